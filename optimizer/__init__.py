@@ -1,0 +1,1 @@
+"""Plant, task, snapshot and schedule types, the validator, and every scheduling method."""

@@ -1,0 +1,53 @@
+"""Policies and methods by name.
+
+A policy class has `plan(snapshot, resources)`, a method class `solve(snapshot, goal, resources)`. Both
+are frozen data classes whose fields are their options, and keep no state between calls.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+from optimizer.goal import Goal, Resources
+from optimizer.policy import Policy, plan
+from optimizer.schedule import Schedule
+from optimizer.snapshot import Snapshot
+from optimizer.spec import build
+
+DEFAULT_POLICY = "lookahead"
+
+POLICIES = {
+    "fifo": "optimizer.dispatch.rules:Fifo",
+    "shortest": "optimizer.dispatch.rules:Shortest",
+    "edd": "optimizer.dispatch.rules:Edd",
+    "lookahead": "optimizer.dispatch.lookahead:Lookahead",
+    "max-f1": "optimizer.discrete.policies:MaxF1",
+    "min-f2": "optimizer.discrete.policies:MinF2",
+    "1nm": "optimizer.discrete.policies:OneNorm",
+    "mod-eps": "optimizer.discrete.policies:ModEps",
+    "1nm-eps": "optimizer.discrete.policies:OneNormEps",
+    "continuous": "optimizer.continuous.method:Continuous",
+}
+
+METHODS = {
+    "discrete": "optimizer.discrete.method:Discrete",
+    "continuous": "optimizer.continuous.method:Continuous",
+    "full": "optimizer.multistage.methods:Full",
+    "insertion": "optimizer.multistage.methods:Insertion",
+    "search": "optimizer.search.method:Search",
+}
+
+
+def make_policy(spec: str, resources: Resources) -> Policy:
+    return partial(build(spec, "policy", POLICIES).plan, resources=resources)
+
+
+def default_method(goal: Goal) -> str:
+    return "search" if goal.objective == "makespan" else "discrete"
+
+
+def solve(snapshot: Snapshot, spec: str, goal: Goal, resources: Resources) -> Schedule:
+    """One validated schedule, with its objective worked out from its batches."""
+    method = build(spec, "method", METHODS)
+    schedule = plan(partial(method.solve, goal=goal, resources=resources), snapshot)
+    objective = goal.value(snapshot, schedule.batches)
+    return replace(schedule, record=replace(schedule.record, objective=objective))

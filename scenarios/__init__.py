@@ -1,0 +1,1 @@
+"""Scenarios and runs on disk, built-in cases, studies and the live lab."""

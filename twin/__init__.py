@@ -1,0 +1,1 @@
+"""The SimPy lab: arrivals, machines, disruptions, carrying out a plan, metrics."""
