@@ -1,0 +1,1 @@
+"""The scenario format: tables and settings, to and from a Scenario."""
