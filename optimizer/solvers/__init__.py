@@ -1,0 +1,1 @@
+"""One interface over CBC and HiGHS, with deadlines enforced from outside."""
