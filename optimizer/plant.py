@@ -41,6 +41,10 @@ class Unit:
             f"{unit} needs both mtbf and mttr above 0, or neither.",
         )
 
+    def expected_remaining(self, minutes: float, worked: float) -> float:
+        """What a planner may assume is left of a batch: even an overdue one has some way to go."""
+        return max(minutes - worked, min(1, 0.7 * self.cv) * minutes)
+
 
 @dataclass(frozen=True)
 class Option:
@@ -126,6 +130,10 @@ class Plant:
     @cached_property
     def changeover_units(self) -> frozenset[str]:
         return frozenset(unit for unit, _, _ in self.changeovers)
+
+    @cached_property
+    def longest_step(self) -> float:
+        return max((o.minutes for r in self.routes.values() for step in r.steps for o in step), default=0)
 
     def changeover(self, unit: str, before: str | None, after: str) -> float:
         """Minutes between two families. None precedes a machine's first batch."""

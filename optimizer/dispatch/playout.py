@@ -1,0 +1,298 @@
+"""Plays the known work forward: whenever a machine is free, load the waiting op with the lowest key and
+fill up with others of the same mode.
+
+`floor.events` is a tournament tree with one slot for each machine (its batch ends) and each unit (it
+wakes). A unit's part of `floor.queue` holds its waiting ways, the most urgent last.
+"""
+
+import numpy as np
+
+from optimizer.calendar import EPS
+from optimizer.dispatch.compiled import compiled, helper
+from optimizer.dispatch.floor import Floor, Log, Records
+
+
+@compiled
+def play(floor: Floor, choices: Records, until: float, log: Log) -> None:
+    """Fill `log` with every batch decided on up to `until`."""
+    _reset(floor, log)
+    next_lot = 0
+    while True:
+        now = floor.events[1].time
+        if next_lot < len(floor.lots):
+            now = min(now, floor.lots[next_lot].ready)
+        if now > until or now == np.inf:
+            return
+        # Everything of this instant settles before any machine is loaded.
+        instant = now + EPS / 10
+        while next_lot < len(floor.lots) and floor.lots[next_lot].ready <= instant:
+            lot = floor.lots[next_lot]
+            now = max(now, lot.ready)
+            _arrive(floor, choices, log, lot.op, lot.samples, now)
+            next_lot += 1
+        while floor.events[1].time <= instant:
+            now = max(now, floor.events[1].time)
+            _happen(floor, choices, log, floor.events[1].slot, now)
+        # In the first round an op passes over a unit if a faster alternative stands idle.
+        for choosy in range(1, -1, -1):
+            for position in range(1, floor.dirty[0] + 1):
+                unit = floor.units[floor.dirty[position]]
+                if unit.dirty and not _load_machines(floor, choices, log, floor.dirty[position], now, choosy):
+                    unit.dirty = 0
+        floor.dirty[0] = 0
+
+
+@helper
+def _reset(floor: Floor, log: Log) -> None:
+    log.size[0] = log.size[1] = floor.dirty[0] = 0
+    for index in range(len(floor.events)):
+        floor.events[index].time = np.inf
+    for index in range(len(floor.ops)):
+        floor.ops[index].waiting = 0
+        outcome = log.outcomes[index]
+        outcome.batch = outcome.part_batch = -1
+        outcome.unstarted = floor.ops[index].samples
+        outcome.ready = outcome.end = outcome.sample_starts = 0
+        outcome.first_start = np.inf
+    for index in range(len(floor.modes)):
+        floor.modes[index].unstarted = floor.modes[index].samples
+        floor.modes[index].tried = 0
+    for index in range(len(floor.units)):
+        unit = floor.units[index]
+        unit.window, unit.newest = unit.first_window, -1
+        unit.queued = unit.idle = unit.dirty = unit.rounds = 0
+    for index in range(len(floor.machines)):
+        machine = floor.machines[index]
+        machine.family, machine.free, machine.batch = machine.first_family, machine.first_free, -1
+        machine.busy = machine.free > floor.now
+        if machine.busy:
+            _set_event(floor.events, index, machine.free)
+        else:
+            floor.units[machine.unit].idle += 1
+
+
+@helper
+def _set_event(events: Records, slot: int, time: float) -> None:
+    node = len(events) // 2 + slot
+    while node:
+        events[node].time, events[node].slot = time, slot
+        if node > 1 and events[node ^ 1].time < time:
+            time, slot = events[node ^ 1].time, events[node ^ 1].slot
+        node //= 2
+
+
+@helper
+def _wake(floor: Floor, unit: int, time: float) -> None:
+    slot = len(floor.machines) + unit
+    if time < floor.events[len(floor.events) // 2 + slot].time:
+        _set_event(floor.events, slot, time)
+
+
+@helper
+def _touch(floor: Floor, unit: int) -> None:
+    if not floor.units[unit].dirty:
+        floor.units[unit].dirty = 1
+        floor.dirty[0] += 1
+        floor.dirty[floor.dirty[0]] = unit
+
+
+@helper
+def _happen(floor: Floor, choices: Records, log: Log, slot: int, now: float) -> None:
+    _set_event(floor.events, slot, np.inf)
+    if slot >= len(floor.machines):
+        _touch(floor, slot - len(floor.machines))
+        return
+    machine = floor.machines[slot]
+    machine.busy = 0
+    floor.units[machine.unit].idle += 1
+    _touch(floor, machine.unit)
+    if machine.batch >= 0:
+        for index in range(log.batches[machine.batch].first_load, log.batches[machine.batch].end_load):
+            load = log.loads[index]
+            if not floor.ops[load.op].is_last:
+                _arrive(floor, choices, log, load.op + 1, load.samples, now)
+
+
+@helper
+def _arrive(floor: Floor, choices: Records, log: Log, index: int, samples: int, now: float) -> None:
+    op, choice = floor.ops[index], choices[index]
+    for way in range(op.first_way, op.first_way + op.ways):
+        if choice.way >= 0 and choice.way != way:
+            continue
+        unit = floor.units[floor.ways[way].unit]
+        _touch(floor, floor.ways[way].unit)
+        if op.waiting == 0:
+            slot = unit.first_slot + unit.queued
+            while slot > unit.first_slot and choices[floor.ways[floor.queue[slot - 1]].op].key <= choice.key:
+                floor.queue[slot] = floor.queue[slot - 1]
+                slot -= 1
+            floor.queue[slot] = way
+            unit.queued += 1
+    op.waiting += samples
+    log.outcomes[index].ready = now
+
+
+@helper
+def _leave_queues(floor: Floor, op: Records) -> None:
+    for way in range(op.first_way, op.first_way + op.ways):
+        unit = floor.units[floor.ways[way].unit]
+        top = unit.first_slot + unit.queued - 1
+        for found in range(top, unit.first_slot - 1, -1):
+            if floor.queue[found] == way:
+                for slot in range(found, top):
+                    floor.queue[slot] = floor.queue[slot + 1]
+                unit.queued -= 1
+                break
+
+
+@helper
+def _next_open(floor: Floor, unit: Records, now: float, time: float) -> float:
+    while floor.windows[unit.window, 1] < now - EPS / 2:
+        unit.window += 1
+    window = unit.window
+    while floor.windows[window, 1] < time - EPS / 2:
+        window += 1
+    return max(time, floor.windows[window, 0])
+
+
+@helper
+def _load_machines(floor: Floor, choices: Records, log: Log, index: int, now: float, choosy: int) -> bool:
+    """Start batches on the unit's idle machines. Returns whether an op passed it over."""
+    unit = floor.units[index]
+    if unit.idle == 0 or unit.queued == 0:
+        return False
+    opens = _next_open(floor, unit, now, now)
+    if opens > now:
+        _wake(floor, index, opens)
+        return False
+    passed_over, started = False, True
+    while started and unit.idle:
+        started, reserved = False, 0
+        unit.rounds += 1
+        for slot in range(unit.first_slot + unit.queued - 1, unit.first_slot - 1, -1):
+            lead = floor.ways[floor.queue[slot]]
+            if floor.modes[lead.mode].tried == unit.rounds:
+                continue
+            if choosy and choices[lead.op].way < 0 and _faster_is_idle(floor, lead):
+                passed_over = True
+                continue
+            floor.modes[lead.mode].tried = unit.rounds
+            samples, hold = _gather(floor, choices, unit, slot)
+            if samples == 0:
+                continue
+            if samples < unit.capacity and hold > now + EPS:
+                _wake(floor, index, hold)
+                reserved += 1
+                if reserved == unit.idle:
+                    break
+                continue
+            machine, start, changeover = _best_machine(floor, lead, now)
+            if machine >= 0:
+                _start(floor, log, slot, samples, machine, start, changeover)
+                started = True
+                break
+    return passed_over
+
+
+@helper
+def _faster_is_idle(floor: Floor, lead: Records) -> bool:
+    op = floor.ops[lead.op]
+    for way in range(op.first_way, op.first_way + op.ways):
+        if floor.ways[way].minutes < lead.minutes and floor.units[floor.ways[way].unit].idle:
+            return True
+    return False
+
+
+@helper
+def _gather(floor: Floor, choices: Records, unit: Records, lead_slot: int) -> tuple[int, float]:
+    """How many samples a batch led from this slot would hold (0 if it may not start), and its hold."""
+    mode = floor.ways[floor.queue[lead_slot]].mode
+    samples, hold = 0, 0.0
+    for slot in range(lead_slot, unit.first_slot - 1, -1):
+        way = floor.ways[floor.queue[slot]]
+        if way.mode == mode:
+            samples += floor.ops[way.op].waiting
+            hold = max(hold, choices[way.op].hold)
+            if samples >= unit.capacity:
+                samples = unit.capacity
+                break
+    if unit.min_load > 1:
+        # Leave a remainder that can itself be split into legal loads, wherever the total allows that.
+        unstarted = floor.modes[mode].unstarted
+        if _divisible(unstarted, unit):
+            while samples >= unit.min_load and not _divisible(unstarted - samples, unit):
+                samples -= 1
+        if samples < unit.min_load:
+            samples = 0
+    return samples, hold
+
+
+@helper
+def _divisible(samples: int, unit: Records) -> bool:
+    return -(-samples // unit.capacity) * unit.min_load <= samples
+
+
+@helper
+def _best_machine(floor: Floor, lead: Records, now: float) -> tuple[int, float, float]:
+    """The idle machine that can start soonest, with the shortest changeover; -1 if downtime is in the way."""
+    unit = floor.units[lead.unit]
+    best, best_start, best_changeover = -1, np.inf, 0.0
+    for index in range(unit.first_machine, unit.first_machine + unit.machines):
+        machine = floor.machines[index]
+        if machine.busy:
+            continue
+        start, changeover = now, 0.0
+        if machine.family >= 0:
+            changeover = floor.setups[unit.first_setup + machine.family * unit.families + lead.family]
+            start = _next_open(floor, unit, now, max(now, machine.free + changeover))
+        clear = True
+        for block in range(machine.first_block, machine.end_block):
+            if floor.blocks[block, 0] >= start + lead.minutes - EPS / 2:
+                break
+            if floor.blocks[block, 1] > start - changeover + EPS / 2:
+                _wake(floor, lead.unit, max(floor.blocks[block, 1] + changeover, now + EPS))
+                clear = False
+                break
+        if clear and (start, changeover) < (best_start, best_changeover):
+            best, best_start, best_changeover = index, start, changeover
+            if changeover == 0:
+                break
+    return best, best_start, best_changeover
+
+
+@helper
+def _start(
+    floor: Floor, log: Log, slot: int, samples: int, index: int, start: float, changeover: float
+) -> None:
+    lead, machine, number = floor.ways[floor.queue[slot]], floor.machines[index], log.size[0]
+    unit, batch = floor.units[lead.unit], log.batches[number]
+    batch.machine, batch.samples, batch.earlier, batch.first_load = index, samples, unit.newest, log.size[1]
+    batch.changeover, batch.start, batch.end = changeover, start, start + lead.minutes
+    batch.ready = machine.free + changeover
+    while samples:
+        way = floor.ways[floor.queue[slot]]
+        slot -= 1
+        if way.mode != lead.mode:
+            continue
+        op, outcome, load = floor.ops[way.op], log.outcomes[way.op], log.loads[log.size[1]]
+        load.op, load.samples = way.op, min(samples, op.waiting)
+        log.size[1] += 1
+        samples -= load.samples
+        op.waiting -= load.samples
+        for other in range(op.first_way, op.first_way + op.ways):
+            floor.modes[floor.ways[other].mode].unstarted -= load.samples
+        outcome.unstarted -= load.samples
+        outcome.sample_starts += load.samples * (start - floor.now)
+        outcome.batch, outcome.end = number, max(outcome.end, batch.end)
+        outcome.first_start = min(outcome.first_start, start)
+        if batch.samples < unit.capacity and outcome.part_batch < 0:
+            outcome.part_batch = number
+        batch.ready = max(batch.ready, outcome.ready)
+        if op.waiting == 0:
+            _leave_queues(floor, op)
+    batch.end_load = log.size[1]
+    log.size[0] += 1
+    machine.busy, machine.batch, machine.free, machine.family = 1, number, batch.end, lead.family
+    unit.idle -= 1
+    unit.newest = number
+    _set_event(floor.events, index, batch.end)

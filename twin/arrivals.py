@@ -1,0 +1,68 @@
+"""The tasks that come to the lab: replayed from a table, generated, or both."""
+
+import math
+from dataclasses import replace
+from itertools import accumulate
+from random import Random
+
+from optimizer.calendar import DAY, Window
+from optimizer.plant import Plant, Task
+from twin.chance import stream
+from twin.lab import Arrivals, Lab
+
+
+def arriving_tasks(lab: Lab, seed: int, first_day: int, last_day: int) -> list[Task]:
+    """All that arrive before the end of `last_day`, by arrival, ties in table order."""
+    tasks = list(lab.tasks)
+    if lab.arrivals:
+        taken = {task.name for task in tasks}
+        for day in range(first_day, last_day + 1):
+            for task in _generate(lab.plant, lab.arrivals, day, stream(seed, "arrivals", day)):
+                tasks.append(renamed_apart(task, taken))
+    return sorted((task for task in tasks if task.arrival < last_day * DAY), key=lambda task: task.arrival)
+
+
+def renamed_apart(task: Task, taken: set[str]) -> Task:
+    while task.name in taken:
+        task = replace(task, name=task.name + "+")
+    return task
+
+
+def daily_demand(plant: Plant, arrivals: Arrivals, day: int) -> float:
+    """The number of samples at which a day's draw stops."""
+    if not plant.calendar.works_on(day):
+        return 0
+    surge = math.prod(s.factor for s in arrivals.surges if s.first_day <= day <= s.last_day)
+    return arrivals.samples_per_day * arrivals.weekday_factors[plant.calendar.weekday(day)] * surge
+
+
+def _generate(plant: Plant, arrivals: Arrivals, day: int, rng: Random) -> list[Task]:
+    opening = (day - 1) * DAY + plant.calendar.opening
+    hours = plant.calendar.windows(opening, opening + DAY)
+    routes, shares = list(arrivals.mix), list(accumulate(arrivals.mix.values()))
+    tasks: list[Task] = []
+    wanted = daily_demand(plant, arrivals, day)
+    while wanted > 0:
+        # Every task takes the same draws, so a changed setting leaves the rest of the demand as it was.
+        samples = rng.randint(*arrivals.task_size)
+        route = rng.choices(routes, cum_weights=shares)[0]
+        moment, rush = rng.random(), rng.random() < arrivals.rush_share
+        arrival = _within(hours, moment) if arrivals.spread else opening
+        due = None
+        if arrivals.due_after is not None or arrivals.due_factor is not None:
+            work = plant.routes[route].minutes_from(1)
+            allowance = (arrivals.due_after or 0) + (arrivals.due_factor or 0) * work
+            due = arrival + allowance * (arrivals.rush_due_scale if rush else 1)
+        tasks.append(Task(f"D{day}-{len(tasks) + 1}", route, samples, arrival, due=due, priority=int(rush)))
+        wanted -= samples
+    return tasks
+
+
+def _within(hours: list[Window], share: float) -> float:
+    """The whole minute by which this share of the opening hours has passed."""
+    offset = share * sum(closes - opens for opens, closes in hours)
+    for opens, closes in hours:
+        if offset <= closes - opens:
+            return opens + math.floor(offset)
+        offset -= closes - opens
+    return hours[-1][1]

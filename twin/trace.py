@@ -1,0 +1,90 @@
+"""What happened in a simulation, as flat tables. All analysis reads these."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from optimizer.plant import Plant
+from twin.records import Records
+
+TEXT, WHOLE, REAL = "str", "int64", "float64"
+_PLACE = {"unit": TEXT, "machine": WHOLE, "start": REAL, "end": REAL}
+COLUMNS = {
+    "batches": {"batch": WHOLE, **_PLACE, "status": TEXT, "task": TEXT, "step": WHOLE, "samples": WHOLE}
+    | {"ready": REAL, "planned_start": REAL},
+    "tasks": {"task": TEXT, "route": TEXT, "samples": WHOLE, "arrival": REAL, "completed": REAL}
+    | {"last_start": REAL, "step": WHOLE, "due": REAL, "priority": WHOLE},
+    "horizons": {"horizon": WHOLE, "start": REAL, "seconds": REAL, "status": TEXT, "gap": REAL}
+    | {"f1": REAL, "f2": REAL, "fallback": TEXT, "cut": "bool", "reason": TEXT, "objective": REAL}
+    | {"bound": REAL, "solver": TEXT, "notes": TEXT},
+    "downtime": {**_PLACE, "kind": TEXT},
+    "plans": {"horizon": WHOLE, **_PLACE, "samples": WHOLE},
+}
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Tables with the COLUMNS of their names; `horizons` adds each method's own details.
+
+    A task's `last_start` is when its last sample started its last step, and `completed` when that step
+    ends; both are empty until then. `end` is when the simulation stopped, after `days` if it drained.
+    """
+
+    batches: pd.DataFrame
+    tasks: pd.DataFrame
+    horizons: pd.DataFrame
+    downtime: pd.DataFrame
+    plans: pd.DataFrame
+    days: int
+    end: float
+    drained: bool = False
+    stalled: bool = False
+
+
+def to_trace(records: Records, plant: Plant, days: int, end: float, drained: bool, stalled: bool) -> Trace:
+    batches = _table(
+        "batches",
+        [
+            (number, b.unit, b.machine, b.start, b.end, b.status, *load, ready, b.planned_start)
+            for number, b in enumerate(records.batches, 1)
+            for load, ready in zip(b.loads, b.ready, strict=True)
+        ],
+    )
+    tasks = _table(
+        "tasks",
+        [
+            (t.name, t.route, t.samples, t.arrival, None, None, t.step, t.due, t.priority)
+            for t in records.tasks
+        ],
+    )
+    last = last_steps(batches, tasks, plant)
+    through = last[last["status"].isin(["done", "running", "planned"])].groupby("task")
+    totals = through.agg(samples=("samples", "sum"), start=("start", "max"), end=("end", "max"))
+    totals = totals.reindex(tasks["task"])
+    whole = totals["samples"].to_numpy() == tasks["samples"].to_numpy()
+    tasks["completed"] = np.where(whole, totals["end"], np.nan)
+    tasks["last_start"] = np.where(whole, totals["start"], np.nan)
+    downtime = _table("downtime", [(s.unit, s.machine, s.start, s.end, s.kind) for s in records.stoppages])
+    plans = _table("plans", records.plans)
+    return Trace(batches, tasks, _horizons(records), downtime, plans, days, end, drained, stalled)
+
+
+def last_steps(batches: pd.DataFrame, tasks: pd.DataFrame, plant: Plant) -> pd.DataFrame:
+    """The rows of `batches` in which samples do the last step of their route."""
+    lengths = tasks["route"].map({name: len(route.steps) for name, route in plant.routes.items()})
+    return batches[batches["step"] == batches["task"].map(lengths.set_axis(tasks["task"]))]
+
+
+def _horizons(records: Records) -> pd.DataFrame:
+    rows = []
+    for number, (start, reason, r) in enumerate(records.horizons, 1):
+        outcome = r.seconds, r.status, r.gap, r.f1, r.f2, r.fallback, r.cut
+        rows.append((number, start, *outcome, reason, r.objective, r.bound, r.solver, " ".join(r.notes)))
+    table = _table("horizons", rows)
+    details = pd.DataFrame([dict(record.details) for _, _, record in records.horizons], index=table.index)
+    return table.join(details.drop(columns=table.columns, errors="ignore"))
+
+
+def _table(name: str, rows: list[tuple]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(COLUMNS[name])).astype(COLUMNS[name])
