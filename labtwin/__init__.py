@@ -1,0 +1,55 @@
+"""labtwin: a digital twin and scheduler for testing laboratories and other batch plants.
+
+The names in `__all__` are the public API. Each is imported on first use, which keeps start-up quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from optimizer.dispatch.rules import dispatch
+    from optimizer.errors import InputError, LabtwinError
+    from optimizer.schedule import Batch, Load, Schedule
+    from optimizer.snapshot import Snapshot
+    from scenarios.catalog import load_scenario, save_scenario
+    from scenarios.running import run
+    from scenarios.runs import Run, load_run
+    from scenarios.solving import solve
+
+__all__ = [
+    "Batch",
+    "InputError",
+    "LabtwinError",
+    "Load",
+    "Run",
+    "Schedule",
+    "Snapshot",
+    "dispatch",
+    "load_run",
+    "load_scenario",
+    "run",
+    "save_scenario",
+    "solve",
+]
+
+_HOMES = {
+    "optimizer.dispatch.rules": ["dispatch"],
+    "optimizer.errors": ["InputError", "LabtwinError"],
+    "optimizer.schedule": ["Batch", "Load", "Schedule"],
+    "optimizer.snapshot": ["Snapshot"],
+    "scenarios.catalog": ["load_scenario", "save_scenario"],
+    "scenarios.running": ["run"],
+    "scenarios.runs": ["Run", "load_run"],
+    "scenarios.solving": ["solve"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'labtwin' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -11,6 +11,8 @@ from typing import Any
 
 from optimizer.errors import InputError
 
+FORMAT_VERSION = 1  # Of the folders that `run` and `solve` write.
+
 
 def check_free(path: Path, overwrite: bool = False) -> None:
     """Refuse before the work starts. Even `overwrite` replaces only a folder of labtwin's results."""

@@ -66,7 +66,7 @@ def daily(trace: Trace, plant: Plant) -> pd.DataFrame:
     turnaround = tasks["completed"].to_numpy() - arrival
     ttp, arrived = throughput(trace, plant, ends), total_by(arrival, tasks["samples"], ends - 2 * EPS)
     rows = []
-    for end in ends:
+    for end in map(float, ends):
         so_far = left <= end + EPS
         today = so_far & ((left > end - DAY + EPS) | (end == DAY))
         rows.append(

@@ -1,4 +1,4 @@
-"""Runs the lab: each horizon it takes a snapshot, calls the policy and has the machines carry out the plan."""
+"""Runs the lab: each horizon it takes a snapshot, calls the policy and hands the plan to the machines."""
 
 import math
 from collections.abc import Callable
@@ -126,7 +126,7 @@ class _Planner:
             try:
                 yield clock.at(min(due, until), Phase.PLAN)
             except simpy.Interrupt as interrupt:
-                reason = interrupt.cause
+                reason = str(interrupt.cause)
                 yield clock.at(0, Phase.PLAN)
             self._listening = False
             # What happens in the last instant is left to the next horizon if that begins then.

@@ -20,5 +20,4 @@ Replan = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option(help="The folder to write.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results of that name.")]
-Resume = Annotated[bool, typer.Option("--resume", help="Go on from where the same command was stopped.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]

@@ -173,8 +173,10 @@ def choices_for(floor: Floor, order: list[int]) -> Records:
 def read_batches(snapshot: Snapshot, floor: Floor, log: Log, until: float) -> tuple[Batch, ...]:
     """The logged batches that begin, changeover included, by `until`."""
     tasks = open_tasks(snapshot)
-    ops = [(tasks[task], step) for task, step in floor.ops[["task", "step"]].tolist()]
-    machines = [(name, n + 1) for name, unit in snapshot.plant.units.items() for n in range(unit.machines)]
+    ops: list[tuple[str, int]] = [(tasks[task], step) for task, step in floor.ops[["task", "step"]].tolist()]
+    machines: list[tuple[str, int]] = [
+        (name, n + 1) for name, unit in snapshot.plant.units.items() for n in range(unit.machines)
+    ]
     rows = log.batches[: log.size[0]]
     rows = rows[rows["start"] - rows["changeover"] <= until]
     loads = log.loads[: rows["end_load"].max(initial=0)].tolist()

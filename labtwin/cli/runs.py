@@ -1,0 +1,88 @@
+"""`labtwin run` and `labtwin solve`."""
+
+from typing import Annotated
+
+import typer
+
+from labtwin.cli import options as o
+from labtwin.cli.output import print_json, progress_bar
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)
+    app.command()(solve)
+
+
+def run(
+    scenario: o.ScenarioName,
+    policy: o.PolicyName = "lookahead",
+    days: o.Days = None,
+    seed: o.Seed = 0,
+    drain: o.Drain = False,
+    solver: o.Solver = "auto",
+    budget: o.Budget = None,
+    replan: o.Replan = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Simulate the lab under one policy.
+
+    With --out, the same command goes on from where a stopped run was.
+    """
+    from labtwin.cli.summaries import print_run
+    from scenarios import running
+
+    with progress_bar("Simulating days") as progress:
+        result = running.run(
+            scenario,
+            policy,
+            days=days,
+            seed=seed,
+            drain=drain,
+            solver=solver,
+            budget=budget,
+            replan=replan,
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    if json:
+        print_json(result.summary)
+    else:
+        print_run(result, out)
+
+
+def solve(
+    scenario: o.ScenarioName,
+    objective: Annotated[str, typer.Option(help="started, finished or makespan.")],
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help="discrete, continuous, full, insertion or search, as name or name:key=value. "
+            "Default: search for makespan, otherwise discrete."
+        ),
+    ] = None,
+    horizon: Annotated[float | None, typer.Option(help="Minutes from time 0. Default: 1440.")] = None,
+    last_weight: Annotated[float, typer.Option(help="The last step's weight in 'finished'.")] = 1,
+    solver: o.Solver = "auto",
+    budget: o.Budget = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Schedule the scenario's tasks once, without simulating."""
+    from labtwin.cli.summaries import print_solution
+    from optimizer.goal import Goal, Resources
+    from scenarios.folders import check_free
+    from scenarios.solving import find
+
+    if out:
+        check_free(out, overwrite)
+    solution = find(scenario, Goal(objective, last_weight), method, horizon, Resources(solver, budget))
+    if out:
+        solution.as_run().save(out, overwrite)
+    if json:
+        print_json(solution.summary)
+    else:
+        print_solution(solution.summary, out)

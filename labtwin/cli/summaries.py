@@ -1,0 +1,95 @@
+"""What `run` and `solve` print for a person."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from labtwin.cli.output import print_table
+from scenarios.wording import count, share, span
+
+if TYPE_CHECKING:
+    from scenarios.runs import Run
+
+
+def print_run(run: "Run", out: Path | None) -> None:
+    from twin.unit_metrics import unit_totals
+
+    s = run.summary
+    print(f"{s['scenario']} under {s['policy']}: {count(s['days'], 'day')}, seed {s['seed']}\n")
+    lines = {
+        "Throughput (TTP)": f"{s['ttp']:,} of {count(s['samples_arrived'], 'sample')}",
+        "Turnaround (AMS)": f"{_minutes(s['ams_minutes'])}, over {s['tasks_completed']:,} of "
+        + count(s["tasks_arrived"], "task"),
+        "  median, 90%, 95%": ", ".join(span(s[f"turnaround_p{p}_minutes"]) for p in (50, 90, 95)),
+        "Backlog": f"{count(s['backlog_samples'], 'sample')} in {count(s['backlog_tasks'], 'task')}",
+    }
+    if s["backlog_tasks"]:
+        ages = span(s["backlog_mean_age_minutes"]), span(s["backlog_max_age_minutes"])
+        lines["Backlog"] += f"; mean age {ages[0]}, oldest {ages[1]}"
+    if s.get("drained_ams_minutes") is not None:
+        lines["Drained turnaround"] = f"{_minutes(s['drained_ams_minutes'])}; empty on day {s['drained_day']}"
+    if s["on_time_rate"] is not None:
+        lines["On time"] = f"{share(s['on_time_rate'])} of tasks with a due date"
+    if not s["batches_planned"] == s["batches_run_as_planned"] == s["batches_run"]:
+        lines["Plan against reality"] = (
+            f"{s['batches_planned']:,} batches planned; {s['batches_run_as_planned']:,} started on time, "
+            f"{s['batches_run_late']:,} late, {s['batches_unplanned']:,} extra"
+        )
+    lines["Planning"] = f"{count(s['planning_calls'], 'call')} in {s['planning_seconds']:.1f} s"
+    if s["mean_gap"] is not None:
+        lines["Planning"] += f", {s['solver']} {s['solver_version']}, mean gap {s['mean_gap']:.2%}"
+    if s["resumed_plans"]:
+        lines["Planning"] += f"; {s['resumed_plans']:,} taken over from the stopped run"
+    _print_lines(lines)
+    busiest = unit_totals(run.units[run.units["day"] <= s["days"]]).head(5).itertuples()
+    print()
+    print_table(
+        ["Busiest units", "Use", "Batch fill", "Mean wait"],
+        [(u.unit, share(u.use), share(u.fill), span(u.wait_minutes)) for u in busiest],
+    )
+    _print_ending(s, out)
+
+
+def print_solution(s: dict[str, Any], out: Path | None) -> None:
+    print(f"{s['scenario']} by {s['method']}\n")
+    solver = f" with {s['solver']} {s['solver_version']}" if s["solver"] else ""
+    lines = {
+        f"Objective ({s['goal']})": _number(s["objective"]),
+        "Bound": _number(s["bound"]) + ("" if s["gap"] is None else f" (gap {s['gap']:.2%})"),
+        "Status": s["status"] + (f"; fell back: {s['fallback']}" if s["fallback"] else ""),
+        "Batches": f"{s['batches']:,}",
+        "Time": f"{s['seconds']:.1f} s{solver}",
+    }
+    if not s["reproducible"]:
+        lines["Time"] += "; the budget ended the search, so a repeat may differ"
+    _print_lines(lines)
+    if s["late"]:
+        print(f"\n{count(len(s['late']), 'due date')} not met:")
+        columns = ("due", "completed", "minutes_late")
+        rows = [(late["task"], *(_number(late[key]) for key in columns)) for late in s["late"]]
+        print_table(["Task", "Due", "Completed", "Minutes late"], rows)
+    _print_ending(s, out)
+
+
+def _print_lines(lines: dict[str, str]) -> None:
+    for label, text in lines.items():
+        print(f"{label:<22}{text}")
+
+
+def _print_ending(summary: dict[str, Any], out: Path | None) -> None:
+    for warning in summary["warnings"]:
+        print(f"\nNote: {warning}")
+    if out:
+        print(f"\nSaved in {out}. See it with: labtwin dashboard {shlex.quote(str(out))}")
+    else:
+        print("\nAdd --out DIR to keep the tables and see them on the dashboard.")
+
+
+def _minutes(minutes: float | None) -> str:
+    return (
+        "n/a" if minutes is None else f"{minutes:,.0f} min" + (f" ({span(minutes)})" if minutes >= 90 else "")
+    )
+
+
+def _number(value: float | None) -> str:
+    return "none" if value is None else f"{value:,.2f}".removesuffix(".00")

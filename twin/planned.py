@@ -1,0 +1,31 @@
+"""A schedule in the tables of a simulation, so that the same charts and figures serve both."""
+
+from collections import deque
+
+from optimizer.calendar import EPS
+from optimizer.schedule import Schedule
+from optimizer.snapshot import Lot, Snapshot
+from twin.records import Records
+from twin.stock import Stock
+from twin.trace import Trace, to_trace
+
+
+def planned_trace(snapshot: Snapshot, schedule: Schedule, days: int, end: float) -> Trace:
+    """Every batch has the status "planned"."""
+    records, stock = Records(tasks=list(snapshot.tasks.values())), Stock()
+    records.plan(snapshot.now, "solve", schedule)
+    passed_on = [Lot(t, step + 1, n, batch.end) for batch in schedule.batches for t, step, n in batch.loads]
+    lots = deque(sorted([*snapshot.supply, *passed_on], key=lambda lot: lot.ready))
+    families = dict(snapshot.families)
+    for batch in sorted(schedule.batches, key=lambda batch: batch.start):
+        while lots and lots[0].ready <= batch.start + EPS:
+            stock.put(*lots.popleft())
+        records.batch(batch, [stock.take(load) for load in batch.loads], batch).status = "planned"
+        machine, family = (batch.unit, batch.machine), snapshot.option(batch).family
+        if minutes := snapshot.plant.changeover(batch.unit, families.get(machine), family):
+            records.stoppage(*machine, batch.start - minutes, batch.start, "changeover")
+        families[machine] = family
+    for down in snapshot.downtime:
+        if down.start < end:
+            records.stoppage(*down, "maintenance")
+    return to_trace(records, snapshot.plant, days, end, drained=False, stalled=False)
