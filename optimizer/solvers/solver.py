@@ -34,7 +34,7 @@ class Solver:
         It is never worse than a feasible `start`; an infeasible one is ignored.
         """
         best = start = None if start is None else program.checked(start)
-        left = deadline - monotonic()
+        left = min(deadline - monotonic(), 1e8)
         # The solver's own limit comes early, so that it has time to hand over what it has.
         request = Request(program, left - min(0.15 * left, 1 + 0.02 * left), gap, start, nodes, basis)
         answers = self._answers(request, deadline)
