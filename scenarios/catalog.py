@@ -1,16 +1,17 @@
 """Finds, loads and saves scenarios."""
 
-import csv
-import shutil
-import tomllib
+import io
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from optimizer.calendar import Calendar
-from optimizer.errors import InputError, suggest
-from optimizer.plant import Option, Plant, Route, Task, Unit
+from optimizer.errors import InputError, require, suggest
 from scenarios.folders import atomic_folder
+from scenarios.format import storage
+from scenarios.format.build import Reading, build
+from scenarios.format.export import Sheet, scenario_to_tables, settings_of, tables_of
 from scenarios.scenario import Scenario
-from twin.lab import Arrivals, Lab
+from scenarios.tables.conventions import Conventions
+from scenarios.tables.reading import WORKBOOK_SUFFIXES
 
 CASES = Path(__file__).parent / "cases"
 
@@ -19,50 +20,99 @@ def builtin_names() -> list[str]:
     return sorted(path.parent.name for path in CASES.glob("*/units.csv"))
 
 
-def load_scenario(name_or_path: str | Path) -> Scenario:
-    path = CASES / name_or_path if str(name_or_path) in builtin_names() else Path(name_or_path)
-    if path.suffix in (".fjs", ".fjsp", ".txt"):
+def load_scenario(name_or_path: str | Path, **conventions: str | None) -> Scenario:
+    """`read_scenario` without its warnings."""
+    return read_scenario(name_or_path, **conventions).scenario
+
+
+def read_scenario(
+    name_or_path: str | Path,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    time_numbers: str | None = None,
+) -> Reading:
+    """A built-in case, a folder or its scenario.toml, a workbook, a run folder or an FJSPLIB file.
+
+    The keywords override the settings under `[files]`. Raises ProblemsError with all that is wrong.
+    """
+    overrides = Conventions(encoding, decimal, date_order, time_numbers)
+    path = _locate(name_or_path)
+    suffix = path.suffix.lower()
+    if path.is_dir():
+        return build(path.resolve().name, *storage.read_folder(path, overrides))
+    if suffix == ".toml":
+        return build(path.resolve().parent.name, *storage.read_folder(path.parent, overrides, path))
+    if suffix in WORKBOOK_SUFFIXES:
+        return build(path.stem, *storage.read_workbook(path, overrides))
+    if suffix in (".fjs", ".fjsp", ".txt") and not storage.table_named(path.stem):
         from scenarios.fjsplib import read_fjsplib
 
-        return read_fjsplib(path)
-    path = path / "scenario" if (path / "scenario").is_dir() else path
-    if not (path / "units.csv").exists():
-        raise InputError(f"No scenario '{name_or_path}'. {suggest(str(name_or_path), builtin_names())}")
-
-    def rows(name: str) -> list[dict[str, str]]:
-        file = path / f"{name}.csv"
-        return list(csv.DictReader(file.read_text().splitlines())) if file.exists() else []
-
-    toml = path / "scenario.toml"
-    settings = tomllib.loads(toml.read_text()) if toml.exists() else {}
-    units = {
-        r["unit"]: Unit(r["unit"], int(r["machines"]), int(r["capacity"]), float(r["minutes"] or 0) or None)
-        for r in rows("units")
-    }
-    steps: dict[str, dict[int, list[Option]]] = {}
-    for r in rows("routes"):
-        option = Option(r["unit"], float(r.get("minutes") or units[r["unit"]].minutes or 0), r["route"])
-        steps.setdefault(r["route"], {}).setdefault(int(r["step"]), []).append(option)
-    routes = {n: Route(n, tuple(tuple(s[k]) for k in sorted(s))) for n, s in steps.items()}
-    changeovers = {(r["unit"], r["from"], r["to"]): float(r["minutes"]) for r in rows("changeovers")}
-    calendar = Calendar()
-    if hours := settings.get("calendar"):
-        opens, closes = (int(hours[k][:2]) * 60 + int(hours[k][3:]) for k in ("open", "close"))
-        calendar = Calendar(((opens, closes),))
-    tasks = tuple(
-        Task(r["task"], r["route"], int(r["samples"]), float(r["arrival"]), int(r.get("step") or 1))
-        for r in rows("tasks")
+        return Reading(read_fjsplib(path))
+    raise InputError(
+        f"{path} is not a scenario. Give the folder that holds the tables, or an .xlsx workbook."
     )
-    arrivals = None
-    if demand := settings.get("arrivals"):
-        mix = {r["route"]: float(r["share"]) for r in rows("mix")}
-        arrivals = Arrivals(demand["samples_per_day"], mix, tuple(demand["task_size"]))
-    lab = Lab(Plant(units, routes, changeovers, calendar), tasks, arrivals)
-    return Scenario(path.name, lab, settings.get("days"), description=settings.get("description", ""))
 
 
 def save_scenario(scenario: Scenario, path: str | Path) -> None:
-    if scenario.name not in builtin_names() or load_scenario(scenario.name) != scenario:
-        raise InputError("Only an unchanged built-in can be saved so far.")
-    with atomic_folder(Path(path)) as draft:
-        shutil.copytree(CASES / scenario.name, draft, dirs_exist_ok=True)
+    """A workbook if `path` ends in .xlsx, else a folder. It appears whole, and replaces nothing."""
+    path = Path(path)
+    if is_workbook(path):
+        with storage.new_file(path) as draft:
+            storage.write_sheets(draft, scenario_to_tables(scenario))
+    else:
+        filled = {name: sheet for name, sheet in tables_of(scenario).items() if sheet[1]}
+        tables = {name: storage.without_empty_columns(name, sheet) for name, sheet in filled.items()}
+        save_folder(path, storage.settings_text(settings_of(scenario)), tables)
+
+
+def workbook_bytes(scenario: Scenario) -> bytes:
+    """For a download."""
+    buffer = io.BytesIO()
+    storage.write_sheets(buffer, scenario_to_tables(scenario))
+    return buffer.getvalue()
+
+
+def is_workbook(target: Path) -> bool:
+    """Whether a name to write to asks for a workbook rather than a folder."""
+    suffix = target.suffix.lower()
+    require(
+        suffix == ".xlsx" or suffix not in (*WORKBOOK_SUFFIXES, ".csv", ".toml"),
+        f"Cannot write a scenario as {suffix}. Give a name that ends in .xlsx, or a folder's name.",
+    )
+    return suffix == ".xlsx"
+
+
+def save_folder(
+    path: Path, settings: str, tables: Mapping[str, Sheet], notes: Mapping[str, Sequence[str]] | None = None
+) -> None:
+    free = not path.exists() or (path.is_dir() and not any(path.iterdir()))
+    require(free, f"{path} already exists. Choose another name, or remove it first.")
+    with atomic_folder(path) as draft:
+        (draft / storage.SETTINGS_FILE).write_text(settings, "utf-8")
+        for name, sheet in tables.items():
+            storage.write_table(draft / f"{name}.csv", sheet, (notes or {}).get(name, ()))
+
+
+def _locate(name_or_path: str | Path) -> Path:
+    """A scenario on disk comes before a built-in of that name; a folder without one does not."""
+    path = Path(name_or_path).expanduser()
+    if path.is_file():
+        return path
+    for folder in (path, path / "scenario"):
+        if folder.is_dir() and {"units", "routes"} & {
+            storage.table_named(f.stem) for f in storage.table_files(folder)
+        }:
+            return folder
+    if str(name_or_path) in builtin_names():
+        return CASES / name_or_path
+    if path.is_dir():
+        books = [file for file in storage.table_files(path) if file.suffix.lower() in WORKBOOK_SUFFIXES]
+        cure = f"Did you mean '{books[0]}'?" if books else "`labtwin init` writes an example."
+        raise InputError(f"{path} holds no scenario: it has no units.csv and no routes.csv. {cure}")
+    nearby = [str(each) for each in path.parent.glob("*") if each.stem == path.stem]
+    raise InputError(
+        f"There is no file, folder or built-in case '{name_or_path}'. "
+        + suggest(str(name_or_path), nearby or builtin_names())
+    )

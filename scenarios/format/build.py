@@ -1,0 +1,91 @@
+"""Tables and settings to a Scenario, with every problem found in one pass."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from optimizer.errors import InputError, suggest
+from optimizer.plant import Plant
+from scenarios import limits
+from scenarios.format.plant_tables import read_calendar, read_changeovers, read_routes, read_units
+from scenarios.format.rows import Rows
+from scenarios.format.schema import SETTINGS, TABLES
+from scenarios.format.settings import Settings, read_settings, sheet_entries
+from scenarios.format.work_tables import first_arrival_date, read_arrivals, read_outages, read_tasks
+from scenarios.scenario import Scenario
+from scenarios.tables.cells import Cell
+from scenarios.tables.conventions import Conventions
+from scenarios.tables.problems import Findings, Problem
+from scenarios.tables.reading import Grid
+from scenarios.tables.writing import Rows as TableRows
+from twin.lab import Execution, Lab
+
+
+class Reading(NamedTuple):
+    scenario: Scenario
+    warnings: tuple[Problem, ...] = ()
+
+
+def tables_to_scenario(
+    tables: Mapping[str, tuple[Sequence[str], TableRows]], name: str = "scenario"
+) -> Reading:
+    """The reverse of `scenario_to_tables`. A problem's file is the table's name, and the header is row 1."""
+    findings, grids = Findings(), {}
+    for table, (header, rows) in tables.items():
+        if table not in (SETTINGS, *TABLES):
+            raise InputError(f"Unknown table '{table}'. {suggest(table, (SETTINGS, *TABLES))}")
+        grids[table] = Grid(table, [list(header), *([_plain_cell(cell) for cell in row] for row in rows)])
+    entries = sheet_entries(grids[SETTINGS], findings) if SETTINGS in grids else []
+    return build(name, grids, read_settings(SETTINGS, entries, findings, Conventions()))
+
+
+def build(name: str, grids: Mapping[str, Grid], settings: Settings) -> Reading:
+    findings, values = settings.findings, settings.values
+    rows = {table: Rows(table, grids.get(table), settings) for table in TABLES}
+    for needed in ("units", "routes"):
+        table = rows[needed].table
+        if not len(table) and not any(
+            problem.file.lower().startswith(needed) for problem in findings.problems
+        ):
+            columns = ", ".join(column.name for column in TABLES[needed] if column.required)
+            if table.complete:
+                message = f"The table {needed} is missing or has no rows. Its columns are {columns}."
+                findings.problem(table.file, None, None, message)
+
+    start = values.get("start") or first_arrival_date(rows["tasks"])
+    calendar = read_calendar(settings, start)
+    units = read_units(rows["units"], calendar, start)
+    routes = read_routes(rows["routes"], rows["units"], units)
+    changeovers = read_changeovers(rows["changeovers"], rows["units"], rows["routes"])
+    tasks = read_tasks(rows["tasks"], rows["routes"], routes, start)
+    arrivals = read_arrivals(settings, rows["mix"], rows["surges"], rows["routes"], start)
+    outages = read_outages(rows["outages"], rows["units"], units, start)
+    findings.raise_problems()
+
+    plant = Plant(units, routes, changeovers, calendar)
+    lab = Lab(plant, tasks, arrivals, outages, Execution(**settings.section("execution")))
+    try:
+        limits.check_run(lab, values.get("days", 1))
+    except InputError as error:
+        settings.problem("arrivals.samples_per_day", str(error))
+        findings.raise_problems()
+    scenario = Scenario(
+        values.get("name") or name,
+        lab,
+        values.get("days"),
+        start,
+        values.get("timezone"),
+        values.get("description", ""),
+    )
+    return Reading(scenario, tuple(findings.warnings))
+
+
+def _plain_cell(cell: Any) -> Cell:
+    """An editor's cells may be those of pandas and NumPy."""
+    if isinstance(cell, str) or cell is None:
+        return cell
+    if str(cell) in ("nan", "NaT", "<NA>"):
+        return None
+    for unwrap in ("to_pydatetime", "to_pytimedelta", "item"):
+        if hasattr(cell, unwrap):
+            return getattr(cell, unwrap)()
+    return cell

@@ -1,0 +1,100 @@
+"""Shifts, weekdays and holidays, as settings and as a unit's cells spell them."""
+
+import re
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+from optimizer.calendar import DAY, Window
+from optimizer.errors import InputError, require, suggest
+from scenarios.tables.cells import Cell, shown, text_of
+from scenarios.tables.dates import looks_like_date, order_shown, parse_datetime
+from scenarios.tables.durations import format_time_of_day, parse_time_of_day
+from scenarios.tables.numbers import parse_whole
+
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+NONE = "none"
+_RANGE = r"\s*(?:-|–|—|\bto\b)\s*"
+
+Day = int | date
+
+
+def items(value: Any) -> list[Cell]:
+    """A TOML list, or a cell that lists things between semicolons or commas."""
+    if isinstance(value, list):
+        return value
+    if not isinstance(value, str):
+        return [value]
+    text = text_of(value).strip("[]")
+    parts = (part.strip(" \t\r\"'") for part in re.split(r"[;\n]" if ";" in text else r"[,\n]", text))
+    return [] if text.lower() == NONE else [part for part in parts if part]
+
+
+def shift(opens: float, closes: float) -> Window:
+    """A shift that closes at or before its opening time runs through the night."""
+    require(opens < DAY, "A shift cannot open at 24:00. Write 00:00.")
+    return opens, closes if closes > opens else closes + DAY
+
+
+def parse_shifts(value: Any) -> tuple[Window, ...]:
+    shifts = []
+    for item in items(value):
+        ends = item if isinstance(item, list) else re.split(_RANGE, text_of(item))
+        require(len(ends) == 2, f"{shown(item)} is not a shift. Write it as 08:00-16:00.")
+        shifts.append(shift(*map(parse_time_of_day, ends)))
+    require(shifts, "Give at least one shift, such as 08:00-16:00.")
+    return tuple(shifts)
+
+
+def parse_weekday(value: Any) -> int:
+    text = text_of(value).lower().rstrip(".")
+    for number, name in enumerate(WEEKDAYS):
+        if len(text) > 1 and name.lower().startswith(text):
+            return number
+    raise InputError(f"{shown(value)} is not a weekday. {suggest(text, WEEKDAYS)}")
+
+
+def parse_weekdays(value: Any) -> frozenset[int]:
+    days: set[int] = set()
+    for item in items(value):
+        for span in re.sub(_RANGE, "-", text_of(item)).split():
+            first, _, last = span.partition("-")
+            begin, end = parse_weekday(first), parse_weekday(last or first)
+            days.update((begin + later) % 7 for later in range((end - begin) % 7 + 1))
+    require(days, "Give at least one weekday, such as Mon-Fri.")
+    return frozenset(days)
+
+
+def parse_day(cell: Cell, date_order: str | None) -> Day:
+    """A date, or a day's number."""
+    if looks_like_date(cell):
+        return parse_datetime(cell, date_order).date()
+    try:
+        return parse_whole(cell, ".")
+    except InputError:
+        raise InputError(f"{shown(cell)} is neither a date (2026-12-25) nor a day's number.") from None
+
+
+def parse_days(value: Any, date_order: str | None) -> list[Day]:
+    cells = items(value)
+    order = date_order or order_shown(cells)
+    return [parse_day(cell, order) for cell in cells]
+
+
+def day_number(day: Day, start: date | None) -> int:
+    if isinstance(day, int):
+        return day
+    if start is None:
+        raise InputError(f"The date {day} needs the setting start, which is the date of day 1.")
+    return (day - start).days + 1
+
+
+def format_shifts(shifts: Iterable[Window]) -> list[str]:
+    return [
+        f"{format_time_of_day(opens)}-{format_time_of_day(closes if closes <= DAY else closes - DAY)}"
+        for opens, closes in shifts
+    ]
+
+
+def format_weekdays(days: Iterable[int]) -> list[str]:
+    return [WEEKDAYS[day][:3] for day in sorted(days)]

@@ -1,0 +1,159 @@
+"""What the tables of a scenario share: finding the rows that are data, and checking their cells."""
+
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, time
+from typing import Any
+
+from optimizer.errors import InputError, suggest
+from scenarios.format.schema import TABLES
+from scenarios.format.settings import Settings
+from scenarios.tables.cells import shown, text_of
+from scenarios.tables.problems import Ambiguous
+from scenarios.tables.reading import Grid
+from scenarios.tables.table import Table
+
+Row = dict[str, Any]
+_MOST_SUGGESTIONS = 200  # Each costs a search through all names.
+
+
+class Rows:
+    """A table's rows as values. A row with a problem stays in, so that its other cells are checked too."""
+
+    def __init__(self, name: str, grid: Grid | None, settings: Settings) -> None:
+
+        if grid is None or not any(text_of(cell) for row in grid.rows for cell in row):
+            grid = Grid(grid.file if grid else name, [[column.name for column in TABLES[name]]])
+        timezone = settings.values.get("timezone")
+        self.table = table = Table(grid, TABLES[name], settings.findings, settings.conventions, timezone)
+        self._drop_remarks()
+        table.check_widths()
+        columns = map(table.values, table.columns)
+        self.rows: list[Row] = [
+            dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)
+        ]
+        self.problem, self.warn = table.problem, table.warn
+
+    def sound(self) -> Iterator[tuple[int, Row]]:
+        """The rows that have no problem so far."""
+        return ((index, row) for index, row in enumerate(self.rows) if index not in self.table.bad)
+
+    def filled(self, column: str) -> Iterator[tuple[int, Any]]:
+        return ((index, row[column]) for index, row in enumerate(self.rows) if row[column] is not None)
+
+    def names(self, column: str) -> dict[str, None] | None:
+        """In order. None if they are not known, so that a missing table does not fault every use of them."""
+        return dict.fromkeys(name for _, name in self.filled(column)) or None
+
+    def check(self, column: str, holds: Callable[[Any], bool], rule: str) -> None:
+        subject = next(iter(self.table.columns))
+        for index, value in self.filled(column):
+            if not holds(value):
+                name = self.rows[index][subject]
+                owner = f" of {subject} {shown(name)}" if name and subject != "first_day" else ""
+                self.problem(index, column, f"The {column}{owner} must be {rule}, not {shown(value)}.")
+
+    def check_range(self, column: str, least: float, most: float) -> None:
+        self.check(column, lambda value: value >= least, f"at least {least:,}")
+        self.check(column, lambda value: value <= most, f"at most {most:,}")
+
+    def check_known(self, column: str, known: Collection[str] | None, kind: str | None = None) -> None:
+        hints: dict[str, str] = {}
+        for index, name in self.filled(column):
+            if known is not None and name not in known:
+                if name not in hints and len(hints) < _MOST_SUGGESTIONS:
+                    hints[name] = _hint(name, known)
+                self.problem(
+                    index, column, f"Unknown {kind or column} {shown(name)}. {hints.get(name, '')}".strip()
+                )
+
+    def check_unique(self, columns: tuple[str, ...], describe: Callable[[Row], str]) -> None:
+        first: dict[tuple[Any, ...], int] = {}
+        for index, key in enumerate(
+            zip(*([row[name] for row in self.rows] for name in columns), strict=True)
+        ):
+            if first.setdefault(key, index) != index and None not in key:
+                earlier = self.table.numbers[first[key]]
+                message = f"{describe(self.rows[index])} is listed twice, first in row {earlier}."
+                self.problem(index, columns[-1], f"{message} Change or delete one.")
+
+    def convert(self, column: str, parse: Callable[[Any], Any]) -> None:
+        for index, value in self.filled(column):
+            self.rows[index][column] = None
+            with self.at(index, column):
+                self.rows[index][column] = parse(value)
+
+    def to_minutes(self, column: str, start: date | None) -> None:
+        def minutes(value: float | datetime) -> float:
+            if not isinstance(value, datetime):
+                return value
+            if start is None:
+                raise InputError("A date needs the setting start, which is the date of day 1.")
+            return (value - datetime.combine(start, time())).total_seconds() / 60
+
+        self.convert(column, minutes)
+
+    @contextmanager
+    def at(self, index: int, column: str | None = None) -> Iterator[None]:
+        """Record bad input met inside the block as a problem of this cell."""
+        try:
+            yield
+        except InputError as error:
+            self.problem(index, column, error.with_setting if isinstance(error, Ambiguous) else str(error))
+
+    def _drop_remarks(self) -> None:
+        """Comments, a header that is repeated, and a total or a footnote below the table are not data."""
+        table = self.table
+        required = [
+            table.places[c.name] for c in table.columns.values() if c.required and c.name in table.places
+        ]
+        kept = [
+            index
+            for index, row in enumerate(table.rows)
+            if not table.repeats_header(index) and not _is_comment(row, required)
+        ]
+        end = len(kept)
+        while end > 1 and _is_footer(table.rows[kept[end - 1]], required):
+            end -= 1
+        # A lone name right under the table is more likely a row that someone has not finished.
+        while end < len(kept) and not self._stands_apart(kept[end - 1], kept[end]):
+            end += 1
+        for index in kept[end:]:
+            table.warn(index, None, "This row is taken for a total or a footnote, and is ignored.")
+        table.keep(kept[:end])
+
+    def _stands_apart(self, above: int, index: int) -> bool:
+        first = next(filter(None, map(text_of, self.table.rows[index])))
+        gap = self.table.numbers[index] > self.table.numbers[above] + 1
+        return gap or _is_total(first) or len(first.split()) > 3
+
+
+def given(row: Row, *columns: str) -> Row:
+    """The cells that are filled, so that the others keep their defaults."""
+    return {column: row[column] for column in columns if row[column] is not None}
+
+
+def _hint(name: str, known: Collection[str]) -> str:
+    if name.isdigit() and (padded := [each for each in known if each.lstrip("0") == name.lstrip("0")]):
+        return f"Did you mean '{padded[0]}'? Excel drops leading zeros unless the cell is formatted as text."
+    return suggest(name, known)
+
+
+def _is_total(text: str) -> bool:
+    return text.lower().rstrip(":") in ("total", "totals", "sum", "grand total", "summe", "gesamt")
+
+
+def _lacks_cells(row: Any, required: list[int]) -> bool:
+    return any(place >= len(row) or not text_of(row[place]) for place in required)
+
+
+def _is_comment(row: Any, required: list[int]) -> bool:
+    first = row[0]
+    if not (isinstance(first, str) and first.startswith("#")):
+        return False
+    return not any(map(text_of, row[1:])) or (first.startswith("# ") and _lacks_cells(row, required))
+
+
+def _is_footer(row: Any, required: list[int]) -> bool:
+    texts = list(filter(None, map(text_of, row)))
+    return (len(texts) == 1 or _is_total(texts[0])) and _lacks_cells(row, required)

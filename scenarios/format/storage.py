@@ -1,0 +1,146 @@
+"""Where a scenario's tables and settings lie in a folder or a workbook."""
+
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from optimizer.errors import require
+from scenarios.format.export import Sheet, as_cell
+from scenarios.format.schema import SETTINGS, TABLES
+from scenarios.format.settings import Settings, read_settings, sheet_entries, toml_entries
+from scenarios.tables.cells import Cell, key_of, near_miss
+from scenarios.tables.conventions import Conventions
+from scenarios.tables.problems import Findings
+from scenarios.tables.reading import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, Grid, read_grids
+from scenarios.tables.table import find_header
+from scenarios.tables.toml import read_toml, toml_value
+from scenarios.tables.writing import csv_bytes, write_workbook
+
+SETTINGS_FILE = "scenario.toml"
+_TABLE_OF = {key: name for name in (SETTINGS, *TABLES) for key in (name, name.removesuffix("s"))}
+
+
+def table_files(folder: Path) -> list[Path]:
+    suffixes = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES)
+    return sorted(p for p in folder.iterdir() if p.suffix.lower() in suffixes and p.name[0] not in ".~")
+
+
+def table_named(name: str) -> str | None:
+    return _TABLE_OF.get(key_of(name.lower().removesuffix(".csv")))
+
+
+def read_folder(
+    folder: Path, overrides: Conventions, toml: Path | None = None
+) -> tuple[dict[str, Grid], Settings]:
+    findings = Findings()
+    for path in sorted(folder.iterdir()) if toml is None else ():
+        if path.name.lower() in (SETTINGS_FILE, f"{SETTINGS_FILE}.txt"):  # Notepad adds .txt unseen.
+            toml = toml or path
+        elif path.suffix.lower() == ".toml" and (near_miss(path.stem, ["scenario", SETTINGS])):
+            findings.warn(path.name, None, None, f"This file is ignored. Did you mean '{SETTINGS_FILE}'?")
+    entries = list(toml_entries(read_toml(toml, findings))) if toml else []
+    settings = read_settings(toml.name if toml else SETTINGS_FILE, entries, findings, overrides)
+    files = {path.name: path for path in table_files(folder)}
+    grids = {}
+    for name, file in _assign(((file, path.stem) for file, path in files.items()), findings).items():
+        if name == SETTINGS:
+            findings.warn(
+                file, None, None, f"This file is ignored. A folder's settings are in {SETTINGS_FILE}."
+            )
+            continue
+        headers = [column.name for column in TABLES[name]]
+        if sheets := read_grids(files[file], findings, headers, settings.conventions.encoding):
+            grids[name] = max(sheets, key=lambda sheet: len(find_header(sheet, TABLES[name])[1]))
+    return grids, settings
+
+
+def read_workbook(path: Path, overrides: Conventions) -> tuple[dict[str, Grid], Settings]:
+    findings = Findings()
+    sheets = {grid.file: grid for grid in read_grids(path, findings, (), overrides.encoding)}
+    if any(grid.delimiter for grid in sheets.values()):
+        findings.problem(path.name, None, None, "This is not a workbook. Save it from Excel as .xlsx.")
+    findings.raise_problems()
+    titles = ((file, file[len(path.name) + 1 : -1]) for file in sheets)
+    grids = {name: sheets[file] for name, file in _assign(titles, findings).items()}
+    for name in (SETTINGS, *TABLES):
+        grids.setdefault(name, Grid(f"{path.name}[{name}]", []))
+    entries = sheet_entries(grids[SETTINGS], findings) if grids[SETTINGS].rows else []
+    return grids, read_settings(grids[SETTINGS].file, entries, findings, overrides)
+
+
+def _assign(titles: Iterable[tuple[str, str]], findings: Findings) -> dict[str, str]:
+    """Which file or sheet holds each table. Others are the user's own and are left alone."""
+    found: dict[str, str] = {}
+    others = []
+    for file, title in titles:
+        if (name := table_named(title)) is None:
+            others.append((file, title))
+        elif found.setdefault(name, file) != file:
+            findings.problem(file, None, None, f"{found[name]} holds the {name} too. Rename or remove one.")
+    for file, title in others:
+        absent = [name for name in (SETTINGS, *TABLES) if name not in found]
+        if meant := near_miss(title, absent) or next(
+            (name for name in absent if name in title.lower()), None
+        ):
+            findings.warn(file, None, None, f"This is ignored. Did you mean to call it '{meant}'?")
+    return found
+
+
+def settings_text(settings: Mapping[str, Any], comments: Mapping[str, str] | None = None) -> str:
+    """TOML. A setting whose value is None is there only as a comment."""
+    lines, section = [], ""
+    for name, value in settings.items():
+        home, _, key = name.rpartition(".")
+        if home != section:
+            lines += ["", f"[{home}]"]
+            section = home
+        if comments and name in comments:
+            lines.append(f"# {comments[name]}")
+        lines.append(f"# {key} =" if value is None else f"{key} = {toml_value(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def write_table(path: Path, sheet: Sheet, notes: Sequence[str] = ()) -> None:
+    header, rows = sheet
+    data = csv_bytes(header, rows)
+    mark, body = data[:3], "".join(f"# {note}\r\n" for note in notes).encode() + data[3:]
+    path.write_bytes(body if body.isascii() else mark + body)  # Excel needs the mark to see UTF-8.
+
+
+def without_empty_columns(name: str, sheet: Sheet) -> Sheet:
+    header, rows = sheet
+    always = {column.name for column in TABLES[name] if column.required}
+    used = [
+        at for at, title in enumerate(header) if title in always or any(row[at] is not None for row in rows)
+    ]
+    return [header[at] for at in used], [[row[at] for at in used] for row in rows]
+
+
+def write_sheets(
+    target: Path | IO[bytes], sheets: Mapping[str, Sheet], notes: Mapping[str, Sequence[str]] | None = None
+) -> None:
+    exact = {name: (header, (map(_exact, row) for row in rows)) for name, (header, rows) in sheets.items()}
+    write_workbook(target, {name: (header, map(list, rows)) for name, (header, rows) in exact.items()}, notes)
+
+
+def _exact(cell: Cell) -> Cell:
+    """A workbook's numbers have 16 digits, so one that needs 17 goes in as text."""
+    return as_cell([cell]) if isinstance(cell, float) and float(f"{cell:.16G}") != cell else cell
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """Yield a hidden file to fill. It takes the name `path` once the block ends without error."""
+    taken = f"{path} already exists. Choose another name, or remove it first."
+    require(not path.exists(), taken)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        yield draft
+        require(not path.exists(), taken)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,137 @@
+"""Tasks, generated demand and outages, from their tables and settings."""
+
+import math
+from datetime import date, datetime, time
+
+from optimizer.calendar import DAY
+from optimizer.plant import Route, Task, Unit
+from scenarios import limits
+from scenarios.format import hours
+from scenarios.format.rows import Rows, given
+from scenarios.format.settings import Settings
+from scenarios.tables.cells import shown
+from scenarios.tables.dates import order_shown
+from twin.lab import Arrivals, Outage, Surge
+
+
+def first_arrival_date(rows: Rows) -> date | None:
+    return min(
+        (when.date() for _, when in rows.filled("arrival") if isinstance(when, datetime)), default=None
+    )
+
+
+def read_tasks(
+    rows: Rows, route_rows: Rows, routes: dict[str, Route], start: date | None
+) -> tuple[Task, ...]:
+    rows.check_unique(("task",), lambda row: f"Task {shown(row['task'])}")
+    rows.check_known("route", route_rows.names("route"))
+    rows.check_range("samples", 1, limits.MAX_SAMPLES)
+    rows.check_range("step", 1, limits.MAX_STEPS)
+    rows.check_range("priority", -1_000_000, 1_000_000)
+    rows.check("weight", lambda weight: 0 < weight <= 1e9, "above 0 and at most 1e9")
+    dues = list(rows.filled("due"))
+    if dues and all(isinstance(due, datetime) and due.time() == time() for _, due in dues):
+        rows.warn(
+            dues[0][0], "due", "A date alone means 00:00, as that day begins. Add a time if it is later."
+        )
+    rows.to_minutes("arrival", start)
+    rows.to_minutes("due", start)
+    for index, arrival in rows.filled("arrival"):
+        if arrival < 0:
+            cure = (
+                f"Day 1 is {start}: move the setting start, or the arrival." if start else "Write 0 or more."
+            )
+            rows.problem(index, "arrival", f"This is before day 1. {cure}")
+        elif arrival > limits.MAX_DAYS * DAY:
+            since = f" Day 1 is {start}; is a year mistyped?" if start else ""
+            rows.problem(index, "arrival", f"This is after the limit of {limits.MAX_DAYS:,} days.{since}")
+    for index, step in rows.filled("step"):
+        if (route := routes.get(rows.rows[index]["route"])) and step > len(route.steps):
+            rows.problem(
+                index, "step", f"Route {shown(route.name)} has only {len(route.steps)} steps, not {step}."
+            )
+    return tuple(
+        Task(row["task"], **given(row, "route", "samples", "arrival", "step", "due", "priority", "weight"))
+        for _, row in rows.sound()
+    )
+
+
+def read_arrivals(
+    settings: Settings, mix: Rows, surge_rows: Rows, route_rows: Rows, start: date | None
+) -> Arrivals | None:
+    mix.check_known("route", route_rows.names("route"))
+    mix.check_unique(("route",), lambda row: f"Route {shown(row['route'])}")
+    mix.check_range("share", 0, limits.MAX_SAMPLES)
+    surges = _read_surges(surge_rows, start)
+    demand = "arrivals.samples_per_day"
+    if demand not in settings.rows:
+        unused = f"This has no effect without the setting {demand}."
+        for name in settings.section("arrivals"):
+            settings.findings.warn(settings.file, None, f"arrivals.{name}", unused)
+        for rows in (mix, surge_rows):
+            if rows.rows:
+                settings.findings.warn(rows.table.file, None, None, unused)
+        return None
+    shares = {row["route"]: row["share"] for _, row in mix.sound()}
+    if not any(shares.values()):
+        if mix.table.complete and not mix.table.bad:
+            settings.problem(
+                demand, "Generated arrivals need the table mix, with a route whose share is above 0."
+            )
+        return None
+    return (
+        Arrivals(mix=shares, surges=surges, **settings.section("arrivals"))
+        if demand in settings.values
+        else None
+    )
+
+
+def _read_surges(rows: Rows, start: date | None) -> tuple[Surge, ...]:
+    ends = ("first_day", "last_day")
+    order = rows.table.conventions.date_order or order_shown(row[end] for row in rows.rows for end in ends)
+    for end in ends:
+        rows.convert(end, lambda cell: hours.day_number(hours.parse_day(cell, order), start))
+    rows.check_range("factor", 0, 1000)
+    surges = []
+    for index, row in rows.sound():
+        if row["first_day"] <= row["last_day"] < 1:
+            rows.warn(index, "last_day", "This surge is over before day 1, and is ignored.")
+            continue
+        with rows.at(index, "last_day"):
+            surges.append(Surge(max(1, row["first_day"]), row["last_day"], row["factor"]))
+    return tuple(surges)
+
+
+def read_outages(
+    rows: Rows, unit_rows: Rows, units: dict[str, Unit], start: date | None
+) -> tuple[Outage, ...]:
+    rows.check_known("unit", unit_rows.names("unit"))
+    rows.check_range("machine", 1, limits.MAX_MACHINES)
+    rows.check_range("every", 1, limits.MAX_MINUTES)
+    rows.to_minutes("start", start)
+    rows.to_minutes("end", start)
+    outages = []
+    for index, row in rows.sound():
+        unit, begins, ends = units.get(row["unit"]), row["start"], row["end"]
+        if unit and (row["machine"] or 1) > unit.machines:
+            rows.problem(index, "machine", f"Unit {shown(unit.name)} has no machine {row['machine']}.")
+            continue
+        spans = [(begins, ends, row["every"])]
+        if begins < min(0, ends):
+            spans = _from_day_one(begins, ends, row["every"])
+            if not spans:
+                rows.warn(index, "end", "This outage is over before day 1, and is ignored.")
+        with rows.at(index, "end"):
+            for begins, ends, every in spans:
+                outages.append(
+                    Outage(row["unit"], begins, ends, every=every, **given(row, "machine", "planned"))
+                )
+    return tuple(outages)
+
+
+def _from_day_one(begins: float, ends: float, every: float | None) -> list[tuple[float, float, float | None]]:
+    """What is left of an outage that began earlier: the rest of the one under way, and the repeats."""
+    if not every:
+        return [(0, ends, None)] if ends > 0 else []
+    later = math.ceil(-begins / every) * every
+    return [*_from_day_one(begins, ends + later - every, None), (begins + later, ends + later, every)]

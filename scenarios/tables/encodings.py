@@ -1,0 +1,97 @@
+"""Bytes to text: byte-order marks, UTF-8, UTF-16 and Windows code pages."""
+
+import codecs
+import re
+
+from optimizer.errors import InputError
+from scenarios.tables.problems import Ambiguous
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A table holds too few words for statistics, but read rightly its letters are those of one language.
+_ALPHABETS = {
+    "cp1252": ("äöüßé", "àâæçéèêëîïôœùûü", "áéíóúüñ", "áàâãçéêíóôõú", "àèéìòù", "åäöæøé", "áðéíóúýþæö"),
+    "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
+    "cp1254": ("çğıi̇öşüâ",),  # noqa: RUF001
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž"),
+}
+_SIGNS = frozenset("µ°±²³¼½¾×÷€£¥§©®™–—‘’“”„«»…·•ºª¿¡\xa0")  # noqa: RUF001
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
+_SETTING = 'encoding, such as "cp1252" (Western) or "cp1251" (Cyrillic)'
+
+
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text, and a warning if its code page was inferred. `encoding` is for files that are not Unicode."""
+    if marked := _unicode_form(data):
+        try:
+            return data.decode(marked), None
+        except UnicodeDecodeError:
+            raise InputError("This file is damaged, or is not text. Save it again as CSV UTF-8.") from None
+    if (text := _attempt(data, "utf-8")) is not None:
+        return text, None
+    if encoding:
+        if (text := _attempt(data, encoding)) is None:
+            raise InputError(f"This file is not in the encoding '{encoding}'. Correct files.encoding.")
+        return text, None
+    guess = _code_page(data)
+    if guess is None:
+        raise Ambiguous(
+            "This file is not UTF-8 and its code page is unclear.", "Save it as CSV UTF-8", _SETTING
+        )
+    text = data.decode(guess)
+    example = _foreign_words(text)[0][:30]
+    return text, f"Read as code page {guess}. If '{example}' looks wrong, add the setting files.{_SETTING}."
+
+
+def _unicode_form(data: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > len(data[:2000]) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _attempt(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeError:
+        return None
+
+
+def _foreign_words(text: str) -> list[str]:
+    return [word for word in re.findall("[A-Za-z\x80-\U0010ffff]+", text) if not word.isascii()]
+
+
+def _code_page(data: bytes) -> str | None:
+    sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:2000])
+    latin = {page: letters for page in _ALPHABETS if (letters := _latin_letters(sample, page)) is not None}
+    pages = [page for page in latin if any(latin[page] <= set(alphabet) for alphabet in _ALPHABETS[page])]
+    if "cp1252" in latin:
+        pages.append("cp1252")
+    if not pages:
+        from charset_normalizer import from_bytes
+
+        words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", sample))
+        matches = sorted(from_bytes(words, cp_isolation=_OTHER_SCRIPTS), key=lambda m: -m.coherence)
+        if len(matches) == 1 or (matches and matches[0].coherence > matches[1].coherence + 0.1):
+            pages.append(matches[0].encoding)
+    return next((page for page in pages if _attempt(data, page) is not None), None)
+
+
+def _latin_letters(sample: bytes, page: str) -> set[str] | None:
+    """The accented letters, or None if this reading does not look like words in Latin script."""
+    if (text := _attempt(sample, page)) is None:
+        return None
+    words = " ".join(_foreign_words(text))
+    letters = {char for char in words if not char.isascii() and char not in _SIGNS}
+    garbled = r"[^\x00-\x7f]{4}|[A-Za-z][£¥§©®¼½¾³±¿¡][A-Za-z]|[a-z][À-ÖØ-ÞŠŽŸ]|\bÃ[\x80-\xbf]"
+    if not all(map(str.isalpha, letters)) or re.search(garbled, words):
+        return None
+    return set("".join(letters).lower())
