@@ -1,23 +1,28 @@
 """Finds, loads and saves scenarios."""
 
 import io
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from optimizer.errors import InputError, require, suggest
-from scenarios.folders import atomic_folder
+from optimizer.errors import InputError, suggest
 from scenarios.format import storage
 from scenarios.format.build import Reading, build
-from scenarios.format.export import Sheet, scenario_to_tables, settings_of, tables_of
+from scenarios.format.export import scenario_to_tables, settings_of, tables_of
 from scenarios.scenario import Scenario
 from scenarios.tables.conventions import Conventions
+from scenarios.tables.problems import Findings
 from scenarios.tables.reading import WORKBOOK_SUFFIXES
+from scenarios.tables.toml import read_toml
 
 CASES = Path(__file__).parent / "cases"
 
 
 def builtin_names() -> list[str]:
     return sorted(path.parent.name for path in CASES.glob("*/units.csv"))
+
+
+def builtin_descriptions() -> dict[str, str]:
+    files = {name: CASES / name / storage.SETTINGS_FILE for name in builtin_names()}
+    return {name: read_toml(file, Findings()).get("description", "") for name, file in files.items()}
 
 
 def load_scenario(name_or_path: str | Path, **conventions: str | None) -> Scenario:
@@ -58,13 +63,13 @@ def read_scenario(
 def save_scenario(scenario: Scenario, path: str | Path) -> None:
     """A workbook if `path` ends in .xlsx, else a folder. It appears whole, and replaces nothing."""
     path = Path(path)
-    if is_workbook(path):
+    if storage.is_workbook(path):
         with storage.new_file(path) as draft:
             storage.write_sheets(draft, scenario_to_tables(scenario))
     else:
         filled = {name: sheet for name, sheet in tables_of(scenario).items() if sheet[1]}
         tables = {name: storage.without_empty_columns(name, sheet) for name, sheet in filled.items()}
-        save_folder(path, storage.settings_text(settings_of(scenario)), tables)
+        storage.save_folder(path, storage.settings_text(settings_of(scenario)), tables)
 
 
 def workbook_bytes(scenario: Scenario) -> bytes:
@@ -72,27 +77,6 @@ def workbook_bytes(scenario: Scenario) -> bytes:
     buffer = io.BytesIO()
     storage.write_sheets(buffer, scenario_to_tables(scenario))
     return buffer.getvalue()
-
-
-def is_workbook(target: Path) -> bool:
-    """Whether a name to write to asks for a workbook rather than a folder."""
-    suffix = target.suffix.lower()
-    require(
-        suffix == ".xlsx" or suffix not in (*WORKBOOK_SUFFIXES, ".csv", ".toml"),
-        f"Cannot write a scenario as {suffix}. Give a name that ends in .xlsx, or a folder's name.",
-    )
-    return suffix == ".xlsx"
-
-
-def save_folder(
-    path: Path, settings: str, tables: Mapping[str, Sheet], notes: Mapping[str, Sequence[str]] | None = None
-) -> None:
-    free = not path.exists() or (path.is_dir() and not any(path.iterdir()))
-    require(free, f"{path} already exists. Choose another name, or remove it first.")
-    with atomic_folder(path) as draft:
-        (draft / storage.SETTINGS_FILE).write_text(settings, "utf-8")
-        for name, sheet in tables.items():
-            storage.write_table(draft / f"{name}.csv", sheet, (notes or {}).get(name, ()))
 
 
 def _locate(name_or_path: str | Path) -> Path:

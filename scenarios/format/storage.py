@@ -1,5 +1,7 @@
 """Where a scenario's tables and settings lie in a folder or a workbook."""
 
+import csv
+import io
 import os
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from optimizer.errors import require
+from scenarios.folders import atomic_folder
 from scenarios.format.export import Sheet, as_cell
 from scenarios.format.schema import SETTINGS, TABLES
 from scenarios.format.settings import Settings, read_settings, sheet_entries, toml_entries
@@ -17,7 +20,7 @@ from scenarios.tables.problems import Findings
 from scenarios.tables.reading import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, Grid, read_grids
 from scenarios.tables.table import find_header
 from scenarios.tables.toml import read_toml, toml_value
-from scenarios.tables.writing import csv_bytes, write_workbook
+from scenarios.tables.writing import write_csv, write_workbook
 
 SETTINGS_FILE = "scenario.toml"
 _TABLE_OF = {key: name for name in (SETTINGS, *TABLES) for key in (name, name.removesuffix("s"))}
@@ -89,6 +92,27 @@ def _assign(titles: Iterable[tuple[str, str]], findings: Findings) -> dict[str, 
     return found
 
 
+def is_workbook(target: Path) -> bool:
+    """Whether a name to write to asks for a workbook rather than a folder."""
+    suffix = target.suffix.lower()
+    require(
+        suffix == ".xlsx" or suffix not in (*WORKBOOK_SUFFIXES, ".csv", ".toml"),
+        f"Cannot write a scenario as {suffix}. Give a name that ends in .xlsx, or a folder's name.",
+    )
+    return suffix == ".xlsx"
+
+
+def save_folder(
+    path: Path, settings: str, tables: Mapping[str, Sheet], notes: Mapping[str, Sequence[str]] | None = None
+) -> None:
+    if not path.is_dir() or any(path.iterdir()):
+        check_new(path)
+    with atomic_folder(path) as draft:
+        (draft / SETTINGS_FILE).write_text(settings, "utf-8")
+        for name, sheet in tables.items():
+            write_table(draft / f"{name}.csv", sheet, (notes or {}).get(name, ()))
+
+
 def settings_text(settings: Mapping[str, Any], comments: Mapping[str, str] | None = None) -> str:
     """TOML. A setting whose value is None is there only as a comment."""
     lines, section = [], ""
@@ -105,9 +129,11 @@ def settings_text(settings: Mapping[str, Any], comments: Mapping[str, str] | Non
 
 def write_table(path: Path, sheet: Sheet, notes: Sequence[str] = ()) -> None:
     header, rows = sheet
-    data = csv_bytes(header, rows)
-    mark, body = data[:3], "".join(f"# {note}\r\n" for note in notes).encode() + data[3:]
-    path.write_bytes(body if body.isascii() else mark + body)  # Excel needs the mark to see UTF-8.
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([f"# {note}"] for note in notes)
+    write_csv(buffer, header, rows)
+    text = buffer.getvalue()
+    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark.
 
 
 def without_empty_columns(name: str, sheet: Sheet) -> Sheet:
@@ -122,8 +148,10 @@ def without_empty_columns(name: str, sheet: Sheet) -> Sheet:
 def write_sheets(
     target: Path | IO[bytes], sheets: Mapping[str, Sheet], notes: Mapping[str, Sequence[str]] | None = None
 ) -> None:
-    exact = {name: (header, (map(_exact, row) for row in rows)) for name, (header, rows) in sheets.items()}
-    write_workbook(target, {name: (header, map(list, rows)) for name, (header, rows) in exact.items()}, notes)
+    exact = {
+        name: (header, [list(map(_exact, row)) for row in rows]) for name, (header, rows) in sheets.items()
+    }
+    write_workbook(target, exact, notes)
 
 
 def _exact(cell: Cell) -> Cell:
@@ -131,16 +159,19 @@ def _exact(cell: Cell) -> Cell:
     return as_cell([cell]) if isinstance(cell, float) and float(f"{cell:.16G}") != cell else cell
 
 
+def check_new(path: Path) -> None:
+    require(not path.exists(), f"{path} already exists. Choose another name, or remove it first.")
+
+
 @contextmanager
 def new_file(path: Path) -> Iterator[Path]:
     """Yield a hidden file to fill. It takes the name `path` once the block ends without error."""
-    taken = f"{path} already exists. Choose another name, or remove it first."
-    require(not path.exists(), taken)
+    check_new(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         yield draft
-        require(not path.exists(), taken)
+        check_new(path)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)

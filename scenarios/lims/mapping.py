@@ -1,0 +1,165 @@
+"""A saved mapping: how the rows of an export become tasks."""
+
+from collections.abc import Mapping as Lookup
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
+
+from optimizer.calendar import DAY
+from optimizer.errors import InputError, require, suggest
+from scenarios import limits
+from scenarios.tables.conventions import Conventions
+from scenarios.tables.durations import parse_duration
+from scenarios.tables.problems import Findings, ProblemsError
+from scenarios.tables.toml import check_version, read_toml
+
+MAPPING_VERSION = 1
+PRESETS = ("senaite",)
+Value = TypeVar("Value")
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True
+    )
+
+
+class Columns(_Section):
+    """The export's header for each thing that a task needs."""
+
+    test: str
+    arrival: str
+    id: str | None = None
+    samples: str | None = None
+    due: str | None = None
+    priority: str | None = None
+
+
+class Filter(_Section):
+    column: str
+    keep: list[str] | None = None
+    drop: list[str] | None = None
+
+    @model_validator(mode="after")
+    def _one_list(self) -> Self:
+        require((self.keep is None) != (self.drop is None), "A filter needs either keep or drop.")
+        return self
+
+    def passes(self, text: str) -> bool:
+        listed = look_up(text, dict.fromkeys(self.keep or self.drop or (), True))
+        return bool(listed) == (self.keep is not None)
+
+
+class Group(_Section):
+    """Rows form one task if they agree in these columns and arrive in the same window of minutes."""
+
+    by: list[str] = []
+    window: float = DAY
+
+    @field_validator("window", mode="before")
+    @classmethod
+    def _minutes(cls, value: Any) -> float:
+        minutes = parse_duration(value, ".")
+        require(1 <= minutes <= limits.MAX_MINUTES, "The window must be at least 1 minute.")
+        return minutes
+
+
+class Files(_Section):
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+
+    @model_validator(mode="after")
+    def _known_choices(self) -> Self:
+        Conventions(**self.model_dump())
+        return self
+
+
+class Mapping(_Section):
+    """`file` is only the name that messages give. `optional` columns may be absent from an export."""
+
+    file: str = "mapping"
+    format_version: int = MAPPING_VERSION
+    preset: str | None = None
+    sheet: str | None = None
+    optional: list[str] = []
+    columns: Columns
+    routes: dict[str, str] = {}
+    separator: str | None = None
+    filters: list[Filter] = []
+    group: Group | None = None
+    priorities: dict[str, int] = {}
+    files: Files = Files()
+
+
+_SECTIONS: dict[object, type[_Section]] = {
+    "columns": Columns,
+    "filters": Filter,
+    "group": Group,
+    "files": Files,
+}
+
+
+def look_up(text: str, table: Lookup[str, Value]) -> Value | None:
+    """The entry spelt exactly so, else in another case, else the first whose `*` wildcards fit."""
+    if text in table:
+        return table[text]
+    folded = text.casefold()
+    for key in sorted(table, key=lambda key: "*" in key):
+        if fnmatchcase(folded, key.casefold().replace("[", "[[]").replace("?", "[?]")):
+            return table[key]
+    return None
+
+
+def load_mapping(
+    path: str | Path | None = None, preset: str | None = None, date_order: str | None = None
+) -> Mapping:
+    """A mapping file, a preset, or a file that adds to a preset. `date_order` overrides theirs."""
+    require(
+        path or preset, "Give --mapping FILE or --preset senaite. `labtwin import --draft FILE` writes one."
+    )
+    findings = Findings()
+    file = Path(path).name if path else f"preset {preset}"
+    content = read_toml(Path(path), findings) if path else {}
+    try:
+        check_version(content.get("format_version", 1), MAPPING_VERSION)
+    except InputError as error:
+        findings.problem(file, None, "format_version", str(error))
+        findings.raise_problems()
+    if preset := preset or content.get("preset"):
+        content = _merged(_preset(str(preset), findings), content)
+    if date_order:
+        content = _merged(content, {"files": {"date_order": Conventions(date_order=date_order).date_order}})
+    try:
+        return Mapping.model_validate(content | {"file": file})
+    except ValidationError as invalid:
+        for fault in invalid.errors():
+            findings.problem(
+                file,
+                None,
+                ".".join(str(p + 1 if isinstance(p, int) else p) for p in fault["loc"]),
+                _explain(fault),
+            )
+        raise ProblemsError(findings.problems, findings.warnings) from None
+
+
+def _preset(name: str, findings: Findings) -> dict[str, Any]:
+    require(name.lower() in PRESETS, f"Unknown preset '{name}'. {suggest(name, PRESETS)}")
+    return read_toml(Path(__file__).with_name(f"{name.lower()}.toml"), findings)
+
+
+def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Sections are joined entry by entry. Anything else, such as the list of filters, is replaced."""
+    both = [key for key in base if isinstance(base[key], dict) and isinstance(own.get(key), dict)]
+    return base | own | {key: base[key] | own[key] for key in both}
+
+
+def _explain(fault: Any) -> str:
+    if fault["type"] == "extra_forbidden":
+        model = _SECTIONS.get(fault["loc"][0], Mapping) if len(fault["loc"]) > 1 else Mapping
+        return f"Unknown setting. {suggest(str(fault['loc'][-1]), set(model.model_fields) - {'file'})}"
+    if fault["type"] == "missing":
+        return "This setting is missing. Add it."
+    return f"{fault['msg'].removeprefix('Value error, ').rstrip('.')}."

@@ -1,0 +1,86 @@
+"""What an import yields: orders, and an account of every row."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal, NamedTuple
+
+from scenarios.tables.problems import Problem
+
+Outcome = Literal["imported", "filtered", "unmapped"]
+_REASONS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Order:
+    """A task on the lab's wall clock. `sample_ids` name its rows in the same way in any export."""
+
+    name: str
+    route: str
+    samples: int
+    arrival: datetime
+    due: datetime | None = None
+    priority: int = 0
+    sample_ids: tuple[str, ...] = ()
+
+
+class RowFate(NamedTuple):
+    """`detail` is the task that the row went into, or why it was left out."""
+
+    row: int
+    outcome: Outcome
+    detail: str
+
+
+@dataclass(frozen=True)
+class Imported:
+    orders: tuple[Order, ...]
+    fates: tuple[RowFate, ...]
+    warnings: tuple[Problem, ...] = ()
+
+    @property
+    def rows(self) -> int:
+        return len(self.fates)
+
+    @property
+    def imported(self) -> int:
+        return self.reasons("imported").total()
+
+    @property
+    def filtered(self) -> int:
+        return self.reasons("filtered").total()
+
+    @property
+    def unmapped(self) -> int:
+        return self.reasons("unmapped").total()
+
+    def reasons(self, outcome: Outcome) -> Counter[str]:
+        return Counter(fate.detail for fate in self.fates if fate.outcome == outcome)
+
+    def counts(self) -> dict[str, Any]:
+        return {
+            "rows": self.rows,
+            "imported": self.imported,
+            "filtered": self.filtered,
+            "unmapped": self.unmapped,
+            "tasks": len(self.orders),
+            "samples": sum(order.samples for order in self.orders),
+            "filtered_by_reason": dict(self.reasons("filtered").most_common()),
+            "unmapped_by_reason": dict(self.reasons("unmapped").most_common()),
+        }
+
+    def summary(self) -> str:
+        lines = ["Of {rows:,} rows: {imported:,} imported, {filtered:,} filtered, {unmapped:,} unmapped."]
+        lines[0] = lines[0].format(**self.counts())
+        if self.orders:
+            samples, arrivals = sum(o.samples for o in self.orders), [o.arrival for o in self.orders]
+            span = f"{min(arrivals):%Y-%m-%d} to {max(arrivals):%Y-%m-%d}"
+            lines.append(f"Tasks: {len(self.orders):,}. Samples: {samples:,}. Arrivals: {span}.")
+        outcomes: tuple[Outcome, ...] = ("filtered", "unmapped")
+        for outcome in outcomes:
+            reasons = self.reasons(outcome).most_common()
+            lines += [f"{outcome.capitalize()}:"] if reasons else []
+            lines += (f"{count:>9,}  {reason}" for reason, count in reasons[:_REASONS_SHOWN])
+            if rest := reasons[_REASONS_SHOWN:]:
+                lines.append(f"{sum(count for _, count in rest):>9,}  for {len(rest):,} other such reasons")
+        return "\n".join(lines)
