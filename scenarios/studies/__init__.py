@@ -1,0 +1,1 @@
+"""Many simulations at once: comparisons of policies, and stress tests."""
