@@ -1,0 +1,1 @@
+"""Shortest makespan by removing and reinserting orders, without a solver."""

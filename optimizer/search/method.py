@@ -1,0 +1,63 @@
+"""The method `search`."""
+
+from dataclasses import dataclass, replace
+from time import monotonic
+
+from optimizer.errors import require
+from optimizer.features import FEATURES
+from optimizer.goal import Goal, Resources
+from optimizer.multistage.shop import Shop, batching, count_operations
+from optimizer.schedule import Schedule, SolveRecord
+from optimizer.snapshot import Snapshot
+
+DEFAULT_SECONDS = 55  # So that the whole command ends within a minute.
+MOST_OPERATIONS = 5000  # Beyond this, playing the plant out by priority gets further in the time.
+
+
+@dataclass(frozen=True)
+class Search:
+    """With `iterations` the search stops after that many, so that the same `seed` repeats exactly."""
+
+    iterations: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require(self.iterations is None or self.iterations >= 1, "'search' needs at least 1 iteration.")
+        require(self.seed >= 0, "'search' needs a seed of 0 or more.")
+
+    def solve(self, snapshot: Snapshot, goal: Goal, resources: Resources) -> Schedule:
+        require(
+            goal.objective == "makespan",
+            f"'search' cannot honour the objective '{goal.objective}', only 'makespan'. Use 'discrete'.",
+        )
+        seconds = resources.budget or DEFAULT_SECONDS
+        if not snapshot.supply:
+            return Schedule((), SolveRecord("search", "optimal", bound=snapshot.now, gap=0))
+        if _is_small_shop(snapshot):
+            return self._reinsert(snapshot, monotonic() + 0.98 * seconds)
+        from optimizer.dispatch.improve import shortest_makespan
+
+        schedule = shortest_makespan(snapshot, seconds, self.iterations, self.seed)
+        return replace(schedule, record=replace(schedule.record, method="search"))
+
+    def _reinsert(self, snapshot: Snapshot, deadline: float) -> Schedule:
+        from optimizer.search.rounds import search
+
+        shop = Shop(snapshot)
+        bound = shop.lower_bound()
+        found = search(shop, bound, deadline, self.iterations, self.seed)
+        score = shop.score(found.sequences)
+        record = SolveRecord(
+            "search",
+            "optimal" if score <= bound else "feasible",
+            bound=bound.makespan,
+            gap=(score.makespan - bound.makespan) / score.makespan,
+            cut=found.cut,
+            details={"iterations": found.iterations},
+        )
+        return Schedule(shop.batches(found.sequences), record)
+
+
+def _is_small_shop(snapshot: Snapshot) -> bool:
+    timed = any(FEATURES[feature](snapshot) for feature in ("opening hours", "planned downtime"))
+    return not timed and not batching(snapshot) and count_operations(snapshot) <= MOST_OPERATIONS
