@@ -1,0 +1,1 @@
+"""The live lab: its event log, its daily plan and its forecast."""
