@@ -48,7 +48,14 @@ def _simplex(request: Request, folder: Path) -> list[str]:
 
 
 def _branch(request: Request, folder: Path) -> list[str]:
-    steps = ["-ratioGap", repr(request.gap), "-increment", "1e-7"]
+    steps = [
+        "-ratioGap",
+        repr(request.gap),
+        "-allowableGap",
+        repr(request.absolute_gap),
+        "-increment",
+        "1e-7",
+    ]
     if request.nodes is not None:
         steps += ["-maxNodes", str(request.nodes)]
     if request.start is not None:

@@ -1,6 +1,7 @@
 """Turns a linear Pyomo model into arrays once, for any number of solves."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,8 @@ from optimizer.solvers.solver import Solver
 class Compiled:
     """`program` has a column for each of `variables`. It minimises, so a maximum has `sign` -1."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, on_row: Callable[[], None] | None = None) -> None:
+        """`on_row` is called before each constraint, and may give up by raising."""
         self.variables = list(model.component_data_objects(Var))
         self._column = {id(variable): column for column, variable in enumerate(self.variables)}
         objective = next(model.component_data_objects(Objective, active=True), None)
@@ -25,6 +27,8 @@ class Compiled:
         coefficients: list[float] = []
         lengths, limits = [], []
         for constraint in model.component_data_objects(Constraint, active=True):
+            if on_row:
+                on_row()
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
             found, weights, constant = self._terms(body)
             columns += found

@@ -26,6 +26,7 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
         "threads": 1,
         "time_limit": request.seconds,
         "mip_rel_gap": request.gap,
+        "mip_abs_gap": request.absolute_gap,
     }
     if request.nodes is not None:
         options["mip_max_nodes"] = request.nodes

@@ -72,6 +72,7 @@ class Request:
     start: Vector | None = None
     nodes: int | None = None
     basis: bytes | None = None
+    absolute_gap: float = 1e-7
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ class Solver:
         start: Vector | None = None,
         nodes: int | None = None,
         basis: bytes | None = None,
+        absolute_gap: float = 1e-7,
     ) -> Result:
         """The best feasible point known at `deadline`, a `time.monotonic()` instant.
 
@@ -36,7 +37,9 @@ class Solver:
         best = start = None if start is None else program.checked(start)
         left = min(deadline - monotonic(), 1e8)
         # The solver's own limit comes early, so that it has time to hand over what it has.
-        request = Request(program, left - min(0.15 * left, 1 + 0.02 * left), gap, start, nodes, basis)
+        request = Request(
+            program, left - min(0.15 * left, 1 + 0.02 * left), gap, start, nodes, basis, absolute_gap
+        )
         answers = self._answers(request, deadline)
         result = answers[-1]
         for answer in answers:

@@ -1,0 +1,28 @@
+"""The discrete-time model as a one-off method."""
+
+from dataclasses import dataclass
+
+from optimizer.discrete.objectives import Throughput
+from optimizer.discrete.options import Options, begin
+from optimizer.errors import require
+from optimizer.goal import Goal, Resources
+from optimizer.schedule import Schedule
+from optimizer.snapshot import Snapshot
+
+DEFAULT_BUDGET = 60
+
+
+@dataclass(frozen=True)
+class Discrete(Options):
+    def solve(self, snapshot: Snapshot, goal: Goal, resources: Resources) -> Schedule:
+        require(
+            goal.objective != "makespan",
+            "'discrete' cannot minimise the makespan. Use the objective 'started' or 'finished', "
+            "or the method 'search'.",
+        )
+        deadline = begin(snapshot, "discrete", resources, DEFAULT_BUDGET)
+        from optimizer.discrete.horizon import Horizon, Method
+        from optimizer.discrete.tradeoff import max_f1
+
+        method = Method("discrete", max_f1, 1, Throughput.of_goal(snapshot, goal))
+        return Horizon(snapshot, method, self, resources.solver, deadline).plan()
