@@ -1,0 +1,1 @@
+"""Lagzi et al.: the multitasking global-event model in continuous time."""
