@@ -96,7 +96,8 @@ class Machines:
         require(self.add != 0, "Add at least 1 machine, or take one away with add=-1.")
 
     def __str__(self) -> str:
-        return f"{wording.count(abs(self.add), 'more machine' if self.helps else 'fewer machine')} in {self.unit}"
+        noun = "more machine" if self.helps else "fewer machine"
+        return f"{wording.count(abs(self.add), noun)} in {self.unit}"
 
     @property
     def helps(self) -> bool:

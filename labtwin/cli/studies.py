@@ -1,0 +1,191 @@
+"""`labtwin compare`, `labtwin stress` and `labtwin check`."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from labtwin.cli import options as o
+from labtwin.cli.output import print_json, progress_bar
+
+if TYPE_CHECKING:
+    from scenarios.scenario import Scenario
+    from scenarios.studies.results import Study
+
+Workers = Annotated[int | None, typer.Option(help="Processes on this machine. Default: one for each core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
+]
+
+
+def _share(text: str) -> float:
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        raise typer.BadParameter(f"write it as 2% or 0.02, not '{text}'.") from None
+
+
+def register(app: typer.Typer) -> None:
+    for command in (compare, stress, check):
+        app.command()(command)
+
+
+def compare(
+    scenario: o.ScenarioName,
+    policy: Annotated[
+        list[str], typer.Option(help="Give it once for each: name, name:key=value or FILE.py:FUNCTION.")
+    ],
+    replications: Annotated[
+        int | None, typer.Option(help="For each policy. Default: 10, or 1 if nothing is random.")
+    ] = None,
+    days: o.Days = None,
+    seed: o.Seed = 0,
+    drain: o.Drain = False,
+    warmup: Annotated[int, typer.Option(help="The first days, left out of the figures.")] = 0,
+    precision: Annotated[
+        float | None,
+        typer.Option(
+            parser=_share, metavar="SHARE", help="Replicate until intervals are this narrow: 2% or 0.02."
+        ),
+    ] = None,
+    max_replications: Annotated[int, typer.Option(help="Where --precision gives up.")] = 200,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    solver: o.Solver = "auto",
+    budget: o.Budget = None,
+    replan: o.Replan = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Compare policies on the same arrivals and failures.
+
+    With --out, the same command goes on from where a stopped study was.
+    """
+    from labtwin.cli.study_summaries import print_comparison
+    from scenarios.studies import comparing
+
+    with progress_bar("Simulations") as progress:
+        result = comparing.compare(
+            _read(scenario),
+            policy,
+            drain=drain,
+            precision=precision,
+            max_replications=max_replications,
+            replications=replications,
+            days=days,
+            warmup=warmup,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            solver=solver,
+            budget=budget,
+            replan=replan,
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    _finish(result, print_comparison, out, json)
+
+
+def stress(
+    scenario: o.ScenarioName,
+    change: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A case to test instead of the standard suite: demand:factor=1.2,1.3, down:unit=U,days=3, "
+            "machines:unit=U,add=1, shift or slower:factor=1.2. May be repeated."
+        ),
+    ] = None,
+    suite: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A TOML file of cases, or 'standard'.")
+    ] = None,
+    policy: o.PolicyName = "fifo",
+    replications: Annotated[int | None, typer.Option(help="Default: 5, or 1 if nothing is random.")] = None,
+    days: Annotated[
+        int | None, typer.Option(help="Default: 35 with generated arrivals, else the scenario's.")
+    ] = None,
+    warmup: Annotated[int | None, typer.Option(help="Days before anything is measured. Default: 7.")] = None,
+    seed: o.Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    solver: o.Solver = "auto",
+    budget: o.Budget = None,
+    replan: o.Replan = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Find what breaks first, and what would help most.
+
+    The standard suite finds the demand at which the backlog grows without end, the unit whose loss hurts
+    most, the days that recovery takes, and the added machine that shortens turnaround most. With --out,
+    the same command goes on from where a stopped study was.
+    """
+    from labtwin.cli.study_summaries import print_stress
+    from scenarios.studies import stressing
+
+    with progress_bar("Simulations") as progress:
+        result = stressing.stress(
+            _read(scenario),
+            change or (),
+            suite=suite,
+            policy=policy,
+            replications=replications,
+            days=days,
+            warmup=warmup,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            solver=solver,
+            budget=budget,
+            replan=replan,
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    _finish(result, print_stress, out, json)
+
+
+def check(
+    scenario: o.ScenarioName,
+    days: Annotated[int | None, typer.Option(help="The days to cover. Default: the scenario's.")] = None,
+    json: o.Json = False,
+) -> None:
+    """List a scenario's problems, or show each unit's load against its capacity."""
+    from labtwin.cli.study_summaries import check_json, print_check, problems_json
+    from scenarios import capacity
+    from scenarios.tables.problems import ProblemsError
+
+    try:
+        result = capacity.check(scenario, days)
+    except ProblemsError as error:
+        if json:
+            print_json(problems_json(error))
+        raise
+    if json:
+        print_json(check_json(result))
+    else:
+        print_check(result)
+
+
+def _read(scenario: str) -> "Scenario":
+    from scenarios.catalog import read_scenario
+
+    reading = read_scenario(scenario)
+    for warning in reading.warnings:
+        print(f"Note: {warning}", file=sys.stderr)
+    return reading.scenario
+
+
+def _finish(study: "Study", show: Callable[[Any, Path | None], None], out: Path | None, json: bool) -> None:
+    """Failed replications leave the results standing, but a script must hear of them."""
+    if json:
+        print_json(study.summary)
+    else:
+        show(study, out)
+    if study.summary["failed"]:
+        print(f"Error: {study.warnings[0]}", file=sys.stderr)
+        raise typer.Exit(1)

@@ -1,0 +1,142 @@
+"""What `compare`, `stress` and `check` print."""
+
+import math
+import shlex
+import textwrap
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from labtwin.cli.output import print_table
+from scenarios.capacity import Check
+from scenarios.studies.results import Comparison, StressStudy, Study, records
+from scenarios.studies.verdict import amount
+from scenarios.tables.problems import ProblemsError
+from scenarios.wording import count, share, span
+
+_TOP_UNITS = 5
+
+
+def print_comparison(study: Comparison, out: Path | None) -> None:
+    s, rows = study.summary, records(study.policies)
+    _print_opening(study, s["scenario"])
+    columns = {"ttp": "TTP", "ams_minutes": "AMS min", "drained_ams_minutes": "Drained min"}
+    columns |= {
+        "backlog_samples": "Backlog",
+        "backlog_mean_age_minutes": "Its age",
+        "on_time_rate": "On time",
+    }
+    shown = [name for name in columns if name == "ams_minutes" or any(r.get(name) is not None for r in rows)]
+    print_table(
+        ["Policy", *(columns[name] for name in shown)],
+        [(r["policy"] + " *" * r["unbeaten"], *(_estimate(r, name) for name in shown)) for r in rows],
+    )
+    print(f"\n* On these means no other policy beats it on both TTP and {'drained ' * s['drain']}AMS.")
+    if s["random"] and s["replications"] > 1:
+        print("± and ranges are 95% confidence intervals. Differences are paired, and hold together at 95%.")
+    _print_ending(study, out)
+
+
+def print_stress(study: StressStudy, out: Path | None) -> None:
+    s, cases = study.summary, study.cases
+    _print_opening(study, f"{s['scenario']} under {s['policy']}")
+    hidden = (cases["ranking"] != "") & (cases.groupby("ranking").cumcount() >= _TOP_UNITS)
+    print_table(
+        ["Case", "Turnaround", "Change", "TTP", "Backlog", "Top load", "Recovery"],
+        map(_case_line, records(cases[~hidden])),
+    )
+    print("\nTurnaround covers every task that arrives after the warm-up. ± is a 95% confidence interval.")
+    if hidden.any():
+        print(f"{count(int(hidden.sum()), 'case')} with less effect left out; --out and --json have all.")
+    _print_ending(study, out)
+
+
+def print_check(result: Check) -> None:
+    print(f"{result.scenario.name} has no problems in its files. Loads over {count(result.days, 'day')}:\n")
+    print_table(
+        ["Unit", "Machines", "Samples a day", "Capacity a day", "Load", "Worst week"],
+        [
+            (
+                unit.unit,
+                unit.machines,
+                f"{unit.samples_per_day:,.1f}",
+                f"{unit.capacity_per_day:,.1f}" if unit.load else "unused",
+                *(share(load) if load < math.inf else "closed" for load in (unit.load, unit.peak_load)),
+            )
+            for unit in result.loads.itertuples()
+        ],
+    )
+    print()
+    _print_sentences([*result.verdict, *(f"Note: {warning}" for warning in result.warnings)])
+
+
+def check_json(result: Check) -> dict[str, Any]:
+    return {
+        "scenario": result.scenario.name,
+        "days": result.days,
+        "problems": [],
+        "warnings": result.warnings,
+        "verdict": result.verdict,
+        "overloaded": result.overloaded,
+        "loads": records(result.loads.replace(math.inf, math.nan)),
+    }
+
+
+def problems_json(error: ProblemsError) -> dict[str, Any]:
+    return {"problems": list(map(asdict, error.problems)), "warnings": list(map(str, error.warnings))}
+
+
+def _estimate(row: dict[str, Any], name: str) -> str:
+    mean, high = row[name], row[f"{name}_high"]
+    if name == "backlog_mean_age_minutes" or mean is None:
+        return span(mean)
+    scale, style, sign = (
+        (100, ".1f", "%") if name == "on_time_rate" else (1, ",.1f" if mean < 100 else ",.0f", "")
+    )
+    return f"{mean * scale:{style}}{sign}" + (
+        f" ± {(high - mean) * scale:{style}}" if high and high > mean else ""
+    )
+
+
+def _case_line(row: dict[str, Any]) -> list[str]:
+    effect, change, recovery = row["effect_minutes"], "", ""
+    if row["change"] and effect is not None:
+        half = (row["effect_high"] or effect) - effect
+        number, unit = amount("effect_minutes", effect, max(abs(effect), half)).split()
+        spread = f" ± {amount('effect_minutes', half, max(abs(effect), half)).split()[0]}" if half else ""
+        change = f"{'+' * (effect > 0)}{number}{spread} {unit}"
+    if row["peak_extra_backlog"] is not None:
+        recovery = "not yet" if row["recovery_days"] is None else count(round(row["recovery_days"]), "day")
+    samples = ("n/a" if row[name] is None else f"{row[name]:,.0f}" for name in ("ttp", "backlog_samples"))
+    return [row["case"], span(row["turnaround_minutes"]), change, *samples, share(row["top_load"]), recovery]
+
+
+def _print_opening(study: Study, subject: str) -> None:
+    s = study.summary
+    warmup = f" (the first {s['warmup']} as warm-up)" if s["warmup"] else ""
+    size = f"{count(s['replications'], 'replication')} of {count(s['days'], 'day')}"
+    print(f"{subject}: {size}{warmup}, seed {s['seed']}\n")
+    _print_sentences(study.verdict)
+    print()
+
+
+def _print_ending(study: Study, out: Path | None) -> None:
+    notes = list(study.warnings)
+    if resumed := study.summary["resumed"]:
+        notes.append(f"{count(resumed, 'simulation')} taken over from the stopped study.")
+    if notes:
+        print()
+        _print_sentences([f"Note: {note}" for note in notes])
+    if out:
+        print(f"\nSaved in {out}. See it with: labtwin dashboard {shlex.quote(str(out))}")
+    else:
+        print("\nAdd --out DIR to keep the tables, and to be able to resume a stopped study.")
+
+
+def _print_sentences(sentences: list[str]) -> None:
+    for sentence in sentences:
+        print(
+            textwrap.fill(
+                sentence, 110, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+            )
+        )

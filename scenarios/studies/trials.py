@@ -1,0 +1,127 @@
+"""One simulation of a study, and the few figures that are kept of it."""
+
+import pickle
+import sys
+import sysconfig
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import cloudpickle
+
+from optimizer.calendar import DAY
+from optimizer.errors import InputError, LabtwinError
+from optimizer.goal import Resources
+from optimizer.plant import Plant
+from optimizer.policy import Policy
+from scenarios.policies import PolicyLike, policy_name, resolve_policy
+from twin import metrics
+from twin.lab import Lab
+from twin.simulation import simulate
+from twin.trace import Trace
+from twin.unit_metrics import queue_changes
+
+SEED_STEP = 1_000_000  # Studies with nearby seeds then share no replication.
+
+# What JSON can hold: `figures`, `backlog` by day and `fastest_queue`; or else `error` and `bad_input`.
+Outcome = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`policy` is pickled, so that each trial starts from a fresh copy wherever it runs."""
+
+    label: str
+    replication: int
+    lab: Lab
+    policy: bytes
+    days: int
+    warmup: int
+    study_seed: int
+    drain: bool
+    release: str = version("labtwin")
+
+    @property
+    def key(self) -> tuple[str, int, int, bool]:
+        return self.label, self.replication, self.days, self.drain
+
+    @property
+    def seed(self) -> int:
+        return self.study_seed + (self.replication - 1) * SEED_STEP
+
+
+def pack_policy(policy: PolicyLike, resources: Resources) -> bytes:
+    """A function from the user's own module travels with its code, as a worker may lack the file."""
+    resolved = resolve_policy(policy, resources)
+    module = sys.modules.get(getattr(getattr(policy, "func", policy), "__module__", ""))
+    own = module is not None and _is_users(module)
+    if own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(resolved)
+    except Exception as error:
+        raise InputError(
+            f"The policy '{policy_name(policy)}' cannot be copied for each replication ({error}). "
+            "Open files and connections inside the function, not outside it."
+        ) from error
+    finally:
+        if own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def carry_out(trial: Trial, on_day: Callable[[int], None] | None = None) -> Outcome:
+    """A failure is an outcome too, so that it costs no other trial."""
+    try:
+        if trial.release != Trial.release:
+            raise LabtwinError(
+                f"A worker has labtwin {Trial.release}. Install {trial.release} on all of them."
+            )
+        policy: Policy = pickle.loads(trial.policy)
+        trace = simulate(trial.lab, policy, trial.days, trial.seed, trial.drain, on_day)
+        return _measure(trace, trial.lab.plant, trial.warmup)
+    except LabtwinError as error:
+        return failure(str(error), isinstance(error, InputError))
+    except (Exception, SystemExit) as error:
+        return failure(f"{type(error).__name__}: {error}")
+
+
+def failure(message: str, bad_input: bool = False) -> Outcome:
+    return {"error": message, "bad_input": bad_input}
+
+
+def is_random(lab: Lab) -> bool:
+    """Whether the seed can change anything."""
+    if any(unit.cv or unit.mtbf or unit.rework for unit in lab.plant.units.values()):
+        return True
+    if not (arrivals := lab.arrivals):
+        return False
+    routes, (least, most) = sum(share > 0 for share in arrivals.mix.values()), arrivals.task_size
+    return routes > 1 or least < most or arrivals.spread or 0 < arrivals.rush_share < 1
+
+
+def _measure(trace: Trace, plant: Plant, warmup: int) -> Outcome:
+    horizons, tasks = trace.horizons, trace.tasks[trace.tasks["arrival"] >= warmup * DAY]
+    turnaround = (tasks["completed"] - tasks["arrival"]).dropna()
+    figures = metrics.summary(trace, plant, warmup) | {
+        "turnaround_minutes": round(float(turnaround.mean()), 6) if len(turnaround) else None,
+        "planning_seconds": round(float(horizons["seconds"].sum()), 3),
+        "fallbacks": int((horizons["fallback"] != "").sum()),
+        "solves_cut": int(horizons["cut"].sum()),
+    }
+    moves = queue_changes(trace, plant)
+    growth = (
+        moves[moves["time"].between(warmup * DAY, trace.days * DAY, "left")].groupby("unit")["change"].sum()
+    )
+    return {
+        "figures": figures,
+        "backlog": metrics.daily(trace, plant)["backlog_samples"].tolist()[: trace.days],
+        "fastest_queue": str(growth.idxmax()) if len(growth) else "",
+    }
+
+
+def _is_users(module: Any) -> bool:
+    file = getattr(module, "__file__", None) or ""
+    ours = module.__name__.partition(".")[0] in ("labtwin", "scenarios", "twin", "optimizer", "__main__")
+    installed = "-packages" in file or file.startswith(sysconfig.get_path("stdlib"))
+    return bool(file) and not ours and not installed
