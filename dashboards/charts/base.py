@@ -1,0 +1,125 @@
+"""The colours, the clock and the layout that every chart shares."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from html import escape
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from optimizer.calendar import DAY
+from scenarios.wording import moment
+
+# After Okabe and Ito's palette for colour-blind readers. Each reads on white and on black, and has one meaning.
+WORK = "#2379BD"
+WAITING = "#E69F00"
+TROUBLE = "#CC4A12"
+CHANGEOVER = "#CC79A7"
+CHOSEN = "#009E73"
+REFERENCE = "#8A929C"
+FAINT = "rgba(138,146,156,0.16)"
+
+CONFIG = {
+    "displaylogo": False,
+    "modeBarButtons": [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
+    "responsive": True,
+}
+ROW_HEIGHT = 21
+
+_NEW_YEAR = date(2001, 1, 1)  # For a lab without dates, the day of this year is the day of the run.
+
+
+def plain(text: object, longest: int = 80) -> str:
+    """A name as Plotly must get it to show it as typed."""
+    shown = str(text)
+    return escape(shown if len(shown) <= longest else shown[: longest - 1] + "…", quote=False)
+
+
+def tint(colour: str, opacity: float) -> str:
+    return f"rgba({','.join(str(int(colour[at : at + 2], 16)) for at in (1, 3, 5))},{opacity})"
+
+
+def shades(colour: str) -> list[list[Any]]:
+    """From the page's background to the colour, so that more is stronger in light and in dark."""
+    return [[0, tint(colour, 0.06)], [1, tint(colour, 1)]]
+
+
+def figure(traces: Iterable[Any], height: float = 290, **layout: Any) -> go.Figure:
+    """`layout` may refine the axes, whose defaults are merged with it."""
+    axis = {"automargin": True, "zeroline": False, "gridcolor": FAINT, "title": {"standoff": 8}}
+    defaults = {
+        "height": round(height),
+        "margin": {"l": 8, "r": 14, "t": 30, "b": 8},
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+        "paper_bgcolor": "rgba(0,0,0,0)",
+        "plot_bgcolor": "rgba(0,0,0,0)",
+        "hovermode": "closest",
+    }
+    axes = {name: axis | layout.pop(name, {}) for name in ("xaxis", "yaxis")}
+    return go.Figure(list(traces), defaults | axes | layout)
+
+
+def rows_axis(names: Iterable[object], longest: int = 28) -> dict[str, Any]:
+    """A row for each name, from the top. Rows are numbered, so that `007` is never taken for a number."""
+    labels = [plain(name, longest) for name in names]
+    return {
+        "tickvals": list(range(len(labels))),
+        "ticktext": labels,
+        "range": [len(labels) - 0.4, -0.6],
+        "showgrid": False,
+        "fixedrange": True,
+    }
+
+
+def hover(texts: Iterable[str]) -> dict[str, Any]:
+    return {"hovertext": list(texts), "hoverinfo": "text"}
+
+
+def time_unit(typical_minutes: float) -> tuple[str, int]:
+    """The unit in which such a length of time reads best, and its minutes."""
+    if typical_minutes >= 2 * DAY:
+        return "days", DAY
+    return ("hours", 60) if typical_minutes >= 120 else ("minutes", 1)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Puts the lab's minutes on a zoomable axis of dates, or of day numbers if it has no `start`."""
+
+    start: date | None
+
+    def at(self, minutes: Any) -> Any:
+        """Milliseconds since 1970, which Plotly takes as they are on a date axis."""
+        origin = ((self.start or _NEW_YEAR) - date(1970, 1, 1)).days * DAY
+        return (np.asarray(minutes, float) + origin) * 60_000
+
+    def text(self, minutes: float) -> str:
+        return moment(minutes, self.start)
+
+    def axis(self, first: float, last: float) -> dict[str, Any]:
+        day = "%a %-d %b" if self.start else "day %-j"
+        ends = np.datetime_as_string(self.at([first, last]).astype("int64").astype("datetime64[ms]"))
+        stops = [
+            {"dtickrange": [None, 86_399_999], "value": f"%H:%M\n{day}"},
+            {"dtickrange": [86_400_000, None], "value": day},
+        ]
+        axis = {"type": "date", "range": list(ends), "tickformatstops": stops, "showgrid": True}
+        if self.start is None and last > 366 * DAY:  # Days of the year would start again.
+            every = max(1, round((last - first) / 8 / 360)) * 360
+            ticks = np.arange(first // every * every, last + 1, every)
+            axis |= {"tickvals": self.at(ticks), "ticktext": [self.text(tick) for tick in ticks]}
+        return axis
+
+    def days(self, days: Any) -> Any:
+        """Day numbers, for a `days_axis`."""
+        return np.datetime64(self.start) + np.asarray(days) - 1 if self.start else np.asarray(days)
+
+    def days_axis(self, count: int) -> dict[str, Any]:
+        if self.start:
+            return {"type": "date", "tickformat": "%-d %b", "hoverformat": "%a %-d %b %Y"} | (
+                {"dtick": 86_400_000} if count < 8 else {}
+            )
+        return {"tickprefix": "day ", "tickformat": "d", "tickangle": 0} | ({"dtick": 1} if count < 8 else {})

@@ -1,0 +1,161 @@
+"""Comparisons and stress tests. Whiskers are confidence intervals."""
+
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboards.charts.base import (
+    CHOSEN,
+    REFERENCE,
+    TROUBLE,
+    WAITING,
+    WORK,
+    Clock,
+    figure,
+    hover,
+    plain,
+    rows_axis,
+    time_unit,
+)
+from scenarios.studies.results import Comparison
+from scenarios.studies.verdict import amount
+
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_ZERO = {
+    "zeroline": True,
+    "zerolinecolor": REFERENCE,
+    "zerolinewidth": 1.5,
+    "rangemode": "tozero",
+    "showgrid": True,
+}
+
+
+def frontier(study: Comparison) -> go.Figure:
+    """Each policy's throughput against its turnaround."""
+    measure = study.summary["turnaround"]
+    means = study.policies.dropna(subset=["ttp", measure])
+    unit, minutes = time_unit(means[measure].max() / 4)
+    styles = {
+        True: ("Unbeaten on both", {"color": CHOSEN, "symbol": "diamond", "size": 15}),
+        False: ("Beaten on both", {"color": REFERENCE, "size": 11}),
+    }
+    traces = [
+        go.Scatter(
+            x=rows["ttp"],
+            y=rows[measure] / minutes,
+            error_x=_whiskers(rows, "ttp", "ttp_high", styles[best][1]["color"]),
+            error_y=_whiskers(rows, measure, f"{measure}_high", styles[best][1]["color"], minutes),
+            name=styles[best][0],
+            marker=styles[best][1],
+            mode="markers+text",
+            text=[
+                f" <b>{plain(', '.join(means['policy'][(means['ttp'] == x) & (means[measure] == y)]), 50)}</b>"
+                for x, y in zip(rows["ttp"], rows[measure], strict=True)
+            ],
+            textposition="top right",
+            cliponaxis=False,
+            **hover(
+                f"<b>{plain(row['policy'])}</b><br>TTP {row['ttp']:,.0f}, AMS {row[measure]:,.0f} min"
+                for row in rows.to_dict("records")
+            ),
+        )
+        for best, rows in means.groupby("unbeaten")
+    ]
+    term = "drained" if study.summary["drain"] else "AMS"
+    return figure(
+        traces[::-1],
+        390,
+        xaxis={"title": "throughput (TTP), samples", "showgrid": True, "tickformat": ",~f"},
+        yaxis={"title": f"turnaround ({term}), {unit}"},
+        margin={"l": 8, "r": 70, "t": 34, "b": 8},
+    )
+
+
+def effects(names: list[str], rows: pd.DataFrame) -> go.Figure:
+    """Changes in turnaround. `rows` has `effect_minutes`, `effect_high` and `clear`."""
+    unit, minutes = time_unit(rows["effect_minutes"].abs().max())
+    rows = rows.assign(name=names, row=range(len(rows)))
+    effect, clear = rows["effect_minutes"], rows["clear"].astype(bool)
+    groups = (
+        ("Clearly longer", clear & (effect > 0), TROUBLE, "triangle-right"),
+        ("Clearly shorter", clear & (effect < 0), CHOSEN, "triangle-left"),
+        ("No clear difference", ~clear, REFERENCE, "circle"),
+    )
+    traces = [
+        go.Scatter(
+            x=effect[chosen] / minutes,
+            y=rows["row"][chosen],
+            error_x=_whiskers(rows[chosen], "effect_minutes", "effect_high", colour, minutes),
+            name=name,
+            mode="markers",
+            marker={"color": colour, "symbol": symbol, "size": 10 if symbol == "circle" else 14},
+            **hover(
+                f"{plain(r.name)}: {amount('effect_minutes', r.effect_minutes)}"
+                for r in rows[chosen].itertuples()
+            ),
+        )
+        for name, chosen, colour, symbol in groups
+        if chosen.any()
+    ]
+    amounts = _ZERO | {"title": f"change in turnaround, {unit}"}
+    return figure(traces, 120 + 28 * max(2, len(rows)), xaxis=amounts, yaxis=rows_axis(names, 44))
+
+
+def backlogs(daily: pd.DataFrame, label: str, column: str) -> go.Figure:
+    """A line for each policy or case, told apart by its dashes too."""
+    traces = [
+        go.Scatter(
+            x=rows["day"],
+            y=rows[column],
+            name=plain(name, 44),
+            mode="lines",
+            line={
+                "color": REFERENCE if number else WAITING,
+                "dash": _DASHES[number % len(_DASHES)],
+                "width": 2.2,
+            },
+            hovertemplate="%{y:,.0f}",
+        )
+        for number, (name, rows) in enumerate(daily.groupby(label, sort=False))
+    ]
+    samples = {"title": "samples", "rangemode": "tozero"}
+    return figure(
+        traces, 320, xaxis=Clock(None).days_axis(daily["day"].nunique()), yaxis=samples, hovermode="x unified"
+    )
+
+
+def breaking_point(demand: pd.DataFrame, factor: float) -> go.Figure:
+    demand = demand.sort_values("factor")
+    groups = ("No clear growth", False, WORK, "circle"), ("Grows without end", True, TROUBLE, "triangle-up")
+    traces = [
+        go.Scatter(
+            x=rows["factor"],
+            y=rows["growth_per_day"],
+            error_y=_whiskers(rows, "growth_per_day", "growth_high", colour),
+            name=name,
+            mode="markers",
+            marker={"color": colour, "symbol": symbol, "size": 12},
+            hovertemplate="%{x:.2f} times: %{y:,.1f} samples a day",
+        )
+        for name, grows, colour, symbol in groups
+        if len(rows := demand[demand["grows"] == grows])
+    ]
+    chart = figure(
+        traces,
+        320,
+        xaxis={"title": "demand, times today's"},
+        yaxis=_ZERO | {"title": "samples a day"},
+    )
+    return chart.add_vline(
+        factor, name="Breaking point", showlegend=True, line={"color": TROUBLE, "dash": "dash"}
+    )
+
+
+def _whiskers(rows: pd.DataFrame, mean: str, high: str, colour: object, per: float = 1) -> dict[str, Any]:
+    return {
+        "array": ((rows[high] - rows[mean]) / per).fillna(0),
+        "color": colour,
+        "thickness": 1.5,
+        "width": 4,
+    }

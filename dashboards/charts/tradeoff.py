@@ -1,0 +1,73 @@
+"""How planning calls went."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboards.charts.base import CHOSEN, REFERENCE, TROUBLE, WORK, Clock, figure, hover, plain
+from optimizer.calendar import DAY
+from scenarios.analysis import Analysis
+
+# Each point's name, the prefix of its columns in horizons.csv, and its marker.
+POINTS = {
+    "Most throughput (max f1)": ("max_f1_", {"symbol": "triangle-up", "color": REFERENCE, "size": 15}),
+    "Least turnaround (min f2)": ("min_f2_", {"symbol": "triangle-down", "color": REFERENCE, "size": 15}),
+    "Balanced (1NM)": ("nm_", {"symbol": "diamond", "color": WORK, "size": 13}),
+    "Chosen": ("", {"symbol": "circle-open", "color": CHOSEN, "size": 25, "line": {"width": 3.5}}),
+}
+
+
+def points(call: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+    """The points that this call found, as (f1, f2)."""
+    pairs = {name: (call.get(f"{prefix}f1"), call.get(f"{prefix}f2")) for name, (prefix, _) in POINTS.items()}
+    return {name: (f1, f2) for name, (f1, f2) in pairs.items() if pd.notna(f1) and pd.notna(f2)}  # type: ignore[misc]
+
+
+def tradeoff(call: Mapping[str, Any]) -> go.Figure:
+    traces = [
+        go.Scatter(
+            x=[f1],
+            y=[f2],
+            name=name,
+            mode="markers",
+            marker=POINTS[name][1],
+            cliponaxis=False,
+            **hover([f"{name}<br>f1 {f1:,.2f}, f2 {f2:,.2f}"]),
+        )
+        for name, (f1, f2) in points(call).items()
+    ]
+    chart = figure(
+        traces,
+        400,
+        xaxis={"title": "throughput score f1 (more is better)", "showgrid": True},
+        yaxis={"title": "turnaround score f2 (less is better)"},
+    )
+    style = {"line": {"color": CHOSEN, "dash": "dash", "width": 1.5}, "showlegend": True}
+    if pd.notna(call.get("eps_f1")):
+        chart.add_vline(call["eps_f1"], name="ε bound on f1", **style)
+    if pd.notna(call.get("eps_f2")):
+        chart.add_hline(call["eps_f2"], name="ε bound on f2", **style)
+    return chart
+
+
+def effort(shown: Analysis, column: str) -> go.Figure:
+    """Each day's planning `seconds` in all, or its largest `gap`. Days with a fallback stand out."""
+    calls, clock = shown.run.horizons, Clock(shown.run.scenario.start)
+    days = calls.assign(fallback=calls["fallback"] != "").groupby((calls["start"] // DAY).astype(int) + 1)
+    values, fell = days[column].agg("sum" if column == "seconds" else "max"), days["fallback"].any()
+    number = ".2%" if column == "gap" else ",.3~f"
+    groups = (
+        (plain(shown.names(None)[0], 40), ~fell, {"color": WORK}),
+        ("With a fallback", fell, {"color": TROUBLE, "pattern": {"shape": "/"}}),
+    )
+    traces = [
+        go.Bar(
+            x=clock.days(values.index[rows]), y=values[rows], name=name, marker=marker, yhoverformat=number
+        )
+        for name, rows, marker in groups
+        if rows.any()
+    ]
+    amounts = {"title": column, "rangemode": "nonnegative", "tickformat": ".2~%" if column == "gap" else ""}
+    return figure(traces, 250, xaxis=clock.days_axis(len(values)), yaxis=amounts, barmode="overlay")

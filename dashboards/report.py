@@ -1,0 +1,126 @@
+"""A run or a study as one HTML file that needs no network."""
+
+import os
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+
+from plotly.offline import get_plotlyjs
+
+from dashboards.charts.base import CONFIG
+from dashboards.markup import document, heading, note
+from dashboards.sections import bottlenecks, optimizer, run, studies
+from dashboards.sections.blocks import Block, Pair
+from optimizer.errors import require
+from scenarios.analysis import Analysis
+from scenarios.folders import read_versioned
+from scenarios.format.storage import new_file
+from scenarios.studies.results import FORMAT_VERSION, Comparison, load_study
+
+_MARK = '<meta name="generator" content="labtwin report">'
+# The browser itself then refuses any request that the file might make.
+_OFFLINE = (
+    '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data: blob:; '
+    "script-src 'unsafe-inline'; style-src 'unsafe-inline'\">"
+)
+# A chart is first drawn before its neighbour has taken its share of the row.
+_REFIT = "<script>addEventListener('load', () => dispatchEvent(new Event('resize')))</script>"
+_TEMPLATE = {
+    "layout": {
+        "font": {"family": "system-ui, sans-serif", "size": 12},
+        "hoverlabel": {"bgcolor": "#fff", "font": {"color": "#222"}},
+        "modebar": {"bgcolor": "rgba(0,0,0,0)", "color": "#8A929C", "activecolor": "#2379BD"},
+    }
+}
+
+
+def write_report(folder: Path, out: Path | None = None, overwrite: bool = False) -> Path:
+    """Even `overwrite` replaces only an earlier report."""
+    out = out or Path(os.path.relpath(f"{folder.resolve()}.html"))
+    require(out.suffix.lower() in (".html", ".htm"), f"Cannot write {out}. End the name in .html.")
+    if out.exists():
+        require(overwrite, f"{out} already exists. Choose another name with --out, or add --overwrite.")
+        ours = out.is_file() and _MARK.encode() in out.read_bytes()
+        require(ours, f"{out} is not a labtwin report, so it is not replaced. Choose another name.")
+    page = report_html(folder)
+    out.unlink(missing_ok=True)
+    with new_file(out) as draft:
+        draft.write_text(page, "utf-8")
+    return out
+
+
+def report_html(folder: Path) -> str:
+    require(
+        folder.is_dir(), f"There is no folder {folder}. Give one that run, solve, compare or stress wrote."
+    )
+    summary = read_versioned(folder / "summary.json", FORMAT_VERSION)
+    if summary.get("kind") in ("compare", "stress"):
+        study = load_study(folder)
+        if isinstance(study, Comparison):
+            title, blocks = "Comparison of policies", studies.comparison(study)
+        else:
+            title, blocks = "Stress test", studies.stress(study)
+        about = studies.settings(study)
+    else:
+        shown = Analysis.open(folder)
+        title, about, blocks = "Run" if shown.simulated else "Schedule", run.settings(summary), _run(shown)
+    title = f"{title}: {summary['scenario']}"
+    body = [f"<h1>{escape(title)}</h1>", note(f"{about}. Made with labtwin {summary['labtwin']}."), *blocks]
+    return document(title, _html([*body, _REFIT]), f"{_MARK}{_OFFLINE}<script>{get_plotlyjs()}</script>")
+
+
+def _run(shown: Analysis) -> list[Block]:
+    units, days = run.usual_units(shown), run.usual_days(shown)
+    part = "All units" if len(units) == len(shown.plant.units) else "The busiest units"
+    blocks = [
+        *run.headline(shown),
+        *(run.by_day(shown) if shown.simulated else []),
+        "<h2>Gantt chart</h2>",
+        note(
+            f"{part}, days {days[0]} to {days[1]}. The dashboard shows any other."
+            if shown.simulated
+            else f"{part}."
+        ),
+        *run.timetable(shown, units, days),
+    ]
+    if len(shown.orders):
+        blocks += ["<h2>The slowest order</h2>", *run.order_story(shown, shown.orders["task"].iloc[0])]
+    blocks += [
+        "<h2>Bottlenecks</h2>",
+        *bottlenecks.headline(shown),
+        heading("Route network"),
+        *bottlenecks.routes(shown),
+    ]
+    blocks += [
+        heading("Load by day"),
+        *bottlenecks.by_day(shown, "Load"),
+        heading("All units"),
+        *bottlenecks.ranking(shown),
+    ]
+    if shown.simulated and len(calls := shown.run.horizons):
+        middle = (
+            optimizer.one_call(shown, calls.iloc[len(calls) // 2].to_dict())
+            if calls["f1"].notna().any()
+            else []
+        )
+        blocks += ["<h2>Planning</h2>", *optimizer.headline(shown), *middle, *optimizer.all_calls(shown)]
+    return blocks
+
+
+def _html(blocks: Iterable[Block]) -> str:
+    parts = []
+    for block in blocks:
+        if isinstance(block, str):
+            parts.append(block)
+        elif isinstance(block, Pair):
+            parts.append(
+                f'<div class="lt-pair"><div>{_html(block.left)}</div><div>{_html(block.right)}</div></div>'
+            )
+        else:
+            chart = block.update_layout(template=_TEMPLATE, overwrite=True)
+            parts.append(
+                chart.to_html(
+                    CONFIG, include_plotlyjs=False, full_html=False, default_height=chart.layout.height
+                )
+            )
+    return "\n".join(parts)

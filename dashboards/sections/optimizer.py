@@ -1,0 +1,97 @@
+"""How the plans were found."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from dashboards.charts import tradeoff
+from dashboards.markup import Card, cards, heading, lead, note, notice, table
+from dashboards.sections.blocks import Block, Pair
+from scenarios.analysis import Analysis
+from scenarios.wording import count, moment
+
+_STATUSES = {
+    "optimal": ("Proved best", "within the gap asked for"),
+    "feasible": ("Valid", "not proved to be the best"),
+    "time_limit": ("Out of time", "the best plan found by then"),
+    "rule": ("By rule", "a rule does not search"),
+}
+
+
+def headline(shown: Analysis) -> list[Block]:
+    calls = shown.run.horizons
+    if calls.empty:
+        return [lead("The lab was never open in this run, so no plan was made.")]
+    gaps, fallbacks = calls["gap"].dropna(), int((calls["fallback"] != "").sum())
+    text = f"{shown.names(None)[0]} made {count(len(calls), 'plan')} in {_seconds(calls['seconds'].sum())}"
+    text += f", with a mean gap of {gaps.mean():.2%}." if len(gaps) else "."
+    text += (
+        f" {fallbacks:,} fell back on the best valid plan at hand."
+        if fallbacks
+        else " None needed a fallback."
+    )
+    return [lead(text)]
+
+
+def one_call(shown: Analysis, call: Mapping[str, Any]) -> list[Block]:
+    status, meaning = _STATUSES.get(call["status"], (call["status"], ""))
+    gap = call["gap"]
+    figures = [
+        Card("Plan", status, meaning),
+        Card(
+            "Gap",
+            *(("n/a", "no bound is known") if pd.isna(gap) else (f"{gap:.2%}", "to the solver's bound")),
+        ),
+        Card("Time", _seconds(call["seconds"]), "cut short by the budget" if call["cut"] else call["solver"]),
+        Card(
+            "Fallback",
+            "Yes" if call["fallback"] else "None",
+            "" if call["fallback"] else "the method's own plan",
+        ),
+    ]
+    blocks: list[Block] = [
+        heading(f"The plan made at {moment(call['start'], shown.run.scenario.start)}"),
+        cards(figures),
+        *([notice("warning", f"Fallback: {call['fallback']}")] if call["fallback"] else []),
+        *([notice("info", call["notes"])] if call["notes"] else []),
+    ]
+    points = tradeoff.points(call)
+    if len(points) < 2:
+        scores = [f"{key} is {call[key]:,.2f}" for key in ("f1", "f2") if pd.notna(call[key])]
+        text = "This plan has no trade-off to show. The policies 1nm, mod-eps and 1nm-eps record one when there is work to plan."
+        return [*blocks, notice("info", text + (f" Its {' and '.join(scores)}." if scores else ""))]
+    rows = [(name, _score(f1), _score(f2)) for name, (f1, f2) in points.items()]
+    least, most = _score(call.get("eps_f1"), "≥ "), _score(call.get("eps_f2"), "≤ ")
+    if least or most:
+        rows.insert(-1, ("ε bound", least, most))
+    explanation = (
+        "The two end points are the best plans for one aim alone. The 1NM point comes nearest to both at "
+        "once. An ε method moves from there towards an end point, and takes the best plan within its bound. "
+        "f1 and f2 score this one plan; the Run page shows the TTP and AMS that came of it."
+    )
+    if len(set(points.values())) == 1:
+        blocks.append(notice("good", "The points coincide: one plan was best for both aims."))
+    return [*blocks, Pair([tradeoff.tradeoff(call)], [table(["Point", "f1", "f2"], rows), note(explanation)])]
+
+
+def all_calls(shown: Analysis) -> list[Block]:
+    calls = shown.run.horizons
+    if len(calls) < 2:
+        return []
+    time: list[Block] = [heading("Planning time each day"), tradeoff.effort(shown, "seconds")]
+    blocks = time
+    if calls["gap"].notna().any():
+        blocks = [Pair(time, [heading("Largest gap each day"), tradeoff.effort(shown, "gap")])]
+    if len(fell := calls[calls["fallback"] != ""]):
+        rows = [(moment(call.start, shown.run.scenario.start), call.fallback) for call in fell.itertuples()]
+        blocks = [*blocks, heading("Fallbacks"), table(["Plan", "Why"], rows[:200], 2)]
+    return blocks
+
+
+def _score(value: float | None, prefix: str = "") -> str:
+    return "" if pd.isna(value) else f"{prefix}{value:,.2f}"
+
+
+def _seconds(seconds: float) -> str:
+    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:,.1f} s"

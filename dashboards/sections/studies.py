@@ -1,0 +1,181 @@
+"""What a comparison or a stress study found."""
+
+from typing import Any
+
+import pandas as pd
+
+from dashboards.charts import studies as charts
+from dashboards.markup import Card, bullets, cards, heading, lead, notice, table
+from dashboards.sections.blocks import Block, Pair
+from scenarios.studies.results import Comparison, StressStudy, Study, records
+from scenarios.studies.verdict import amount
+from scenarios.wording import count, share, span
+
+_RANKED = 12
+_RECOVERIES = 3
+_RANKING_TITLES = {"down": "Which unit's loss hurts most", "machines": "Where a machine helps most"}
+
+
+def settings(study: Study) -> str:
+    s = study.summary
+    subject = s["scenario"] + (f" under {s['policy']}" if "policy" in s else "")
+    warmup = f" (the first {s['warmup']} as warm-up)" if s["warmup"] else ""
+    return f"{subject}, {count(s['replications'], 'replication')} of {count(s['days'], 'day')}{warmup}, seed {s['seed']}"
+
+
+def comparison(study: Comparison) -> list[Block]:
+    measure = study.summary["turnaround"]
+    pairs = study.differences[study.differences["measure"] == measure].dropna(subset="difference")
+    effects = pd.DataFrame(
+        {"effect_minutes": pairs["difference"], "effect_high": pairs["high"], "clear": pairs["better"] != ""}
+    )
+    names = [f"{pair.policy} against {pair.against}" for pair in pairs.itertuples()]
+    frontier: list[Block] = [
+        heading(
+            "Throughput against turnaround",
+            "Best is at the lower right. Whiskers are 95% confidence intervals.",
+        ),
+        charts.frontier(study),
+    ]
+    paired: list[Block] = [
+        heading(
+            "Pair by pair", "Each pair met the same arrivals and failures, so these intervals are sharper."
+        ),
+        charts.effects(names, effects),
+    ]
+    return [
+        *_verdict(study),
+        *([Pair(frontier, paired)] if names else frontier),
+        heading("Figures", "Means over the replications, ± their 95% confidence intervals."),
+        _policy_table(study),
+        heading("Backlog", "Samples that have not started their last step, at midnight."),
+        charts.backlogs(study.daily, "policy", "backlog_samples"),
+    ]
+
+
+def stress(study: StressStudy) -> list[Block]:
+    answers, cases = study.summary["answers"], study.cases[1:].dropna(subset="effect_minutes")
+    panels: list[list[Block]] = []
+    if answers["breaking_point"] and len(study.demand):
+        title = heading("Breaking point", "How fast the backlog grows as demand rises.")
+        panels.append([title, charts.breaking_point(study.demand, answers["breaking_point"]["factor"])])
+    passing = cases.dropna(subset="peak_extra_backlog").nlargest(_RECOVERIES, "effect_minutes")["case"]
+    if len(passing):
+        extra = study.daily.set_index("case").loc[passing].reset_index()
+        title = heading("Recovery", "The backlog above that of the unchanged lab.")
+        panels.append([title, charts.backlogs(extra, "case", "extra_backlog")])
+    for ranking, rows in cases[cases["ranking"] != ""].groupby("ranking", sort=False):
+        top = rows.head(_RANKED)
+        shown = f" The first {len(top)} of {len(rows)} units." if len(top) < len(rows) else ""
+        about = f"{ranking[0].upper()}{ranking[1:]}, in turn.{shown}"
+        title = heading(_RANKING_TITLES.get(top["change"].iloc[0], "Ranking of units"), about)
+        panels.append([title, charts.effects(list(top["unit"]), top)])
+    if len(single := cases[cases["ranking"] == ""].head(40)):
+        title = heading("What if", "Against the unchanged lab. Whiskers are 95% confidence intervals.")
+        panels.append([title, charts.effects(list(single["case"]), single)])
+        lasting = [*single["case"][:_RECOVERIES], study.cases["case"][0]]
+        if len(daily := study.daily[study.daily["case"].isin(lasting)]):
+            daily = daily.sort_values("case", key=lambda names: names.map(lasting.index), kind="stable")
+            title = heading("Backlog", "Samples that have not started their last step, at midnight.")
+            panels.append([title, charts.backlogs(daily, "case", "backlog_samples")])
+    paired: list[Block] = [Pair(*panels[at : at + 2]) for at in range(0, len(panels) - 1, 2)]
+    first, *rest = _verdict(study)
+    return [
+        first,
+        *([cards(figures)] if (figures := _answer_cards(answers)) else []),
+        *rest,
+        *paired,
+        *(panels[-1] if len(panels) % 2 else []),
+        heading("All cases", "Turnaround covers every order that arrives after the warm-up."),
+        _case_table(study),
+    ]
+
+
+def _verdict(study: Study) -> list[Block]:
+    main, *rest = study.verdict or ["The study found nothing to report."]
+    first, stop, more = main.partition(". ")
+    rest = [more, *rest] if more else rest
+    details = [bullets(rest)] if rest else []
+    return [lead(first + stop.strip()), *details, *(notice("info", warning) for warning in study.warnings)]
+
+
+def _policy_table(study: Comparison) -> str:
+    # Each measure's title, what to multiply it by, and its decimals.
+    measures = {
+        "ttp": ("Throughput (TTP), samples", 1, 0),
+        "ams_minutes": ("Turnaround (AMS), h", 1 / 60, 1),
+        "drained_ams_minutes": ("Drained turnaround, h", 1 / 60, 1),
+        "backlog_samples": ("Backlog, samples", 1, 0),
+        "backlog_mean_age_minutes": ("Its mean age, h", 1 / 60, 1),
+        "on_time_rate": ("On time, %", 100, 1),
+        "planning_seconds": ("Planning, s", 1, 1),
+    }
+    rows = records(study.policies)
+    shown = [name for name in measures if any(row.get(name) is not None for row in rows)]
+
+    def estimate(row: dict[str, Any], name: str) -> str:
+        (_, scale, digits), mean, high = measures[name], row[name], row[f"{name}_high"]
+        if mean is None:
+            return "n/a"
+        return f"{mean * scale:,.{digits}f}" + (
+            f" ± {(high - mean) * scale:,.{digits}f}" if high and high > mean else ""
+        )
+
+    return table(
+        ["Policy", *(measures[name][0] for name in shown)],
+        [(row["policy"] + " ◆" * row["unbeaten"], *(estimate(row, name) for name in shown)) for row in rows],
+    )
+
+
+def _answer_cards(answers: dict[str, Any]) -> list[Card]:
+    figures = []
+    if found := answers["breaking_point"]:
+        figures.append(
+            Card("Breaking point", f"{found['factor']:.2f} ×", f"today's demand, at {found['unit']}")
+        )
+    for key, label in (("worst_loss", "Worst unit to lose"), ("best_machine", "Best place for a machine")):
+        if (
+            (found := answers[key])
+            and found["clear"]
+            and (found["effect_minutes"] > 0) == (key == "worst_loss")
+        ):
+            figures.append(Card(label, found["unit"], f"turnaround {_signed(found['effect_minutes'])}"))
+        elif found:
+            figures.append(Card(label, "None clear", "the differences are within chance"))
+    if found := answers["recovery"]:
+        figures.append(Card("Recovery", _recovery(found["days"]), f"after {found['case']}"))
+    return figures
+
+
+def _case_table(study: StressStudy) -> str:
+    def line(row: dict[str, Any]) -> list[str]:
+        change = _signed(row["effect_minutes"]) if row["change"] and row["effect_minutes"] is not None else ""
+        return [
+            row["case"],
+            span(row["turnaround_minutes"]),
+            change + (" (not clear)" if change and not row["clear"] else ""),
+            *("n/a" if row[name] is None else f"{row[name]:,.0f}" for name in ("ttp", "backlog_samples")),
+            share(row["top_load"]),
+            "" if row["peak_extra_backlog"] is None else _recovery(row["recovery_days"]),
+            row["replications"],
+        ]
+
+    header = [
+        "Case",
+        "Turnaround",
+        "Change",
+        "Throughput (TTP)",
+        "Backlog",
+        "Top load",
+        "Recovery",
+        "Replications",
+    ]
+    return table(header, map(line, records(study.cases)))
+
+
+def _signed(minutes: float) -> str:
+    return "+" * (minutes > 0) + amount("effect_minutes", minutes)
+
+
+def _recovery(days: float | None) -> str:
+    return "Not yet" if days is None else count(round(days), "day")

@@ -1,0 +1,173 @@
+"""What the pages share: the workspace, drawing blocks, and choosing a result, a scenario or a policy.
+
+Streamlit reads labels and messages as Markdown. So those are fixed text, and whatever holds a user's words
+goes through dashboards.markup or into a drop-down list.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+
+from dashboards.charts.base import CONFIG
+from dashboards.markup import Tone, notice
+from dashboards.sections.blocks import Block, Pair
+from dashboards.server import WORKSPACE_VARIABLE
+from optimizer.calendar import DAY
+from optimizer.errors import LabtwinError
+from optimizer.registry import POLICIES
+from scenarios.analysis import Analysis
+from scenarios.catalog import builtin_names, read_scenario
+from scenarios.format.build import Reading
+from scenarios.wording import moment
+from scenarios.workspace import BUILT_IN, Item, Workspace, file_stem
+
+USUAL_SCENARIO = f"{BUILT_IN}analytical-lab"
+POLICY_HELP = (
+    "`lookahead` plays the known work forward. `fifo`, `shortest` and `edd` are plain rules. The others "
+    "solve a model each day and take longer. Type options after a name, as in `1nm-eps:upsilon=0.2`."
+)
+POLICY_NAMES = list(POLICIES)
+
+
+def workspace() -> Workspace:
+    return _workspace_at(os.environ[WORKSPACE_VARIABLE])
+
+
+def items(*kinds: str) -> dict[str, Item]:
+    return {item.name: item for item in workspace().items() if item.kind in kinds}
+
+
+def draw(blocks: Iterable[Block]) -> None:
+    for block in blocks:
+        if isinstance(block, str):
+            st.html(block)
+        elif isinstance(block, Pair):
+            with st.container(key=f"pair-{_number()}"):
+                for column, side in zip(st.columns(2, gap="medium"), block, strict=True):
+                    with column:
+                        draw(side)
+        else:
+            st.plotly_chart(block, config=CONFIG, key=f"chart-{_number()}")
+
+
+def say(tone: Tone, text: str) -> None:
+    st.html(notice(tone, text))
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Shows a refusal where it arose, and lets the page go on."""
+    try:
+        yield
+    except LabtwinError as error:
+        say("error", str(error))
+    except OSError as error:
+        say("error", f"{error.filename or 'The system'}: {error.strerror or error}. Mend that and try again.")
+
+
+def tell(tone: Tone, text: str) -> None:
+    """Say it at the top of the page when that is next drawn."""
+    st.session_state.setdefault("news", []).append((tone, text))
+
+
+def choose(key: str, name: str) -> None:
+    """Make `name` the choice of the list `key` when that is next drawn, on whichever page."""
+    st.session_state[f"next-{key}"] = name
+
+
+def pick(label: str, key: str, names: Sequence[str], usual: str | None = None, **style: Any) -> str:
+    """A choice that stays in the address, so that it outlives a reload and can be bookmarked."""
+    if (wanted := st.session_state.pop(f"next-{key}", None)) in names:
+        st.session_state[key] = wanted
+    index = names.index(usual) if usual in names else 0
+    return st.selectbox(label, names, index, key=key, bind="query-params", **style)
+
+
+def pick_scenario(**style: Any) -> str:
+    own = list(items("scenario"))
+    names = [*own, *(BUILT_IN + name for name in builtin_names())]
+    return pick("Scenario", "scenario", names, own[0] if own else USUAL_SCENARIO, **style)
+
+
+def pick_policy(usual: str) -> str:
+    names = list(dict.fromkeys([*POLICY_NAMES, usual]))
+    return (
+        st.selectbox("Policy", names, names.index(usual), help=POLICY_HELP, accept_new_options=True) or usual
+    )
+
+
+def open_scenario(name: str) -> Reading:
+    path = workspace().scenario_path(name)
+    return _read_scenario(path, change_times(path))
+
+
+def change_times(path: Path) -> tuple[int, ...]:
+    return tuple(file.stat().st_mtime_ns for file in (sorted(path.iterdir()) if path.is_dir() else [path]))
+
+
+def open_run(item: Item) -> Analysis:
+    return _open_run(workspace().path(item.name), item.changed)
+
+
+def report_button(item: Item) -> None:
+    from dashboards.report import report_html
+
+    path = workspace().path(item.name)
+    st.download_button(
+        "Report",
+        lambda: report_html(path),
+        f"{file_stem(path.name)}.html",
+        "text/html",
+        icon=":material/download:",
+        help="One HTML file that opens offline.",
+        on_click="ignore",
+    )
+
+
+def toolbar(title: str) -> Any:
+    """The page's title, with room for its controls on the same line."""
+    bar = st.container(horizontal=True, vertical_alignment="bottom")
+    bar.title(title, anchor=False, width=185)
+    return bar
+
+
+def tabs(key: str, views: Mapping[str, Callable[[], object]]) -> None:
+    """Only the open tab is worked out and sent."""
+    for tab, view in zip(
+        st.tabs(list(views), key=key, on_change="rerun", bind="query-params"), views.values(), strict=True
+    ):
+        if tab.open:
+            with tab:
+                view()
+
+
+def pick_days(shown: Analysis, label: str, usual: Any, key: str) -> Any:
+    """A day of the run, or a range of them if `usual` is a pair."""
+    start, days = shown.run.scenario.start, range(1, len(shown.daily) + 1)
+    if len(days) == 1:
+        return usual
+    return st.select_slider(label, days, usual, lambda day: moment((day - 1) * DAY, start)[:-6], key)
+
+
+def _number() -> int:
+    """Tells apart the charts of one page, which Streamlit would refuse if two were alike."""
+    st.session_state["drawn"] += 1
+    return int(st.session_state["drawn"])
+
+
+_workspace_at = cache(Workspace.at)
+
+
+@st.cache_resource(max_entries=4, show_spinner="Opening the run…")
+def _open_run(path: Path, changed: float) -> Analysis:
+    return Analysis.open(path)
+
+
+@st.cache_resource(max_entries=8, show_spinner="Reading the scenario…")
+def _read_scenario(path: Path, changed: tuple[int, ...]) -> Reading:
+    return read_scenario(path)

@@ -1,0 +1,168 @@
+"""The Run page."""
+
+import streamlit as st
+
+from dashboards.markup import note
+from dashboards.sections import run as section
+from dashboards.views import common, progress
+from optimizer.calendar import day_of
+from optimizer.goal import SOLVERS
+from optimizer.registry import DEFAULT_POLICY
+from scenarios.analysis import Analysis
+from scenarios.limits import MAX_DAYS
+from scenarios.wording import span
+from scenarios.workspace import Item
+
+_NOTHING = "nothing"
+_LISTED_ORDERS = 500
+_REPLANNING = {
+    "As the scenario says": None,
+    "Once a day": "horizon",
+    "On a breakdown or rush order": "breakdown,rush",
+    "On every arrival": "arrival,breakdown",
+    "Every hour": "60",
+}
+
+
+def show() -> None:
+    bar, runs = common.toolbar("Run"), common.items("run", "solve")
+    if not runs:
+        return _invite("No runs yet. Pick a scenario and a policy, then press Start run.")
+    with bar:
+        item = runs[common.pick("Run", "run", list(runs))]
+        other = _pick_other(item, runs)
+        with progress.launcher("New run"):
+            new_run()
+        common.report_button(item)
+    shown, beside = common.open_run(item), common.open_run(other) if other else None
+    common.draw([note(section.settings(item.summary)), *section.headline(shown, beside)])
+    views = {
+        "Day by day": lambda: common.draw(section.by_day(shown, beside)),
+        "Gantt chart": lambda: _timetable(shown),
+        "Follow an order": lambda: _follow(shown),
+    }
+    common.tabs("view", dict(list(views.items())[0 if shown.simulated else 1 :]))
+
+
+def new_run(source: str | None = None) -> None:
+    """The form that starts a run. Without a `source` it asks for the scenario too."""
+    source = source or common.pick_scenario()
+    with common.explained():
+        scenario = common.open_scenario(source).scenario
+        with st.form("new-run", border=False):
+            with st.container(horizontal=True):
+                policy = common.pick_policy(DEFAULT_POLICY)
+                days = st.number_input("Days", 1, MAX_DAYS, scenario.days, placeholder="auto", width=130)
+            with st.expander("More settings"):
+                seed = st.number_input("Seed", 0, help="The same seed gives the same arrivals and failures.")
+                replan = _REPLANNING[st.selectbox("Replan", _REPLANNING)]
+                solver = st.selectbox("Solver", SOLVERS)
+                budget = st.number_input(
+                    "Seconds for each plan", 0.1, 3600.0, None, 1.0, placeholder="the policy's own"
+                )
+                drain = st.checkbox("Run on until the lab is empty")
+            if st.form_submit_button("Start run", type="primary", icon=":material/play_arrow:"):
+                settings = {
+                    "seed": seed,
+                    "replan": replan,
+                    "solver": solver,
+                    "budget": budget,
+                    "drain": drain,
+                }
+                progress.start(
+                    "run", f"{scenario.name} under {policy}", source, policy=policy, days=days, **settings
+                )
+        if scenario.lab.tasks and st.button(
+            "Or schedule all its orders once",
+            type="tertiary",
+            icon=":material/view_timeline:",
+            help="No simulation: one timetable that finishes the task table as early as it can.",
+        ):
+            progress.start("solve", f"{scenario.name} timetable", source, objective="makespan")
+
+
+def pick_run(title: str) -> Analysis | None:
+    """The top of a page that looks closer at a run."""
+    bar, runs = common.toolbar(title), common.items("run", "solve")
+    if not runs:
+        _invite("This page looks inside a run, and there is none yet. Start one here.")
+        return None
+    with bar:
+        item = runs[common.pick("Run", "run", list(runs), width=420)]
+    st.html(note(section.settings(item.summary)))
+    return common.open_run(item)
+
+
+def _invite(text: str) -> None:
+    if not progress.is_running("run", "solve"):
+        common.say("info", text)
+        with st.container(border=True, width=560):
+            new_run()
+
+
+def _pick_other(item: Item, runs: dict[str, Item]) -> Item | None:
+    """Offers first a run that met the same demand."""
+    others = [name for name, each in runs.items() if each.kind == item.kind == "run" and name != item.name]
+    if not others:
+        return None
+    same = ("scenario", "days", "seed")
+    alike = [name for name in others if all(runs[name].summary.get(k) == item.summary.get(k) for k in same)]
+    names = [_NOTHING, *others]
+    return runs.get(
+        st.selectbox("Beside", names, names.index(alike[0]) if alike else 0, key=f"beside-{item.name}")
+    )
+
+
+def _timetable(shown: Analysis) -> None:
+    key, days, usual = shown.folder, section.usual_days(shown), section.usual_units(shown)
+    left, middle, right = st.columns([3, 3, 2], gap="medium")
+    with right:
+        order = _pick_order(shown, "Highlight an order", None)
+    if order:
+        facts = shown.orders[shown.orders["task"] == order].iloc[0]
+        steps = shown.plant.routes[facts["route"]].steps
+        usual = list(dict.fromkeys(option.unit for options in steps for option in options))
+        first = min(day_of(facts["arrival"]), len(shown.daily))
+        days = (
+            first,
+            min(len(shown.daily), max(first, day_of(facts["arrival"] + facts["turnaround"])), first + 6),
+        )
+    hint = (
+        "Those the order may use"
+        if order
+        else "All"
+        if len(usual) == len(shown.plant.units)
+        else "The busiest"
+    )
+    units = middle.multiselect("Units", list(shown.plant.units), placeholder=hint, key=f"units-{key}")
+    if len(shown.daily) > 1:
+        with left:
+            days = common.pick_days(shown, "Days", days, f"days-{key}-{order}")
+    common.draw(section.timetable(shown, units or usual, days, order))
+
+
+def _follow(shown: Analysis) -> None:
+    if order := _pick_order(shown, "Order", 0):
+        common.draw(section.order_story(shown, order))
+    elif shown.orders.empty:
+        common.say("info", "No order arrived in this run. Add tasks or arrivals on the Scenario page.")
+
+
+def _pick_order(shown: Analysis, label: str, index: int | None) -> str | None:
+    slowest = shown.orders.head(_LISTED_ORDERS)
+    times = dict(zip(slowest["task"], slowest["turnaround"], strict=True))
+    order = st.selectbox(
+        label,
+        times,
+        index,
+        lambda name: f"{name} ({span(times[name])})" if name in times else name,
+        f"{label}-{shown.folder}",
+        "The slowest come first. Type the name of any other.",
+        placeholder="Choose or type",
+        accept_new_options=True,
+        width=380,
+    )
+    if order and not (shown.orders["task"] == order).any():
+        common.say("warning", f"This run has no order '{order}'. Check its spelling.")
+        return None
+    return order
