@@ -1,6 +1,7 @@
 """Finds, loads and saves scenarios."""
 
 import io
+import os
 from pathlib import Path
 
 from optimizer.errors import InputError, suggest
@@ -81,7 +82,8 @@ def workbook_bytes(scenario: Scenario) -> bytes:
 
 def _locate(name_or_path: str | Path) -> Path:
     """A scenario on disk comes before a built-in of that name; a folder without one does not."""
-    path = Path(name_or_path).expanduser()
+    path = Path(os.path.expanduser(name_or_path))
+    require(len(path.name) < 256, "A scenario's name cannot be that long. Give a path or a built-in name.")
     if path.is_file():
         return path
     for folder in (path, path / "scenario"):

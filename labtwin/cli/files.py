@@ -44,7 +44,7 @@ def import_export(
     scenario: Annotated[str | None, typer.Option(help="The lab whose routes the orders follow.")] = None,
     mapping: Annotated[Path | None, typer.Option(help="A saved mapping.")] = None,
     preset: Annotated[str | None, typer.Option(help="A built-in mapping: senaite.")] = None,
-    date_order: Annotated[str | None, typer.Option(help="dmy or mdy, for a date such as 03/04/2026.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="dmy or mdy: sets files.date_order.")] = None,
     out: Annotated[
         Path | None, typer.Option(help="A scenario to write (a folder or .xlsx), or only its tasks (.csv).")
     ] = None,
@@ -56,7 +56,7 @@ def import_export(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Turn the orders in a LIMS export into tasks, and account for every row."""
+    """Turn a LIMS export into tasks, and account for every row."""
     from optimizer.errors import require
     from scenarios.catalog import load_scenario
     from scenarios.format.storage import check_new, new_file

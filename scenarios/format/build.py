@@ -33,7 +33,9 @@ def tables_to_scenario(
     for table, (header, rows) in tables.items():
         if table not in (SETTINGS, *TABLES):
             raise InputError(f"Unknown table '{table}'. {suggest(table, (SETTINGS, *TABLES))}")
-        grids[table] = Grid(table, [list(header), *([_plain_cell(cell) for cell in row] for row in rows)])
+        grids[table] = Grid(
+            table, [list(header), *([_plain_cell(cell) for cell in row] for row in rows)], ","
+        )
     entries = sheet_entries(grids[SETTINGS], findings) if SETTINGS in grids else []
     return build(name, grids, read_settings(SETTINGS, entries, findings, Conventions()))
 

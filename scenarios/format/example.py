@@ -16,15 +16,15 @@ _NOTES = {
     ],
     "units": [
         "One row for each group of identical machines or benches. The columns after minutes are optional.",
-        "capacity: the most samples in one batch. minutes: how long a batch takes, as 90 or 1.5 h or 1:30.",
+        "capacity: the most samples in one batch. minutes: the time of a batch, as 90 or 1.5 h or 1:30.",
         "min_load: the fewest samples in a batch. available: when the machines are first free.",
-        "cv: how much durations vary (0.1 is about 10%). rework: the chance that a batch must be repeated.",
+        "cv: how much durations vary (0.1 is about 10%). rework: the chance that a batch is repeated.",
         "mtbf: mean time between breakdowns. mttr: mean time to repair.",
         "shifts / weekdays / holidays: for a unit with hours of its own, such as 06:00-22:00 / Mon-Sat.",
     ],
     "routes": [
         "One row for each step of a test. Steps count from 1. Two rows with the same step are alternatives.",
-        "minutes: only where it differs from the unit's. family: only for changeovers; empty means the route.",
+        "minutes: where it differs from the unit's. family: only for changeovers; empty means the route.",
     ],
     "tasks": [
         "The orders that you know of, one in each row. The columns after arrival are optional.",
@@ -108,7 +108,7 @@ def _tables(today: date) -> dict[str, Sheet]:
     rows: dict[str, list[list[Cell]]] = {
         "units": [
             ["Log-in", 1, 40, 20],
-            ["Drying oven", 1, 60, "12 h"],
+            ["Drying oven", 2, 30, "12 h"],
             ["Digestion", 2, 24, "2 h", None, None, 0.1],
             ["Extraction", 2, 12, 90, None, None, 0.1],
             ["ICP-MS", 1, 40, 100, None, None, 0.1, "20 days", "4 h", 0.03],

@@ -10,7 +10,7 @@ from scenarios.format import hours
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS, TABLES
 from scenarios.scenario import Scenario
 from scenarios.tables.cells import Cell, text_of
-from scenarios.tables.dates import EXCEL_DAYS
+from scenarios.tables.dates import EXCEL_DAYS, YEARS
 
 Sheet = tuple[list[str], list[list[Cell]]]
 
@@ -125,19 +125,17 @@ def _first_weekday(scenario: Scenario) -> int:
 def _hours(calendar: Calendar, scenario: Scenario) -> dict[str, Any]:
     # The file knows one first weekday. A calendar built with another keeps its working days all the same.
     turn = _first_weekday(scenario) - calendar.first_weekday
-    start = scenario.start
+    days = {day: _time((day - 1) * DAY, scenario.start) for day in sorted(calendar.holidays)}
     return {
         "shifts": hours.format_shifts(calendar.shifts),
         "weekdays": hours.format_weekdays((day + turn) % 7 for day in calendar.weekdays),
-        "holidays": [
-            start + timedelta(day - 1) if start and abs(day) < 20_000 else day
-            for day in sorted(calendar.holidays)
-        ],
+        "holidays": [when.date() if isinstance(when, datetime) else day for day, when in days.items()],
     }
 
 
 def _time(minutes: float, start: date | None) -> float | datetime:
     """A date-time where there is a start date and no precision is lost."""
-    if start is None or abs(minutes) > 20_000 * DAY or round(minutes * 60) / 60 != minutes:
+    if start is None or abs(minutes) > len(YEARS) * 366 * DAY or round(minutes * 60) / 60 != minutes:
         return minutes
-    return datetime.combine(start, time()) + timedelta(seconds=round(minutes * 60))
+    moment = datetime.combine(start, time()) + timedelta(seconds=round(minutes * 60))
+    return moment if moment.year in YEARS else minutes

@@ -8,7 +8,7 @@ from typing import Any
 from optimizer.calendar import DAY, Window
 from optimizer.errors import InputError, require, suggest
 from scenarios.tables.cells import Cell, shown, text_of
-from scenarios.tables.dates import looks_like_date, order_shown, parse_datetime
+from scenarios.tables.dates import excel_day, looks_like_date, order_shown, parse_datetime
 from scenarios.tables.durations import format_time_of_day, parse_time_of_day
 from scenarios.tables.numbers import parse_whole
 
@@ -67,7 +67,7 @@ def parse_weekdays(value: Any) -> frozenset[int]:
 
 def parse_day(cell: Cell, date_order: str | None) -> Day:
     """A date, or a day's number."""
-    if looks_like_date(cell):
+    if looks_like_date(cell) or excel_day(cell):
         return parse_datetime(cell, date_order).date()
     try:
         return parse_whole(cell, ".")

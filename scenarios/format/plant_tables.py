@@ -78,6 +78,7 @@ def read_units(rows: Rows, calendar: Calendar, start: date | None) -> dict[str, 
 def read_routes(rows: Rows, unit_rows: Rows, units: dict[str, Unit]) -> dict[str, Route]:
     """Only the routes that have no problem."""
     rows.check_known("unit", unit_rows.names("unit"))
+    rows.adopt_spelling("route", {row["route"] for row in rows.rows if row["step"] == 1} - {None})
     rows.check_range("step", 1, limits.MAX_STEPS)
     rows.check("minutes", lambda minutes: minutes > 0, "above 0")
     rows.check_unique(
@@ -120,12 +121,12 @@ def _check_gaps(rows: Rows) -> None:
 def read_changeovers(rows: Rows, unit_rows: Rows, route_rows: Rows) -> dict[tuple[str, str, str], float]:
     rows.check_known("unit", unit_rows.names("unit"))
     rows.check("minutes", lambda minutes: minutes >= 0, "0 or more")
-    rows.check_unique(
-        ("unit", "from", "to"),
-        lambda row: f"The changeover of {shown(row['unit'])} from {shown(row['from'])} to {shown(row['to'])}",
-    )
     families = {row["family"] or row["route"] for row in route_rows.rows} - {None}
     if families and route_rows.table.complete:
         for column in ("from", "to"):
             rows.check_known(column, families, "family")
+    rows.check_unique(
+        ("unit", "from", "to"),
+        lambda row: f"The changeover of {shown(row['unit'])} from {shown(row['from'])} to {shown(row['to'])}",
+    )
     return {(row["unit"], row["from"], row["to"]): row["minutes"] for _, row in rows.sound()}

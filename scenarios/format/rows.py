@@ -1,5 +1,7 @@
 """What the tables of a scenario share: finding the rows that are data, and checking their cells."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time
@@ -9,7 +11,7 @@ from optimizer.errors import InputError, suggest
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
 from scenarios.tables.cells import shown, text_of
-from scenarios.tables.problems import Ambiguous
+from scenarios.tables.problems import explain
 from scenarios.tables.reading import Grid
 from scenarios.tables.table import Table
 
@@ -58,14 +60,32 @@ class Rows:
         self.check(column, lambda value: value <= most, f"at most {most:,}")
 
     def check_known(self, column: str, known: Collection[str] | None, kind: str | None = None) -> None:
+        if known is None:
+            return
         hints: dict[str, str] = {}
-        for index, name in self.filled(column):
-            if known is not None and name not in known:
-                if name not in hints and len(hints) < _MOST_SUGGESTIONS:
-                    hints[name] = _hint(name, known)
-                self.problem(
-                    index, column, f"Unknown {kind or column} {shown(name)}. {hints.get(name, '')}".strip()
-                )
+        for index, name in self.adopt_spelling(column, known):
+            if name not in hints and len(hints) < _MOST_SUGGESTIONS:
+                hints[name] = _hint(name, known)
+            self.problem(
+                index, column, f"Unknown {kind or column} {shown(name)}. {hints.get(name, '')}".strip()
+            )
+
+    def adopt_spelling(self, column: str, known: Collection[str]) -> list[tuple[int, str]]:
+        """Take a name for the one known name that differs only in case or spacing. Returns the unknown."""
+        others = [(index, name) for index, name in self.filled(column) if name not in known]
+        alike: dict[str, list[str]] = {}
+        for name in known if others else ():
+            alike.setdefault(_loose(name), []).append(name)
+        unknown, told = [], set()
+        for index, name in others:
+            if len(meant := alike.get(_loose(name), [])) != 1:
+                unknown.append((index, name))
+                continue
+            self.rows[index][column] = meant[0]
+            if name not in told:
+                told.add(name)
+                self.warn(index, column, f"Read {shown(name)} as {shown(meant[0])}.")
+        return unknown
 
     def check_unique(self, columns: tuple[str, ...], describe: Callable[[Row], str]) -> None:
         first: dict[tuple[Any, ...], int] = {}
@@ -99,7 +119,7 @@ class Rows:
         try:
             yield
         except InputError as error:
-            self.problem(index, column, error.with_setting if isinstance(error, Ambiguous) else str(error))
+            self.problem(index, column, explain(error))
 
     def _drop_remarks(self) -> None:
         """Comments, a header that is repeated, and a total or a footnote below the table are not data."""
@@ -118,9 +138,24 @@ class Rows:
         # A lone name right under the table is more likely a row that someone has not finished.
         while end < len(kept) and not self._stands_apart(kept[end - 1], kept[end]):
             end += 1
+        if end > 2 and self._sums_up(kept[:end]):
+            end -= 1
         for index in kept[end:]:
             table.warn(index, None, "This row is taken for a total or a footnote, and is ignored.")
         table.keep(kept[:end])
+
+    def _sums_up(self, indices: list[int]) -> bool:
+        """Whether the last of these rows is called a total and is one."""
+        table = self.table
+        if not _is_total(next(filter(None, map(text_of, table.rows[indices[-1]])))):
+            return False
+        for cells in map(table.cells, table.places):
+            *parts, total = (text_of(cells[index]) for index in indices)
+            if all(re.fullmatch(r"\d{1,15}", text) for text in (*parts, total)) and sum(
+                map(int, parts)
+            ) == int(total):
+                return True
+        return False
 
     def _stands_apart(self, above: int, index: int) -> bool:
         first = next(filter(None, map(text_of, self.table.rows[index])))
@@ -131,6 +166,10 @@ class Rows:
 def given(row: Row, *columns: str) -> Row:
     """The cells that are filled, so that the others keep their defaults."""
     return {column: row[column] for column in columns if row[column] is not None}
+
+
+def _loose(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _hint(name: str, known: Collection[str]) -> str:

@@ -13,7 +13,7 @@ from scenarios.tables.conventions import Conventions, zone
 from scenarios.tables.dates import parse_datetime
 from scenarios.tables.durations import parse_duration, parse_time_of_day
 from scenarios.tables.numbers import parse_number, parse_truth, parse_whole
-from scenarios.tables.problems import Ambiguous, Findings
+from scenarios.tables.problems import Findings, explain
 from scenarios.tables.reading import Grid
 from scenarios.tables.table import Table
 from scenarios.tables.toml import check_version
@@ -110,7 +110,7 @@ def _parse(settings: Settings, given: Mapping[str, Any]) -> None:
                 (Execution if section == "execution" else Conventions)(**{key: value})
             settings.values[name] = value
         except InputError as error:
-            settings.problem(name, error.with_setting if isinstance(error, Ambiguous) else str(error))
+            settings.problem(name, explain(error))
 
 
 def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:

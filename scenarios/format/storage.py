@@ -14,7 +14,7 @@ from scenarios.folders import atomic_folder
 from scenarios.format.export import Sheet, as_cell
 from scenarios.format.schema import SETTINGS, TABLES
 from scenarios.format.settings import Settings, read_settings, sheet_entries, toml_entries
-from scenarios.tables.cells import Cell, key_of, near_miss
+from scenarios.tables.cells import Cell, key_of, near_miss, text_of
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.problems import Findings
 from scenarios.tables.reading import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, Grid, read_grids
@@ -56,6 +56,8 @@ def read_folder(
             continue
         headers = [column.name for column in TABLES[name]]
         if sheets := read_grids(files[file], findings, headers, settings.conventions.encoding):
+            if not any(any(map(text_of, row)) for sheet in sheets for row in sheet.rows):
+                findings.warn(file, None, None, "This file is empty.")
             grids[name] = max(sheets, key=lambda sheet: len(find_header(sheet, TABLES[name])[1]))
     return grids, settings
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from datetime import datetime, time, timedelta
 from functools import cache
 from pathlib import Path
 
@@ -60,7 +61,7 @@ def _open(path: Path, mapping: Mapping, findings: Findings, timezone: str | None
     )
     kinds |= {named.test: "cell", named.id or "": "text", named.samples or "": "whole"}
     kinds |= {named.priority or "": "cell" if mapping.priorities else "whole"}
-    kinds |= {named.due or "": "date", named.arrival: "date"}
+    kinds |= {named.arrival_time or "": "clock", named.due or "": "date", named.arrival: "date"}
     optional = set(mapping.optional) - {named.test, named.arrival}
     columns = [Column(name, kind, name not in optional) for name, kind in kinds.items() if name]  # type: ignore[arg-type]
     grids = read_grids(path, findings, list(kinds), mapping.files.encoding)
@@ -151,6 +152,9 @@ def _lines(table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]]) ->
     """One for each row and route."""
     named = mapping.columns
     arrivals = table.values(named.arrival)
+    for index, minutes in enumerate(table.values(named.arrival_time) if named.arrival_time else ()):
+        if minutes is not None and arrivals[index]:
+            arrivals[index] = datetime.combine(arrivals[index], time()) + timedelta(minutes=minutes)
     ids, samples, dues, priorities = (
         table.values(name) if name else [None] * len(table)
         for name in (named.id, named.samples, named.due, named.priority)
@@ -159,7 +163,7 @@ def _lines(table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]]) ->
     priority_of = cache(lambda text: look_up(text, mapping.priorities))
     lines = []
     for index, routes in enumerate(row_routes):
-        priority, count = priorities[index], samples[index]
+        priority, count = None if has_no_value(priorities[index]) else priorities[index], samples[index]
         if (
             mapping.priorities
             and priority is not None

@@ -31,6 +31,7 @@ class Columns(_Section):
 
     test: str
     arrival: str
+    arrival_time: str | None = None
     id: str | None = None
     samples: str | None = None
     due: str | None = None

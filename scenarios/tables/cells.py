@@ -18,7 +18,7 @@ def text_of(cell: Cell) -> str:
         text = cell.strip()
         if text.isascii() and not text.endswith("\x1a"):
             return text
-        return unicodedata.normalize("NFC", text.strip(_INVISIBLE).strip())
+        return unicodedata.normalize("NFC", text.replace("\xa0", " ").strip(_INVISIBLE).strip())
     if cell is None:
         return ""
     if isinstance(cell, bool):

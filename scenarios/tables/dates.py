@@ -47,6 +47,7 @@ _DATE_LIKE = re.compile(
     rf"{_NUMERIC.pattern}|^(?:19|20)\d\d[01]\d[0-3]\d(?:$|[t ]|\d{{4}}$|\d{{6}}$)|\d年", re.IGNORECASE
 )
 _EXCEL_ZERO = datetime(1899, 12, 30)
+YEARS = range(1901, 2200)
 EXCEL_DAYS = (36526, 73051)  # The years 2000 to 2099 as Excel counts days.
 
 
@@ -72,7 +73,7 @@ def parse_datetime(cell: Cell, date_order: str | None = None, timezone: str | No
 def parse_with_offset(cell: Cell, date_order: str | None = None) -> datetime:
     try:
         moment = _parse(cell, date_order)
-        if 1900 < moment.year < 2200:
+        if moment.year in YEARS:
             return moment
     except Ambiguous:
         raise
@@ -82,8 +83,11 @@ def parse_with_offset(cell: Cell, date_order: str | None = None) -> datetime:
     raise InputError(f"{shown(cell)} is not a date{order}. Write it as 2026-03-25 or 2026-03-25 14:30.")
 
 
-def from_excel(days: float) -> datetime:
-    return _EXCEL_ZERO + timedelta(seconds=round(days * 86400))
+def excel_day(cell: Cell) -> float:
+    """The number in a cell that could be an Excel date without its format, or else 0."""
+    text = text_of(cell)
+    days = float(text.replace(",", ".")) if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text) else 0
+    return days if EXCEL_DAYS[0] <= days < EXCEL_DAYS[1] else 0
 
 
 def order_shown(cells: Iterable[Cell]) -> str | None:
@@ -107,6 +111,8 @@ def _parse(cell: Cell, date_order: str | None) -> datetime:
         return datetime.combine(cell, cell.timetz().replace(microsecond=0)) + timedelta(
             seconds=round(cell.microsecond / 1e6)
         )
+    if days := excel_day(cell):
+        return _EXCEL_ZERO + timedelta(seconds=round(days * 86400))
     text = text_of(cell).lstrip("'")
     if re.fullmatch(r"\d{12}|\d{14}", text):
         text = f"{text[:8]}T{text[8:]}"

@@ -42,6 +42,8 @@ def parse_duration(cell: Cell, decimal: str | None = None, scale: float = 1) -> 
     if match := _CLOCK.fullmatch(text):
         days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups("0"))
         return (days * 86400 + hours * 3600 + minutes * 60 + seconds) / 60
+    if re.fullmatch(r"[\d:]+ ?[ap]m", text):  # American Excel saves 1:30 as 1:30:00 AM.
+        return parse_time_of_day(text)
     if match := _HOURS_MINUTES.fullmatch(text):
         return float(match[1]) * 60 + float(match[2])
     if _ISO.fullmatch(text):
@@ -58,7 +60,7 @@ def parse_time_of_day(cell: Cell) -> float:
     minutes = -1.0
     if isinstance(cell, date | time | timedelta):
         minutes = parse_duration(cell)
-    elif match := _TIME_OF_DAY.fullmatch(plain(cell)):
+    elif not (isinstance(cell, float) and cell % 1) and (match := _TIME_OF_DAY.fullmatch(plain(cell))):
         hour, minute, second = (float(part or 0) for part in match.groups()[:3])
         if max(minute, second) < 60 and not (match[4] and hour > 12):
             hour = hour % 12 + 12 * (match[4] == "p") if match[4] else hour

@@ -20,6 +20,11 @@ _ALPHABETS = {
     "cp1254": ("çğıi̇öşüâ",),  # noqa: RUF001
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž"),
 }
+_COMMON_LETTERS = {
+    "cp1251": "оеаиінтсрвлкмдуьяы",
+    "cp1253": "αοιετσνηυρπκμλςάέίόήύ",
+    "cp1255": "יוהלמרתבאשנעדקם",
+}
 _SIGNS = frozenset("µ°±²³¼½¾×÷€£¥§©®™–—‘’“”„«»…·•ºª¿¡\xa0")  # noqa: RUF001
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 _SETTING = 'encoding, such as "cp1252" (Western) or "cp1251" (Cyrillic)'
@@ -40,9 +45,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
         return text, None
     guess = _code_page(data)
     if guess is None:
-        raise Ambiguous(
-            "This file is not UTF-8 and its code page is unclear.", "Save it as CSV UTF-8", _SETTING
-        )
+        raise Ambiguous("This file is not UTF-8 and its code page is unclear.", "Save it as UTF-8", _SETTING)
     text = data.decode(guess)
     example = _foreign_words(text)[0][:30]
     return text, f"Read as code page {guess}. If '{example}' looks wrong, add the setting files.{_SETTING}."
@@ -75,14 +78,28 @@ def _code_page(data: bytes) -> str | None:
     pages = [page for page in latin if any(latin[page] <= set(alphabet) for alphabet in _ALPHABETS[page])]
     if "cp1252" in latin:
         pages.append("cp1252")
+    pages += _by_script(sample)
     if not pages:
         from charset_normalizer import from_bytes
 
         words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", sample))
         matches = sorted(from_bytes(words, cp_isolation=_OTHER_SCRIPTS), key=lambda m: -m.coherence)
-        if len(matches) == 1 or (matches and matches[0].coherence > matches[1].coherence + 0.1):
+        if matches and matches[0].coherence > max((m.coherence for m in matches[1:]), default=0) + 0.1:
             pages.append(matches[0].encoding)
     return next((page for page in pages if _attempt(data, page) is not None), None)
+
+
+def _by_script(sample: bytes) -> list[str]:
+    """The code pages in which nearly all letters are a script's most common ones, best first."""
+    shares = {}
+    for page, common in _COMMON_LETTERS.items():
+        words = re.findall(r"[^\W\x00-\x7f]+", _attempt(sample, page) or "")
+        letters = "".join(words).lower()
+        if len(letters) >= 4 and not any(
+            word[1:] not in (word[1:].lower(), word[1:].upper()) for word in words
+        ):
+            shares[page] = len(re.findall(f"[{common}]", letters)) / len(letters)
+    return sorted((page for page in shares if shares[page] >= 2 / 3), key=lambda page: -shares[page])
 
 
 def _latin_letters(sample: bytes, page: str) -> set[str] | None:

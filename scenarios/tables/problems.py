@@ -51,9 +51,12 @@ class Ambiguous(InputError):
     def __str__(self) -> str:
         return f"{self.readings} {self.rewrite}."
 
-    @property
-    def with_setting(self) -> str:
-        return f"{self.readings} {self.rewrite}, or add the setting files.{self.setting}."
+
+def explain(error: Exception) -> str:
+    """The message for a value that was read from a file, where a setting can settle what is ambiguous."""
+    if isinstance(error, Ambiguous):
+        return f"{error.readings} {error.rewrite}, or add the setting files.{error.setting}."
+    return str(error)
 
 
 @dataclass

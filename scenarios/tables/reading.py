@@ -13,7 +13,7 @@ from optimizer.errors import InputError, require
 from scenarios import limits
 from scenarios.tables.cells import Cell, key_of
 from scenarios.tables.encodings import decode
-from scenarios.tables.problems import Ambiguous, Findings
+from scenarios.tables.problems import Findings, explain
 from scenarios.tables.writing import unescape
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -56,9 +56,7 @@ def read_grids(path: Path, findings: Findings, headers: Collection[str], encodin
             findings.warn(path.name, None, None, warning)
         return [_split(path.name, text, {key_of(header) for header in headers})]
     except InputError as error:
-        findings.problem(
-            path.name, None, None, error.with_setting if isinstance(error, Ambiguous) else str(error)
-        )
+        findings.problem(path.name, None, None, explain(error))
         return []
 
 
@@ -76,10 +74,10 @@ def _split(file: str, text: str, keys: set[str]) -> Grid:
         f"It has more than the limit of {limits.MAX_CELLS:,} cells. Delete the columns that are not needed.",
     )
     rows = _records(text, delimiter)
-    if "'" in text:
-        rows = [[unescape(cell) for cell in row] for row in rows]
     if '="' in text:  # ="007" is how exports make Excel keep zeros.
         rows = [[re.sub(r'^="(\d+)"$', r"\1", cell) for cell in row] for row in rows]
+    if "'" in text:
+        rows = [[unescape(cell) for cell in row] for row in rows]
     return Grid(file, rows, delimiter)
 
 

@@ -11,16 +11,15 @@ from scenarios import limits
 from scenarios.tables.cells import Cell, has_no_value, key_of, near_miss, shown, text_of
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.dates import (
-    EXCEL_DAYS,
-    from_excel,
+    excel_day,
     looks_like_date,
     order_shown,
     parse_datetime,
     parse_with_offset,
 )
-from scenarios.tables.durations import SECONDS_IN, parse_duration
+from scenarios.tables.durations import SECONDS_IN, parse_duration, parse_time_of_day
 from scenarios.tables.numbers import decimal_marks, mark_if_whole, parse_number, parse_truth, parse_whole
-from scenarios.tables.problems import Ambiguous, Findings
+from scenarios.tables.problems import Ambiguous, Findings, explain
 from scenarios.tables.reading import HEADER_WITHIN, Grid
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\W*", re.DOTALL)
@@ -30,7 +29,7 @@ class Column(NamedTuple):
     """A `time` is minutes or a date-time, a `date` only the latter. A `cell` is handed on as it is."""
 
     name: str
-    kind: Literal["text", "whole", "number", "duration", "time", "date", "truth", "cell"]
+    kind: Literal["text", "whole", "number", "duration", "time", "date", "clock", "truth", "cell"]
     required: bool = False
     aliases: tuple[str, ...] = ()
 
@@ -193,7 +192,7 @@ class Table:
         except Ambiguous as error:
             self.bad.add(index)
             if self._first_time(error.setting):
-                self.problem(index, column.name, error.with_setting)
+                self.problem(index, column.name, explain(error))
         except InputError as error:
             self.problem(index, column.name, str(error))
         return None
@@ -216,13 +215,14 @@ class Table:
             "duration": lambda cell: _within_limit(cell, parse_duration(cell, self.decimal, scale)),
             "time": lambda cell: self._time(cell, scale),
             "date": self._date,
+            "clock": parse_time_of_day,
             "truth": parse_truth,
             "cell": lambda cell: cell,
         }
         return parsers[column.kind]
 
     def _time(self, cell: Cell, scale: float) -> float | datetime:
-        if looks_like_date(cell) or (self._excel_days is not False and _excel_day(cell)):
+        if looks_like_date(cell) or (self._excel_days is not False and excel_day(cell)):
             if self._excel_days is None and not looks_like_date(cell):
                 readings = (
                     f"{shown(cell)} could be minutes or Excel's number for {self._date(cell):%Y-%m-%d}."
@@ -239,8 +239,6 @@ class Table:
         return _within_limit(cell, minutes)
 
     def _date(self, cell: Cell) -> datetime:
-        if days := _excel_day(cell):
-            return from_excel(days)
         moment = parse_with_offset(cell, self.date_order)
         if not moment.tzinfo:
             return moment
@@ -258,7 +256,7 @@ class Table:
             return self.conventions.time_numbers == "excel"
         names = [name for name in self.places if self.columns[name].kind == "time"]
         cells = {cell for name in names for cell in self.cells(name) if not has_no_value(cell)}
-        days = [_excel_day(cell) for cell in cells if not looks_like_date(cell)]
+        days = [excel_day(cell) for cell in cells if not looks_like_date(cell)]
         if not days or not all(days):
             return False
         if not any(day % 1 for day in days):
@@ -278,10 +276,3 @@ def _within_limit(cell: Cell, minutes: float) -> float:
     if abs(minutes) > limits.MAX_MINUTES:
         raise InputError(f"{shown(cell)} is beyond the limit of {limits.MAX_MINUTES:,} minutes.")
     return minutes
-
-
-def _excel_day(cell: Cell) -> float:
-    """The number in a cell that could be an Excel date, or else 0."""
-    text = text_of(cell)
-    days = float(text.replace(",", ".")) if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text) else 0
-    return days if EXCEL_DAYS[0] <= days < EXCEL_DAYS[1] else 0

@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import unicodedata
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 from optimizer.errors import InputError
 from scenarios import limits
 from scenarios.tables.encodings import decode
-from scenarios.tables.problems import Findings
+from scenarios.tables.problems import Findings, explain
 from scenarios.tables.reading import read_bytes
 
 
@@ -23,13 +24,13 @@ def read_toml(path: Path, findings: Findings) -> dict[str, Any]:
         text, warning = decode(data, declared[1].decode() if declared else None)
         if warning:
             findings.warn(path.name, None, None, warning)
-        return _parse(re.sub(r"\r+\n?", "\n", text.rstrip("\x1a")))
+        return _parse(unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text.rstrip("\x1a"))))
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"line (\d+)", str(error))
         row = int(line[1]) if line else None
         message = f'{error}. Write each setting once, as name = value, with text in quotes: open = "08:00".'
-    except (InputError, LookupError, RecursionError) as error:
-        message = str(error)
+    except (ValueError, LookupError, RecursionError) as error:
+        message = explain(error)
     findings.problem(path.name, row, None, message)
     findings.raise_problems()
     return {}

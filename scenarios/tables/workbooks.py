@@ -1,10 +1,12 @@
 """The sheets of a workbook, read only once it is clear that they fit in memory."""
 
 import io
+import posixpath
 import re
 import zipfile
 import zlib
 from typing import IO, Any
+from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
@@ -12,46 +14,75 @@ from optimizer.errors import InputError, require
 from scenarios import limits
 
 _UNREADABLE = "This workbook is damaged or has a password. Open it and save it again as a plain .xlsx."
+_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, KeyError, SyntaxError)
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"[^<>/]*><(?:\w+:)?(?:v|is|f)\b')
+# The reader hands these over as empty, and an empty optional cell would pass for a default.
+_ERROR_CELL = re.compile(
+    rb' r="([A-Z]{1,3})(\d{1,9})"[^<>]* t="e"[^<>]*>(?:<f[^<>]*>(?:[^<]*</f>)?)?<v>([^<]*)'
+)
+_UNCALCULATED = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"(?: s="\d+")?><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
+
+Faults = dict[tuple[int, int], str]  # By row and column, from 1.
 
 
 def read_sheets(data: bytes) -> dict[str, list[list[Any]]]:
     """Rows from row 1 and column A on. A formula gives the value that was saved with it."""
     try:
-        if data.startswith(b"PK"):
-            _check_size(data)
+        faults = _inspect(data) if data.startswith(b"PK") else {}
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-            return {name: _rows(book.get_sheet_by_name(name)) for name in names}
+            return {name: _rows(book.get_sheet_by_name(name), faults.get(name, {})) for name in names}
     except InputError:
         raise
-    except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError):
+    except (CalamineError, *_DAMAGE):
         raise InputError(_UNREADABLE) from None
 
 
-def _check_size(data: bytes) -> None:
+def _inspect(data: bytes) -> dict[str, Faults]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         require(
             sum(part.file_size for part in archive.infolist()) <= limits.MAX_UNPACKED_BYTES,
             f"Unpacked, it is larger than the limit of {limits.MAX_UNPACKED_BYTES / 2**20:,.0f} MB. "
             "Delete what is not needed, or save the tables as CSV.",
         )
-        for part in archive.infolist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part.filename):
-                with archive.open(part) as sheet:
-                    _check_extent(sheet)
+        faults = {}
+        for name, part in _sheet_parts(archive).items():
+            with archive.open(part) as sheet:
+                faults[name] = _scan(sheet)
+        return faults
 
 
-def _check_extent(sheet: IO[bytes]) -> None:
+def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    parts = {part.lower().replace("\\", "/"): part for part in archive.namelist()}
+    if "xl/workbook.xml" not in parts:
+        return {}
+    links = ElementTree.fromstring(archive.read(parts["xl/_rels/workbook.xml.rels"]))
+    targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:].lower() for link in links}
+    return {
+        sheet.get("name", ""): parts[targets[link]]
+        for sheet in ElementTree.fromstring(archive.read(parts["xl/workbook.xml"])).iterfind(".//{*}sheet")
+        for key, link in sheet.items()
+        if key.endswith("}id") and targets.get(link) in parts
+    }
+
+
+def _scan(sheet: IO[bytes]) -> Faults:
     """The reader fills the whole rectangle, so one stray cell far away would take gigabytes."""
-    height, width, tail = 0, 0, b""
+    height, width, tail, faults = 0, 0, b"", {}
     while chunk := sheet.read(2**22):
-        if cells := _FILLED_CELL.findall(tail + chunk):
+        xml, tail = tail + chunk, chunk[-10_000:]
+        if cells := _FILLED_CELL.findall(xml):
             height = max(height, int(cells[-1][1]))
-            for letters in {letters for letters, _ in cells}:
-                width = max(width, sum((code - 64) * 26**place for place, code in enumerate(letters[::-1])))
+            width = max(width, *map(_column_number, {letters for letters, _ in cells}))
             _check_shape(height, width)
-        tail = chunk[-200:]
+        for sign, pattern, lead in ((b't="e"', _ERROR_CELL, ""), (b"<f>", _UNCALCULATED, "=")):
+            for letters, row, text in pattern.findall(xml) if sign in xml else ():
+                faults[int(row), _column_number(letters)] = lead + text.decode(errors="replace")
+    return faults
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((code - 64) * 26**place for place, code in enumerate(reversed(letters)))
 
 
 def _check_shape(height: int, width: int) -> None:
@@ -62,14 +93,18 @@ def _check_shape(height: int, width: int) -> None:
     )
 
 
-def _rows(sheet: Any) -> list[list[Any]]:
+def _rows(sheet: Any, faults: Faults) -> list[list[Any]]:
     if sheet.end is None:
         return []
     _check_shape(sheet.end[0] + 1, sheet.end[1] + 1)
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    for (number, column), text in faults.items():
+        if number <= len(rows):
+            rows[number - 1] += [""] * (column - len(rows[number - 1]))
+            rows[number - 1][column - 1] = text
     # A name in a cell merged downwards belongs to each of its rows.
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        if left == right and left < len(rows[0]):
+        if left == right and left <= sheet.end[1]:
             for row in rows[top + 1 : bottom + 1]:
                 if any(cell != "" for cell in row):
                     row[left] = rows[top][left]

@@ -101,12 +101,17 @@ def _fill(
     widths = dict(enumerate(map(len, header)))
     for column, title in enumerate(header):
         _write_text(sheet, top, column, title, styles["header"])
+    texts: dict[int, bool] = {}
     for index, row in enumerate(rows, top + 1):
         require(index < _EXCEL_ROWS, f"The sheet '{sheet.name}' has too many rows for Excel. Use CSV.")
         for column, value in enumerate(row):
             widths[column] = max(widths.get(column, 0), _write_cell(sheet, index, column, value, styles))
+            texts[column] = texts.get(column, True) and isinstance(value, str)
     for column, width in widths.items():
-        sheet.set_column(column, column, min(max(width, 8), 70) + 2)
+        # In a column of names, Excel must keep the zeros of a 007 that is typed later.
+        sheet.set_column(
+            column, column, min(max(width, 8), 70) + 2, styles["text"] if texts.get(column) else None
+        )
     if not notes:
         sheet.freeze_panes(1, 0)
     sheet.repeat_rows(top)

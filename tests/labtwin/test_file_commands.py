@@ -1,0 +1,73 @@
+"""init, convert, import and cases, as a user types them."""
+
+import csv
+import json
+import sys
+
+import pytest
+
+from labtwin.cli import main
+from scenarios.catalog import load_scenario, read_scenario
+
+
+@pytest.fixture
+def labtwin(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, code=0):
+        monkeypatch.setattr(sys, "argv", ["labtwin", *command.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        output = capsys.readouterr()
+        assert stop.value.code == code, output.err
+        return output.err if code else output.out
+
+    return run
+
+
+def test_both_examples_say_the_same_and_convert_without_loss(labtwin):
+    labtwin("init")
+    labtwin("init folder")
+    labtwin("convert my-lab.xlsx again")
+    book, folder = read_scenario("my-lab.xlsx"), read_scenario("folder")
+    assert book.scenario.lab == folder.scenario.lab
+    assert book.warnings == folder.warnings == ()
+    assert load_scenario("again") == book.scenario
+    assert "already exists" in labtwin("init", 2)
+
+
+def test_the_example_lab_keeps_up_with_its_demand(labtwin):
+    labtwin("init")
+    summary = json.loads(labtwin("run my-lab.xlsx --policy fifo --out run --json"))
+    assert summary["ttp"] > 0.9 * summary["samples_arrived"] > 0
+
+
+def test_an_import_replays_through_the_twin(labtwin, tmp_path):
+    labtwin("init")
+    (tmp_path / "list.csv").write_text(
+        "Sample ID,Profile,Date Received\n"
+        "=1+1,Water metals,02/03/2026 08:30\nP-2,Pesticides,03/03/2026 09:00\nX-3,Other,03/03/2026 09:00\n"
+    )
+    command = "import list.csv --scenario my-lab.xlsx --preset senaite --out march --rows rows.csv --json"
+    assert "date_order" in labtwin(command, 2)
+    counts = json.loads(labtwin(f"{command} --date-order dmy"))
+    assert (counts["rows"], counts["imported"], counts["unmapped"]) == (3, 2, 1)
+    assert list(csv.reader((tmp_path / "rows.csv").read_text().splitlines()))[1] == [
+        "2",
+        "imported",
+        "'=1+1 Water metals",
+    ]
+    assert load_scenario("march").lab.tasks[0].name == "=1+1 Water metals"
+    assert json.loads(labtwin("run march --policy fifo --replan arrival --out run --json"))["ttp"] == 2
+
+
+def test_bad_tables_exit_with_2(labtwin, tmp_path):
+    labtwin("convert lagzi-p3-2 lab")
+    (tmp_path / "lab" / "routes.csv").write_text("route,step,unit\nP1,1,U9\nP2,2,U1\n")
+    message = labtwin("convert lab out.xlsx", 2)
+    assert "routes.csv, row 2, column 'unit': Unknown unit 'U9'" in message and "no step 1" in message
+    assert not (tmp_path / "out.xlsx").exists()
+
+
+def test_cases_name_their_sources(labtwin):
+    assert "section 4.4.1" in json.loads(labtwin("cases --json"))["semiconductor-1"]
