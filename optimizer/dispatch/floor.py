@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optimizer.calendar import Calendar, Window
+from optimizer.errors import require
 from optimizer.schedule import Batch, Load
 from optimizer.snapshot import Snapshot
 
 Records = Any  # A NumPy record array, whose fields compiled code reads as attributes.
+
+MOST_LOADS = 5_000_000  # In one play-out.
 
 
 def record(whole: str, real: str = "") -> np.dtype:
@@ -37,7 +40,7 @@ CHOICE = record("way", "key hold")
 
 BATCH = record("machine first_load end_load earlier samples", "changeover start end ready")
 LOAD = record("op samples")
-OUTCOME = record("batch part_batch unstarted", "ready first_start end sample_starts")
+OUTCOME = record("batch part_batch unstarted", "ready end sample_days")
 
 
 class Floor(NamedTuple):
@@ -154,7 +157,7 @@ def _equipment(
 
 def empty_log(floor: Floor) -> Log:
     """Room for the worst case, one sample a load. Pages never written cost no memory."""
-    most = int(floor.ops["samples"].sum())
+    most = min(int(floor.ops["samples"].sum()), MOST_LOADS + len(floor.machines) + len(floor.ways))
     return Log(
         np.empty(most, BATCH), np.empty(most, LOAD), np.empty(len(floor.ops), OUTCOME), np.zeros(2, "i8")
     )
@@ -172,6 +175,10 @@ def choices_for(floor: Floor, order: list[int]) -> Records:
 
 def read_batches(snapshot: Snapshot, floor: Floor, log: Log, until: float) -> tuple[Batch, ...]:
     """The logged batches that begin, changeover included, by `until`."""
+    require(
+        log.size[1] <= MOST_LOADS,
+        f"This work needs over {MOST_LOADS:,} machine loads. Check the samples against the capacities.",
+    )
     tasks = open_tasks(snapshot)
     ops: list[tuple[str, int]] = [(tasks[task], step) for task, step in floor.ops[["task", "step"]].tolist()]
     machines: list[tuple[str, int]] = [
@@ -179,9 +186,9 @@ def read_batches(snapshot: Snapshot, floor: Floor, log: Log, until: float) -> tu
     ]
     rows = log.batches[: log.size[0]]
     rows = rows[rows["start"] - rows["changeover"] <= until]
-    loads = log.loads[: rows["end_load"].max(initial=0)].tolist()
+    loads = [Load._make((*ops[op], n)) for op, n in log.loads[: rows["end_load"].max(initial=0)].tolist()]
     return tuple(
-        Batch(*machines[machine], start, end, tuple([Load(*ops[op], n) for op, n in loads[first:last]]))
+        Batch._make((*machines[machine], start, end, tuple(loads[first:last])))
         for machine, first, last, start, end in rows[
             ["machine", "first_load", "end_load", "start", "end"]
         ].tolist()

@@ -7,9 +7,9 @@ wakes). A unit's part of `floor.queue` holds its waiting ways, the most urgent l
 
 import numpy as np
 
-from optimizer.calendar import EPS
+from optimizer.calendar import DAY, EPS
 from optimizer.dispatch.compiled import compiled, helper
-from optimizer.dispatch.floor import Floor, Log, Records
+from optimizer.dispatch.floor import MOST_LOADS, Floor, Log, Records
 
 
 @compiled
@@ -21,7 +21,7 @@ def play(floor: Floor, choices: Records, until: float, log: Log) -> None:
         now = floor.events[1].time
         if next_lot < len(floor.lots):
             now = min(now, floor.lots[next_lot].ready)
-        if now > until or now == np.inf:
+        if now > until or now == np.inf or log.size[1] > MOST_LOADS:
             return
         # Everything of this instant settles before any machine is loaded.
         instant = now + EPS / 10
@@ -52,8 +52,7 @@ def _reset(floor: Floor, log: Log) -> None:
         outcome = log.outcomes[index]
         outcome.batch = outcome.part_batch = -1
         outcome.unstarted = floor.ops[index].samples
-        outcome.ready = outcome.end = outcome.sample_starts = 0
-        outcome.first_start = np.inf
+        outcome.ready = outcome.end = outcome.sample_days = 0
     for index in range(len(floor.modes)):
         floor.modes[index].unstarted = floor.modes[index].samples
         floor.modes[index].tried = 0
@@ -269,6 +268,7 @@ def _start(
     batch.machine, batch.samples, batch.earlier, batch.first_load = index, samples, unit.newest, log.size[1]
     batch.changeover, batch.start, batch.end = changeover, start, start + lead.minutes
     batch.ready = machine.free + changeover
+    midnights = max(0.0, np.ceil((start - EPS) / DAY) - 1 - floor.now // DAY)
     while samples:
         way = floor.ways[floor.queue[slot]]
         slot -= 1
@@ -282,9 +282,8 @@ def _start(
         for other in range(op.first_way, op.first_way + op.ways):
             floor.modes[floor.ways[other].mode].unstarted -= load.samples
         outcome.unstarted -= load.samples
-        outcome.sample_starts += load.samples * (start - floor.now)
+        outcome.sample_days += load.samples * midnights
         outcome.batch, outcome.end = number, max(outcome.end, batch.end)
-        outcome.first_start = min(outcome.first_start, start)
         if batch.samples < unit.capacity and outcome.part_batch < 0:
             outcome.part_batch = number
         batch.ready = max(batch.ready, outcome.ready)

@@ -1,0 +1,73 @@
+"""What a play-out costs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.calendar import DAY, EPS
+from optimizer.dispatch.compiled import compiled
+from optimizer.dispatch.floor import Floor, Log, Records, open_tasks, record
+from optimizer.snapshot import Snapshot
+
+TASK = record("first_op last_op", "weight sample_weight arrival due patience committed_end")
+
+PRIORITY_FACTOR = 4  # Each level of priority multiplies a task's weight by this.
+LATENESS = 4  # A minute past the due date costs this many minutes more.
+LATE = 240  # Missing the date at all costs this many minutes.
+
+
+class Aim(NamedTuple):
+    """`tasks` are in the order of `open_tasks`. With `makespan`, only due dates and the last end count."""
+
+    tasks: Records
+    makespan: bool
+
+
+def aim_for(snapshot: Snapshot, floor: Floor, throughput: float = 0, makespan: bool = False) -> Aim:
+    """`throughput` moves the weight from each task's turnaround (0) to each day's TTP (1).
+
+    A sample costs one day for each midnight at which it has not yet started its last step.
+    """
+    tasks = [snapshot.tasks[name] for name in open_tasks(snapshot)]
+    committed: dict[str, float] = {}
+    for batch in (*snapshot.running, *snapshot.pinned):
+        for name, step, _ in batch.loads:
+            if step == len(snapshot.route(name).steps):
+                committed[name] = max(committed.get(name, 0), batch.end)
+    last_ops = np.flatnonzero(floor.ops["is_last"]).tolist()
+    mean_size = sum(task.samples for task in tasks) / max(1, len(tasks))
+    levels = sorted({task.priority for task in tasks})
+    work = {name: snapshot.plant.routes[name].minutes_from(1) for name in {task.route for task in tasks}}
+    rows = []
+    for task, before, last in zip(tasks, [-1, *last_ops], last_ops, strict=False):
+        weight = task.weight * PRIORITY_FACTOR ** min(10, levels.index(task.priority))
+        weights = weight * (1 - throughput), weight * throughput / mean_size
+        due = math.inf if task.due is None else task.due
+        patience = 3 * DAY + 2 * work[task.route]
+        rows.append((before + 1, last, *weights, task.arrival, due, patience, committed.get(task.name, 0)))
+    return Aim(np.array(rows, TASK), makespan)
+
+
+@compiled
+def cost(floor: Floor, aim: Aim, log: Log) -> tuple[int, float]:
+    """The samples that never get through (a minimum load can strand them), then the weighted minutes."""
+    stranded, total, last_end = 0, 0.0, 0.0
+    for index in range(len(aim.tasks)):
+        task = aim.tasks[index]
+        outcome = log.outcomes[task.last_op]
+        stranded += outcome.unstarted
+        end = max(outcome.end, task.committed_end, floor.now)
+        late = end - task.due if end > task.due + EPS else 0.0
+        if aim.makespan:
+            # Earlier ends break ties, which gives the search a slope on the makespan's plateaus.
+            total += 1e6 * late + 1e-3 * end / len(aim.tasks)
+            last_end = max(last_end, end)
+            continue
+        turnaround = end - task.arrival
+        # A further minute costs 1 + (age / patience)^3, so that every task's turn comes.
+        ageing = task.patience * (turnaround / task.patience) ** 4 / 4
+        weight = task.weight + task.sample_weight * floor.ops[task.last_op].samples
+        total += task.weight * turnaround + task.sample_weight * outcome.sample_days * DAY
+        total += weight * (ageing + LATENESS * late + LATE * (late > 0))
+    return stranded, total + last_end
