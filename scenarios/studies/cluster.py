@@ -2,14 +2,14 @@
 
 import pickle
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from time import monotonic
 from typing import Any
 from uuid import uuid4
 
 from optimizer.errors import InputError, LabtwinError
-from scenarios.studies.pools import Finished, Pool
-from scenarios.studies.trials import Outcome, Trial, carry_out, failure
+from scenarios.studies.pools import J, Pool
+from scenarios.studies.trials import Outcome, failure
 
 CONNECT_SECONDS = 10
 SECONDS_WITHOUT_WORKERS = 300
@@ -36,11 +36,12 @@ class ClusterPool(Pool):
         self._address = address
         self._seen: set[str] = set()
 
-    def run(self, trials: Sequence[Trial]) -> Finished:
+    def run(self, trials: Sequence[J]) -> Iterator[tuple[J, Outcome]]:
+        """Here `carry_out` must take a function to call after each day, as a Trial's does."""
         from distributed import KilledWorker, wait
 
         waiting, staffed = deque(trials), monotonic()
-        running: dict[Any, Trial] = {}
+        running: dict[Any, J] = {}
         try:
             while waiting or running:
                 if threads := self._threads():
@@ -91,4 +92,4 @@ def _carry_out(trial: bytes, key: str) -> Outcome:
         if task is None or task.state == "cancelled":
             raise LabtwinError("The study was stopped.")
 
-    return carry_out(pickle.loads(trial), stop_if_unwanted)
+    return pickle.loads(trial).carry_out(stop_if_unwanted)

@@ -6,15 +6,27 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
+from typing import Protocol, TypeVar
 
-from scenarios.studies.trials import Outcome, Trial, carry_out, failure
+from scenarios.studies.trials import Outcome, failure
 
-Finished = Iterator[tuple[Trial, Outcome]]
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+
+
+class Job(Protocol):
+    """Work that can be pickled, such as a Trial."""
+
+    @property
+    def key(self) -> Hashable: ...
+
+    def carry_out(self) -> Outcome: ...
+
+
+J = TypeVar("J", bound=Job)
 
 
 class Pool:
@@ -22,9 +34,9 @@ class Pool:
 
     lost = 0
 
-    def run(self, trials: Sequence[Trial]) -> Finished:
+    def run(self, trials: Sequence[J]) -> Iterator[tuple[J, Outcome]]:
         """Each trial with its outcome, as they finish."""
-        return ((trial, carry_out(trial)) for trial in trials)
+        return ((trial, trial.carry_out()) for trial in trials)
 
     def close(self) -> None:
         pass
@@ -38,9 +50,9 @@ class LocalPool(Pool):
         self._workers: list[_Worker] = []
         self._answers: SimpleQueue[tuple[_Worker, Outcome | None]] = SimpleQueue()
 
-    def run(self, trials: Sequence[Trial]) -> Finished:
+    def run(self, trials: Sequence[J]) -> Iterator[tuple[J, Outcome]]:
         waiting, retried = deque(trials), set()
-        busy: dict[_Worker, Trial] = {}
+        busy: dict[_Worker, J] = {}
         while waiting or busy:
             while len(self._workers) < min(self._size, len(waiting) + len(busy)):
                 self._workers.append(_Worker(self._answers))
@@ -81,7 +93,7 @@ class _Worker:
         self._answers = answers
         threading.Thread(target=self._listen, daemon=True).start()
 
-    def send(self, trial: Trial) -> None:
+    def send(self, trial: Job) -> None:
         assert self._process.stdin
         with suppress(OSError):  # `_listen` reports a dead worker.
             pickle.dump(pickle.dumps(trial), self._process.stdin)

@@ -50,6 +50,21 @@ class Trial:
     def seed(self) -> int:
         return self.study_seed + (self.replication - 1) * SEED_STEP
 
+    def carry_out(self, on_day: Callable[[int], None] | None = None) -> Outcome:
+        """A failure is an outcome too, so that it costs no other trial."""
+        try:
+            if self.release != Trial.release:
+                raise LabtwinError(
+                    f"A worker has labtwin {Trial.release}. Install {self.release} on all of them."
+                )
+            policy: Policy = pickle.loads(self.policy)
+            trace = simulate(self.lab, policy, self.days, self.seed, self.drain, on_day)
+            return _measure(trace, self.lab.plant, self.warmup)
+        except LabtwinError as error:
+            return failure(str(error), isinstance(error, InputError))
+        except (Exception, SystemExit) as error:
+            return failure(f"{type(error).__name__}: {error}")
+
 
 def pack_policy(policy: PolicyLike, resources: Resources) -> bytes:
     """A function from the user's own module travels with its code, as a worker may lack the file."""
@@ -68,22 +83,6 @@ def pack_policy(policy: PolicyLike, resources: Resources) -> bytes:
     finally:
         if own:
             cloudpickle.unregister_pickle_by_value(module)
-
-
-def carry_out(trial: Trial, on_day: Callable[[int], None] | None = None) -> Outcome:
-    """A failure is an outcome too, so that it costs no other trial."""
-    try:
-        if trial.release != Trial.release:
-            raise LabtwinError(
-                f"A worker has labtwin {Trial.release}. Install {trial.release} on all of them."
-            )
-        policy: Policy = pickle.loads(trial.policy)
-        trace = simulate(trial.lab, policy, trial.days, trial.seed, trial.drain, on_day)
-        return _measure(trace, trial.lab.plant, trial.warmup)
-    except LabtwinError as error:
-        return failure(str(error), isinstance(error, InputError))
-    except (Exception, SystemExit) as error:
-        return failure(f"{type(error).__name__}: {error}")
 
 
 def failure(message: str, bad_input: bool = False) -> Outcome:

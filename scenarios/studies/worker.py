@@ -25,11 +25,9 @@ def serve() -> None:
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    from scenarios.studies.trials import carry_out
-
     with suppress(BrokenPipeError):
         while True:
-            outcome = carry_out(pickle.loads(trials.get()))
+            outcome = pickle.loads(trials.get()).carry_out()
             sys.stdout.flush()
             pickle.dump(outcome, answers)
             answers.flush()
