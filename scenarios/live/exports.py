@@ -30,8 +30,8 @@ COLUMNS = (
 )
 _LONGEST_CELL = 30_000  # Excel cuts a cell's text at 32,767 characters.
 _STYLE = """
-body { font: 11pt/1.35 system-ui, sans-serif; color: #111; background: #fff; max-width: 60em; margin: 1.5em auto;
-  padding: 0 1em }
+body { font: 11pt/1.35 system-ui, sans-serif; color: #111; background: #fff; max-width: 60em;
+  margin: 1.5em auto; padding: 0 1em }
 h1 { font-size: 17pt; margin: 0 } p { margin: .3em 0 } .faint { color: #555 }
 .warning { border: 2px solid #111; padding: .3em .6em; font-weight: 600 }
 table { width: 100%; border-collapse: collapse; table-layout: fixed; margin-top: 1.2em }
@@ -150,7 +150,8 @@ def _machine_table(work: WorkList, key: tuple[str, int], jobs: list[Job]) -> str
 
 def _job_row(work: WorkList, job: Job) -> str:
     loads = [
-        f"<div><b>{escape(order)}</b>: {count(samples, 'sample')} <span class='faint'>(step {step})</span></div>"
+        f"<div><b>{escape(order)}</b>: {count(samples, 'sample')} "
+        f"<span class='faint'>(step {step})</span></div>"
         + (f"<div class='ids'>{escape(', '.join(ids))}</div>" if ids else "")
         for order, step, samples, ids in job.loads
     ]
@@ -161,5 +162,6 @@ def _job_row(work: WorkList, job: Job) -> str:
     return (
         f"<tr class='{'open' if to_do or job.status == 'running' else 'past'}'><td class='id'>{job.id}</td>"
         f"<td>{clock_time(job.start, work)}</td><td>{clock_time(job.end, work)}</td><td>{''.join(loads)}</td>"
-        f"<td class='note'>{note}</td><td class='blank'>{'✓' * started}</td><td class='blank'>{'✓' * ended}</td></tr>"
+        f"<td class='note'>{note}</td>"
+        f"<td class='blank'>{'✓' * started}</td><td class='blank'>{'✓' * ended}</td></tr>"
     )

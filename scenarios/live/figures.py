@@ -40,5 +40,5 @@ def _add_plans(records: Records, state: State, now: float) -> None:
         records.horizons.append((plan.data["start"], "operator", record))
         for batch in batches_of(plan).values():
             real = state.batches.get(batch.id)
-            if batch.start < end - EPS or (real and real.start <= end and real.planned_start == batch.start):
+            if batch.start < end - EPS or (real and real.plan == number):
                 records.plans.append((number, *batch[1:5], batch.as_batch().samples))

@@ -1,7 +1,7 @@
 """The live lab, as the command line and the dashboard use it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +11,12 @@ from optimizer.plant import Task
 from optimizer.registry import DEFAULT_POLICY, make_policy
 from scenarios.live import loading, orders, planning, plans, plants, rules, views
 from scenarios.live.clock import LabClock, When, wall_time
-from scenarios.live.ledger import Entry, Ledger, changed_since, entry, in_force, undone_numbers
+from scenarios.live.ledger import Entry, Ledger, changed_since, entry, undone_numbers
 from scenarios.live.outlook import Forecast, Quote, read_forecast
 from scenarios.live.state import State
 from scenarios.live.store import Event, Events, Store
 from scenarios.policies import PolicyLike
 from scenarios.scenario import Scenario
-from scenarios.wording import count
 
 if TYPE_CHECKING:
     from scenarios.lims.mapping import Mapping
@@ -26,17 +25,6 @@ DEFAULT_PATH = Path("lab.db")
 Progress = Callable[[int, int], None] | None
 BatchIds = str | int | Sequence[str | int]
 _NEWS = ("received", "changed", "cancelled", "started", "finished", "down", "up", "plant")
-
-
-@dataclass(frozen=True)
-class Intake:
-    """What an import added. `rows` accounts for the file's rows, and `text` does so in words."""
-
-    orders: int
-    samples: int
-    rows: dict[str, Any]
-    text: str
-    warnings: tuple[str, ...]
 
 
 class LiveLab:
@@ -81,7 +69,7 @@ class LiveLab:
 
     def scenario(self, at: When = None) -> Scenario:
         """The plant and settings in force, without tasks."""
-        return self._ledger.state(self._minutes(at)).scenario
+        return self._ledger.state(self.clock.minutes(at)).scenario
 
     def update_plant(self, scenario: Scenario | str | Path, at: When = None) -> list[Entry]:
         """Take all but the tasks from the scenario, and keep the log."""
@@ -108,61 +96,23 @@ class LiveLab:
         step: int = 1,
         at: When = None,
     ) -> list[Entry]:
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
         samples = len(sample_ids) if samples is None else samples
         task = Task(name.strip(), route, samples, now, step, self._due(due, now), priority)
         return self._record(now, "received", orders=[orders.fields_of(task, sample_ids)])
 
-    def import_tasks(self, path: str | Path, date_order: str | None = None, at: When = None) -> Intake:
+    def import_tasks(self, path: str | Path, date_order: str | None = None, at: When = None) -> orders.Intake:
         """From a table of tasks. One whose name the log already has is skipped."""
-        now = self._minutes(at)
-        tasks, problems = orders.read_table(Path(path), self._ledger.state(now), date_order)
-        warnings = list(map(str, problems))
+        return orders.import_tasks(self._ledger, Path(path), date_order, self.clock.minutes(at))
 
-        def draft(events: Events) -> list[Event]:
-            timeline = in_force(events)
-            known = {order["name"]: order for order in orders.logged(timeline)}
-            rows = [orders.fields_of(task) for task in tasks]
-            if differ := [row["name"] for row in rows if known.get(row["name"], row) != row]:
-                warnings.append(
-                    f"Kept as first received, though the file differs: {count(len(differ), 'order')}, "
-                    f"such as '{differ[0]}'."
-                )
-            return orders.received([row for row in rows if row["name"] not in known], now, timeline)
-
-        added = orders.logged(self._ledger.record(draft))
-        rows = {
-            "rows": len(tasks),
-            "imported": len(added),
-            "filtered": len(tasks) - len(added),
-            "unmapped": 0,
-        }
-        text = "Of {rows:,} rows: {imported:,} imported, {filtered:,} already there.".format(**rows)
-        return Intake(len(added), sum(order["samples"] for order in added), rows, text, tuple(warnings))
-
-    def import_export(self, path: str | Path, mapping: "Mapping", at: When = None) -> Intake:
+    def import_export(self, path: str | Path, mapping: "Mapping", at: When = None) -> orders.Intake:
         """From a LIMS export. Rows that an earlier import brought in are skipped."""
-        from scenarios.lims.importer import import_orders
-
-        now, results = self._minutes(at), []
-        state = self._ledger.state(now)
-
-        def draft(events: Events) -> list[Event]:
-            timeline = in_force(events)
-            known = {row for order in orders.logged(timeline) for row in order["rows"]}
-            results.append(import_orders(path, mapping, state.plant.routes, state.clock.timezone, known))
-            return orders.received(
-                [orders.from_export(o, state.clock) for o in results[0].orders], now, timeline
-            )
-
-        self._ledger.record(draft)
-        rows, warnings = results[0].counts(), tuple(map(str, results[0].warnings))
-        return Intake(rows["tasks"], rows["samples"], rows, results[0].summary(), warnings)
+        return orders.import_export(self._ledger, Path(path), mapping, self.clock.minutes(at))
 
     def change_order(
         self, name: str, *, due: When = None, priority: int | None = None, at: When = None
     ) -> list[Entry]:
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
         news = {k: v for k, v in (("due", self._due(due, now)), ("priority", priority)) if v is not None}
         require(news, "Give a new due date or a new priority.")
         return self._record(now, "changed", order=name, to=news)
@@ -184,7 +134,7 @@ class LiveLab:
 
         A load is "ORDER", "ORDER=SAMPLES", "ORDER:STEP=SAMPLES" or a sample's id.
         """
-        now, names = self._minutes(at), _ids(batches)
+        now, names = self.clock.minutes(at), _ids(batches)
         require(len(names) < 2 or not (unit or machine or loads), "Record a batch that differs on its own.")
 
         def draft(state: State, events: Events) -> Iterator[Event]:
@@ -196,7 +146,7 @@ class LiveLab:
 
     def change_over(self, batches: BatchIds, at: When = None) -> list[Entry]:
         """The changeover for these planned batches has begun, so that a new plan builds on it."""
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
 
         def draft(state: State, events: Events) -> Iterator[Event]:
             for name in _ids(batches):
@@ -210,7 +160,7 @@ class LiveLab:
 
     def finish(self, batches: BatchIds, *, failed: bool = False, at: When = None) -> list[Entry]:
         """The samples of a `failed` batch wait for the same step again."""
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
         events = [Event(now, "finished", {"batch": name, "failed": failed}) for name in _ids(batches)]
         return self._entries(self._ledger.record_at(now, lambda state, log: events))
 
@@ -218,7 +168,7 @@ class LiveLab:
         self, unit: str, machine: int | None = None, *, until: When = None, at: When = None
     ) -> list[Entry]:
         """Without `machine`, all of the unit's. For one already down, `until` is a new estimate."""
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
         back = None if until is None else self.clock.minutes(until, now)
         return self._record(now, "down", unit=unit, machine=machine, until=back)
 
@@ -227,7 +177,7 @@ class LiveLab:
 
     def pin(self, batches: BatchIds, at: When = None) -> list[Entry]:
         """Keep these batches, and those they need, as they are in later plans."""
-        now, names = self._minutes(at), _ids(batches)
+        now, names = self.clock.minutes(at), _ids(batches)
 
         def draft(state: State, events: Events) -> Iterator[Event]:
             for name in names:
@@ -239,7 +189,7 @@ class LiveLab:
 
     def unpin(self, batches: BatchIds = (), at: When = None) -> list[Entry]:
         """Free these batches and the pins that rest on them, or with none given, all."""
-        now, names = self._minutes(at), _ids(batches)
+        now, names = self.clock.minutes(at), _ids(batches)
 
         def draft(state: State, events: Events) -> Iterator[Event]:
             require(state.pins, "No batch is pinned.")
@@ -251,17 +201,17 @@ class LiveLab:
 
     def undo(self, number: int | None = None, at: When = None) -> list[Entry]:
         """Strike out an event, by default the last one entered."""
-        return self._entries([self._ledger.undo(number, self._minutes(at))])
+        return self._entries([self._ledger.undo(number, self.clock.minutes(at))])
 
     def history(self, last: int | None = None, at: When = None) -> list[Entry]:
         """In the order of entry. With `at`, only what happened by then."""
         events = self._ledger.store.read()
-        undone, until = undone_numbers(events), float("inf") if at is None else self._minutes(at)
+        undone, until = undone_numbers(events), float("inf") if at is None else self.clock.minutes(at)
         shown = [event for event in events if event.at <= until][-last if last else 0 :]
         return [entry(event, self.clock, event.number in undone) for event in shown]
 
     def status(self, at: When = None) -> views.Status:
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
         return views.status(self._ledger.state(now), now)
 
     def figures(self, at: When = None) -> dict[str, Any]:
@@ -269,7 +219,7 @@ class LiveLab:
         from scenarios.live.figures import realized
         from twin.metrics import summary
 
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
         return summary(*realized(self._ledger.state(now), now))
 
     def plan(
@@ -281,17 +231,19 @@ class LiveLab:
         at: When = None,
     ) -> views.WorkList:
         """Plan the rest of the working day, or when closed the next. A built-in `policy` stays the lab's."""
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
         planning.make_plan(self._ledger, now, policy, Resources(solver, budget))
         if work_list := self.work_list(now):
             return work_list
         raise InputError("Someone undid the new plan at once. Plan again.")
 
-    def work_list(self, at: When = None) -> views.WorkList | None:
+    def work_list(self, at: When = None, unit: str | None = None) -> views.WorkList | None:
         """The plan in force with its progress, or None before the first plan."""
-        now, events = self._minutes(at), self._ledger.store.read()
+        now, events = self.clock.minutes(at), self._ledger.store.read()
         state = self._ledger.state(now, events)
-        return views.work_list(state, now, planning.why_outdated(state, events, now)) if state.plans else None
+        if not state.plans:
+            return None
+        return views.work_list(state, now, planning.why_outdated(state, events, now), unit)
 
     def forecast(
         self,
@@ -307,7 +259,7 @@ class LiveLab:
         """Simulate up to `days` ahead, and keep the result for `last_forecast`."""
         from scenarios.live.forecasting import Effort, forecast
 
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
         data = forecast(
             self._ledger.state(now), now, policy, Effort(replications, days, seed, workers, progress)
         )
@@ -315,7 +267,7 @@ class LiveLab:
         return read_forecast(now, data, self.clock)
 
     def last_forecast(self, at: When = None) -> Forecast | None:
-        now, events = self._minutes(at), self._ledger.store.read()
+        now, events = self.clock.minutes(at), self._ledger.store.read()
         if not (made := self._ledger.state(now, events).forecast):
             return None
         return read_forecast(made.at, made.data, self.clock, bool(changed_since(events, made, now, _NEWS)))
@@ -338,20 +290,17 @@ class LiveLab:
         """When would this order be done if accepted now, and which others would suffer? Records nothing."""
         from scenarios.live.forecasting import Effort, quote
 
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
         task = Task("new order", route, samples, now, 1, self._due(due, now), priority)
         return quote(
             self._ledger.state(now), now, task, policy, Effort(replications, days, seed, workers, progress)
         )
 
-    def _minutes(self, at: When) -> float:
-        return self.clock.minutes(at)
-
     def _due(self, due: When, now: float) -> float | None:
         return None if due is None else self.clock.minutes(due, now, end_of_day=True)
 
     def _record(self, at: When, kind: str, /, **data: Any) -> list[Entry]:
-        now = self._minutes(at)
+        now = self.clock.minutes(at)
         return self._entries(self._ledger.record_at(now, lambda state, log: [Event(now, kind, data)]))
 
     def _entries(self, events: list[Event]) -> list[Entry]:

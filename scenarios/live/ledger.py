@@ -142,7 +142,7 @@ def describe(event: Event, clock: LabClock) -> str:
             loads = ", ".join(f"{samples} of {order}" for order, _, samples, _ in data["loads"])
             return f"{data['batch']} started on {place} with {loads}"
         case "finished":
-            return f"{data['batch']} {'failed; its samples wait for that step again' if data['failed'] else 'done'}"
+            return data["batch"] + (" failed; its samples repeat that step" if data["failed"] else " done")
         case "down":
             return f"{place} down" + ("" if data["until"] is None else f" until {clock.text(data['until'])}")
         case "up":

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from optimizer.calendar import DAY, day_of
 from optimizer.plant import Task
@@ -14,18 +14,34 @@ from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
 from scenarios.lims.orders import Order
 from scenarios.live.clock import LabClock
+from scenarios.live.ledger import Ledger, in_force
 from scenarios.live.snapshots import next_horizon
 from scenarios.live.state import State
-from scenarios.live.store import Event
+from scenarios.live.store import Event, Events
 from scenarios.scenario import Scenario
 from scenarios.tables.cells import shown
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.problems import Findings, Problem
 from scenarios.tables.reading import read_grids
 from scenarios.tables.table import find_header
+from scenarios.wording import count
 from twin.arrivals import arriving_tasks
 
+if TYPE_CHECKING:
+    from scenarios.lims.mapping import Mapping
+
 Fields = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Intake:
+    """What an import added. `rows` accounts for the file's rows, and `text` does so in words."""
+
+    orders: int
+    samples: int
+    rows: dict[str, Any]
+    text: str
+    warnings: tuple[str, ...]
 
 
 def fields_of(task: Task, sample_ids: Sequence[str] = (), rows: Sequence[str] = ()) -> Fields:
@@ -52,7 +68,41 @@ def example_tasks(scenario: Scenario, now: float) -> list[Task]:
     ]
 
 
-def read_table(path: Path, state: State, date_order: str | None) -> tuple[list[Task], list[Problem]]:
+def import_tasks(ledger: Ledger, path: Path, date_order: str | None, now: float) -> Intake:
+    tasks, problems = _read_table(path, ledger.state(now), date_order)
+    rows, warnings = [fields_of(task) for task in tasks], list(map(str, problems))
+
+    def draft(events: Events) -> list[Event]:
+        timeline = in_force(events)
+        known = {order["name"]: order for order in _logged(timeline)}
+        if differ := [row["name"] for row in rows if known.get(row["name"], row) != row]:
+            some = f"{count(len(differ), 'order')}, such as '{differ[0]}'"
+            warnings.append(f"Kept as first received, though the file differs: {some}.")
+        return received([row for row in rows if row["name"] not in known], now, timeline)
+
+    added = _logged(ledger.record(draft))
+    fates = {"rows": len(rows), "imported": len(added), "filtered": len(rows) - len(added), "unmapped": 0}
+    text = "Of {rows:,} rows: {imported:,} imported, {filtered:,} already there.".format(**fates)
+    return Intake(len(added), sum(order["samples"] for order in added), fates, text, tuple(warnings))
+
+
+def import_export(ledger: Ledger, path: Path, mapping: "Mapping", now: float) -> Intake:
+    from scenarios.lims.importer import import_orders
+
+    state, results = ledger.state(now), []
+
+    def draft(events: Events) -> list[Event]:
+        timeline = in_force(events)
+        known = {row for order in _logged(timeline) for row in order["rows"]}
+        results.append(import_orders(path, mapping, state.plant.routes, state.clock.timezone, known))
+        return received([_from_export(order, state.clock) for order in results[0].orders], now, timeline)
+
+    ledger.record(draft)
+    fates, warnings = results[0].counts(), tuple(map(str, results[0].warnings))
+    return Intake(fates["tasks"], fates["samples"], fates, results[0].summary(), warnings)
+
+
+def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[Task], list[Problem]]:
     """A scenario's table of tasks, alone in a file or as a sheet of a workbook."""
     findings, columns, clock = Findings(), TABLES["tasks"], state.clock
     grids = read_grids(path, findings, [column.name for column in columns], None)
@@ -72,13 +122,13 @@ def read_table(path: Path, state: State, date_order: str | None) -> tuple[list[T
     return [Task(row["task"], **given(row, *names)) for _, row in rows.sound()], findings.warnings
 
 
-def from_export(order: Order, clock: LabClock) -> Fields:
+def _from_export(order: Order, clock: LabClock) -> Fields:
     due = None if order.due is None else clock.minutes(order.due)
     task = Task(order.name, order.route, order.samples, clock.minutes(order.arrival), 1, due, order.priority)
     return fields_of(task, _labels(order), order.sample_ids)
 
 
-def logged(timeline: Iterable[Event]) -> list[Fields]:
+def _logged(timeline: Iterable[Event]) -> list[Fields]:
     return [order for event in timeline if event.kind == "received" for order in event.data["orders"]]
 
 

@@ -32,7 +32,7 @@ class OrderForecast:
 
 @dataclass(frozen=True)
 class Forecast:
-    """The open orders, those least likely to be on time first. `outdated` is true once the lab has moved on."""
+    """The open orders, those most at risk first. `outdated` is true once the lab has moved on."""
 
     at: datetime
     reach: datetime

@@ -39,13 +39,20 @@ def _receive(state: State, event: Event) -> None:
         require(
             len(ids) in (0, task.samples), f"Order '{name}' has {task.samples} samples but {len(ids)} ids."
         )
+        _check_priority(task)
         state.orders[name] = Order(task, routes[task.route], ids, task.samples)
         _put(state, Portion(name, task.step, task.samples, ids), task.arrival)
 
 
 def _change(state: State, event: Event) -> None:
     order = state.open_order(event.data["order"])
-    state.orders[order.task.name] = order._replace(task=replace(order.task, **event.data["to"]))
+    task = replace(order.task, **event.data["to"])
+    _check_priority(task)
+    state.orders[task.name] = order._replace(task=task)
+
+
+def _check_priority(task: Task) -> None:
+    require(abs(task.priority) <= 1_000_000, "A priority must be from -1,000,000 to 1,000,000.")
 
 
 def _cancel(state: State, event: Event) -> None:
@@ -79,7 +86,8 @@ def _start(state: State, event: Event) -> None:
         f"These orders cannot share a batch on {key[0]}: their steps differ in duration or family.",
     )
     ready = [_take(state, load) for load in loads]
-    state.batches[name] = Started(name, *key, event.at, loads, options[0], ready, event.data["planned_start"])
+    planned = event.data["planned_start"], len(state.plans)
+    state.batches[name] = Started(name, *key, event.at, loads, options[0], ready, *planned)
     state.running[key], state.families[key] = name, options[0].family
     state.prepared.pop(key, None)
     state.pins.discard(name)
@@ -145,7 +153,7 @@ def _update_plant(state: State, event: Event) -> None:
     state.former_units |= state.plant.units
     state.scenario = unpack(event.data["tables"])
     plant = state.plant
-    reached = {name: step for name, step in sorted(state.waiting)}
+    reached = dict(sorted(state.waiting.keys()))
     for (unit, machine), name in state.running.items():
         require(
             unit in plant.units and machine <= plant.units[unit].machines,
@@ -172,7 +180,7 @@ def _update_plant(state: State, event: Event) -> None:
         ):
             raise InputError(
                 f"Order '{name}' is at step {step} of route '{old.name}', which the new plant lacks or has "
-                "changed before that step. Keep the route until its orders are done, and name the new one apart."
+                "changed before that step. Keep that route until its orders are done, and add a new one."
             )
         state.orders[name] = order._replace(route=new)
     for machines in (state.down, state.prepared, state.families):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from optimizer.errors import InputError, require, suggest
@@ -56,7 +56,7 @@ class Planned(NamedTuple):
 
 
 class Started(NamedTuple):
-    """A batch that really ran. `paused` sums the breakdowns that have ended since its start."""
+    """A batch that really ran, under that `plan` by number. `paused` sums the breakdowns it has sat out."""
 
     id: str
     unit: str
@@ -66,6 +66,7 @@ class Started(NamedTuple):
     option: Option
     ready: list[float]
     planned_start: float | None
+    plan: int
     paused: float = 0
     end: float | None = None
     status: str = "running"
@@ -115,7 +116,10 @@ class State:
         return LabClock(self.scenario.start, self.scenario.timezone)
 
     def fork(self) -> "State":
-        return State(**{k: copy(v) if isinstance(v, dict | list | set) else v for k, v in vars(self).items()})
+        copies: dict[str, Any] = {
+            k: copy(v) for k, v in vars(self).items() if isinstance(v, dict | list | set)
+        }
+        return replace(self, **copies)
 
     def is_open(self, order: str) -> bool:
         return order in self.orders and self.orders[order].closed is None

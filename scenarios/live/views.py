@@ -125,7 +125,7 @@ def status(state: State, now: float) -> Status:
     return Status(state.scenario.name, wall(now), state.policy, tuple(machines), tuple(_orders(state, now)))
 
 
-def work_list(state: State, now: float, outdated: str) -> WorkList:
+def work_list(state: State, now: float, outdated: str, unit: str | None = None) -> WorkList:
     plan, planned, wall = state.plans[-1], state.planned(), state.clock.on_wall
     jobs = [_planned_job(state, batch, now) for batch in planned.values() if batch.id not in state.batches]
     jobs += [
@@ -135,11 +135,13 @@ def work_list(state: State, now: float, outdated: str) -> WorkList:
     ]
     units = {name: index for index, name in enumerate(state.plant.units)}
     jobs.sort(key=lambda j: (units.get(j.unit, -1), j.unit, j.machine, j.id not in state.batches, j.start))
+    changes = _changes(state)
+    if unit is not None:
+        state.machines_of(unit, None)
+        jobs, changes = [j for j in jobs if j.unit == unit], [c for c in changes if c.unit == unit]
     times = wall(plan.at), wall(plan.data["start"]), wall(plan.data["until"])
     heading = state.scenario.name, len(state.plans), plan.data["policy"]
-    return WorkList(
-        *heading, *times, tuple(jobs), tuple(_changes(state)), tuple(plan.data["notes"]), outdated
-    )
+    return WorkList(*heading, *times, tuple(jobs), tuple(changes), tuple(plan.data["notes"]), outdated)
 
 
 def loads_text(loads: tuple[Portion, ...]) -> str:
@@ -154,7 +156,8 @@ def _changes(state: State) -> list[Change]:
     same_day = before.data["until"] == plan.data["until"]
 
     def place(batch: Planned) -> str:
-        return f"{machine_name(batch.unit, batch.machine)} at {wall(batch.start):{'' if same_day else '%a '}%H:%M}"
+        time = wall(batch.start).strftime("%H:%M" if same_day else "%a %H:%M")
+        return f"{machine_name(batch.unit, batch.machine)} at {time}"
 
     found = []
     for batch in new.values():

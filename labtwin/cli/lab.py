@@ -1,0 +1,140 @@
+"""`labtwin lab`: the live lab, from its orders to today's plan."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labtwin.cli import lab_events
+from labtwin.cli import lab_output as show
+from labtwin.cli import options as o
+from labtwin.cli.lab_events import DEFAULT_DB, At, Db, Due, Priority, open_lab
+from labtwin.cli.output import progress_bar
+
+Files = Annotated[
+    list[Path] | None,
+    typer.Option("--out", help="A work list to write: .html, .xlsx or .csv. May be repeated."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files of those names.")]
+LabPolicy = Annotated[str | None, typer.Option("--policy", help="A policy. Default: that of the last plan.")]
+Replications = Annotated[int, typer.Option(help="How many futures to simulate.")]
+Reach = Annotated[int, typer.Option("--days", help="How many days ahead to look at most.")]
+Workers = Annotated[int | None, typer.Option(help="Processes to use. Default: all cores.")]
+
+
+def register(app: typer.Typer) -> None:
+    lab = typer.Typer(
+        help="Record what happens in the real lab, get today's plan, and see when orders will be done.\n\n"
+        "To begin: labtwin lab init SCENARIO, then labtwin lab plan --out today.html",
+        no_args_is_help=True,
+        rich_markup_mode=None,
+    )
+    for command in (init, plan, work_list, status, forecast, quote):
+        lab.command("list" if command is work_list else None)(command)
+    lab_events.register(lab)
+    app.add_typer(lab, name="lab")
+
+
+def init(
+    scenario: o.ScenarioName,
+    policy: o.PolicyName = "lookahead",
+    empty: Annotated[bool, typer.Option("--empty", help="Leave out the scenario's tasks.")] = False,
+    db: Db = DEFAULT_DB,
+    at: At = None,
+    json: o.Json = False,
+) -> None:
+    """Create the live lab from a scenario. Its tasks become the first orders."""
+    from scenarios.live.lab import LiveLab
+
+    lab = LiveLab.create(db, scenario, policy=policy, with_orders=not empty, at=at)
+    show.created(lab, lab.status(at), json)
+
+
+def plan(
+    out: Files = None,
+    policy: Annotated[str | None, typer.Option(help="A policy, which later plans then keep.")] = None,
+    solver: o.Solver = "auto",
+    budget: o.Budget = None,
+    overwrite: Overwrite = False,
+    db: Db = DEFAULT_DB,
+    at: At = None,
+    json: o.Json = False,
+) -> None:
+    """Plan the rest of the working day, or the next one, and show what changed."""
+    from scenarios.live.exports import check_target
+
+    for path in out or ():
+        check_target(path, overwrite)
+    show.work_list(open_lab(db).plan(policy, solver=solver, budget=budget, at=at), out or [], overwrite, json)
+
+
+def work_list(
+    out: Files = None,
+    unit: Annotated[str | None, typer.Option(help="Only this unit's machines.")] = None,
+    overwrite: Overwrite = False,
+    db: Db = DEFAULT_DB,
+    at: At = None,
+    json: o.Json = False,
+) -> None:
+    """Show or write the work list again, with its progress, without a new plan."""
+    from optimizer.errors import InputError
+
+    if not (work := open_lab(db).work_list(at, unit)):
+        raise InputError("There is no plan yet. Make one with: labtwin lab plan")
+    show.work_list(work, out or [], overwrite, json)
+
+
+def status(db: Db = DEFAULT_DB, at: At = None, json: o.Json = False) -> None:
+    """Show what is running, where each order stands, and the figures so far."""
+    lab = open_lab(db)
+    show.status(lab.status(at), lab.figures(at), json)
+
+
+def forecast(
+    replications: Replications = 100,
+    days: Reach = 60,
+    seed: o.Seed = 0,
+    policy: LabPolicy = None,
+    workers: Workers = None,
+    db: Db = DEFAULT_DB,
+    at: At = None,
+    json: o.Json = False,
+) -> None:
+    """Say when each open order will be done, and how likely it is to be on time."""
+    with progress_bar("Simulating futures") as progress:
+        result = open_lab(db).forecast(
+            replications, days=days, seed=seed, policy=policy, workers=workers, progress=progress, at=at
+        )
+    show.forecast(result, json)
+
+
+def quote(
+    route: str,
+    samples: int,
+    due: Due = None,
+    priority: Priority = None,
+    replications: Replications = 100,
+    days: Reach = 60,
+    seed: o.Seed = 0,
+    policy: LabPolicy = None,
+    workers: Workers = None,
+    db: Db = DEFAULT_DB,
+    at: At = None,
+    json: o.Json = False,
+) -> None:
+    """If I accept this order now, when is it done, and which others become late?"""
+    with progress_bar("Simulating futures") as progress:
+        result = open_lab(db).quote(
+            route,
+            samples,
+            due=due,
+            priority=priority or 0,
+            replications=replications,
+            days=days,
+            seed=seed,
+            policy=policy,
+            workers=workers,
+            progress=progress,
+            at=at,
+        )
+    show.quote(result, json)

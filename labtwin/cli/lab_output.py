@@ -1,0 +1,211 @@
+"""What the `labtwin lab` commands print."""
+
+from __future__ import annotations
+
+import shlex
+import sys
+from collections.abc import Iterable
+from dataclasses import is_dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from labtwin.cli.output import print_json, print_table
+from scenarios.wording import count, share, span
+
+if TYPE_CHECKING:
+    from scenarios.live.lab import LiveLab
+    from scenarios.live.ledger import Entry
+    from scenarios.live.orders import Intake
+    from scenarios.live.outlook import Forecast, OrderForecast, Quote
+    from scenarios.live.views import Status, WorkList
+
+_CHANGES_SHOWN = 20
+
+
+def created(lab: LiveLab, now: Status, json: bool) -> None:
+    if json:
+        return print_json({"db": str(lab.path), "day_1": str(lab.clock.start), "orders": len(now.orders)})
+    size = f"{count(len(now.machines), 'machine')} and {count(len(now.orders), 'order')}"
+    db = "" if lab.path == Path("lab.db") else f" --db {shlex.quote(str(lab.path))}"
+    print(f"Created {lab.path} with {size}. Day 1 is {lab.clock.start}. Next:")
+    if not now.orders:
+        print(f"  labtwin lab order NAME ROUTE SAMPLES{db}   or   labtwin lab import FILE{db}")
+    print(f"  labtwin lab plan --out today.html{db}")
+
+
+def recorded(entries: list[Entry], json: bool) -> None:
+    if json:
+        return print_json(_plain(entries))
+    for entry in entries:
+        print(f"{entry.text}. (Event {entry.number}, {_when(entry.at)})")
+
+
+def history(entries: list[Entry], json: bool) -> None:
+    if json:
+        return print_json(_plain(entries))
+    rows = [(e.number, _when(e.at), f"[undone] {e.text}" if e.undone else e.text) for e in entries]
+    print_table(["Event", "When", "What"], rows, 3)
+
+
+def intake(result: Intake, json: bool) -> None:
+    for warning in result.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    if json:
+        return print_json(result.rows | {"orders": result.orders, "samples": result.samples})
+    print(f"{result.text}\nReceived {count(result.orders, 'order')} with {count(result.samples, 'sample')}.")
+
+
+def work_list(work: WorkList, files: list[Path], overwrite: bool, json: bool) -> None:
+    """The jobs go to the screen only if they go to no file."""
+    from scenarios.live import exports
+    from scenarios.live.views import changes_summary
+
+    for path in files:
+        exports.save(work, path, overwrite)
+    if json:
+        return print_json(_plain(work))
+    print(exports.heading(work))
+    if not files:
+        _jobs(work)
+    to_do = sum(job.status in ("ready", "waiting") for job in work.jobs)
+    print(f"\n{count(to_do, 'batch', 'batches')} to load." if to_do else "\nThere is nothing to load.")
+    if work.number > 1:
+        print(f"Changes since the last plan: {changes_summary(work.changes)}.")
+        for change in work.changes[:_CHANGES_SHOWN]:
+            print(f"  {change.batch:<7}{change.kind:<9}{change.text}")
+        if len(work.changes) > _CHANGES_SHOWN:
+            print("  The .xlsx work list and --json hold them all.")
+    _notes(exports.warnings(work))
+    if files:
+        print(f"Wrote {', '.join(map(str, files))}.")
+    elif to_do:
+        print("To print it: labtwin lab list --out today.html")
+
+
+def status(now: Status, figures: dict[str, Any], json: bool) -> None:
+    from scenarios.live.state import machine_name
+    from scenarios.live.views import loads_text
+
+    if json:
+        return print_json(_plain(now) | {"figures": figures})
+    print(f"{now.lab} on {_when(now.at)}: {count(len(now.orders), 'open order')}")
+    print(
+        f"So far: throughput (TTP) {count(figures['ttp'], 'sample')}, turnaround (AMS) "
+        f"{span(figures['ams_minutes'])} over {count(figures['tasks_completed'], 'order')}\n"
+    )
+    rows = [
+        (
+            machine_name(m.unit, m.machine),
+            m.status,
+            _when(m.running.end if m.running and m.status == "running" else m.back),
+            f"{m.running.id}: {loads_text(m.running.loads)}" if m.running else "",
+        )
+        for m in now.machines
+        if m.status != "idle"
+    ]
+    print_table(["Machine", "State", "Until", "Batch"], rows, 4) if rows else print("Every machine is idle.")
+    orders = [
+        (
+            o.order,
+            o.route,
+            o.status,
+            f"{o.unit} (step {o.step} of {o.steps})",
+            _when(o.due),
+            o.samples,
+            o.samples_done,
+        )
+        for o in now.orders
+    ]
+    if orders:
+        print()
+        print_table(["Order", "Route", "State", "At", "Due", "Samples", "Done"], orders, 5)
+
+
+def forecast(result: Forecast, json: bool) -> None:
+    if json:
+        return print_json(_plain(result))
+    if not result.orders:
+        return print("There are no open orders.")
+    at_risk = sum(order.at_risk for order in result.orders)
+    print(
+        f"{at_risk:,} of {count(len(result.orders), 'open order')} at risk on {_when(result.at)}, "
+        f"from {count(result.replications, 'simulated future')}.\n"
+    )
+    rows = [
+        (
+            o.order,
+            *_dates(o, result.reach),
+            _when(o.due),
+            o.waits_for or "",
+            _chance(o),
+            "at risk" * o.at_risk,
+        )
+        for o in result.orders
+    ]
+    print_table(["Order", "Likely done", "90% sure by", "Due", "Waits most for", "On time", ""], rows, 5)
+    print()
+    _notes(result.notes)
+
+
+def quote(result: Quote, json: bool) -> None:
+    if json:
+        return print_json(_plain(result))
+    order, (median, p90) = result.order, _dates(result.order, result.reach)
+    print(f"{count(order.samples, 'sample')} on {order.route}: likely done {median}, 90% sure by {p90}.")
+    if order.due:
+        print(f"Chance of meeting {_when(order.due)}: {_chance(order)}.")
+    if order.waits_for:
+        print(f"It waits most for {order.waits_for}.")
+    if result.setbacks:
+        print(f"\nLess likely to be on time: {count(len(result.setbacks), 'other order')}.")
+        rows = [
+            (s.after.order, _when(s.after.due), _chance(s.before), _chance(s.after)) for s in result.setbacks
+        ]
+        print_table(["Order", "Due", "On time without it", "With it"], rows, 2)
+    else:
+        print("No other order becomes clearly less likely to be on time.")
+    print()
+    _notes(result.notes)
+    print("Nothing was recorded. To accept it: labtwin lab order NAME ROUTE SAMPLES")
+
+
+def _jobs(work: WorkList) -> None:
+    from scenarios.live.exports import clock_time, remarks
+    from scenarios.live.state import machine_name
+
+    for key, jobs in work.by_machine().items():
+        print(f"\n{machine_name(*key)}")
+        for job in jobs:
+            times = f"{clock_time(job.start, work)} to {clock_time(job.end, work)}"
+            note = "; ".join(filter(None, (job.status * (job.status != "waiting"), remarks(work, job))))
+            print(f"  {job.id:<7}{times}  {note}".rstrip())
+            for order, step, samples, ids in job.loads:
+                print(f"{samples:>14} of {order} (step {step})" + (f": {', '.join(ids)}" if ids else ""))
+
+
+def _dates(order: OrderForecast, reach: datetime) -> tuple[str, str]:
+    beyond = f"after {reach:%Y-%m-%d}"
+    return _when(order.median) or beyond, _when(order.p90) or beyond
+
+
+def _chance(order: OrderForecast) -> str:
+    return "" if order.on_time is None else share(order.on_time)
+
+
+def _when(moment: datetime | None) -> str:
+    return f"{moment:%a %Y-%m-%d %H:%M}" if moment else ""
+
+
+def _notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}")
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) or hasattr(value, "_asdict"):
+        fields = value._asdict() if isinstance(value, tuple) else vars(value)  # type: ignore[attr-defined]
+        return {name: _plain(each) for name, each in fields.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value.isoformat() if isinstance(value, datetime) else value
