@@ -315,3 +315,16 @@ def test_loading_a_clean_folder_imports_nothing_heavy():
     heavy = {"pandas", "numpy", "pydantic", "charset_normalizer", "python_calamine", "xlsxwriter"}
     script = "import sys, scenarios.catalog as c; c.load_scenario('analytical-lab'); print(*sys.modules)"
     assert not heavy & set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+
+
+def test_a_table_from_libreoffice(tmp_path, clean):
+    folder = write(tmp_path / "lab")
+    (folder / "units.csv").unlink()
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = ("".join(map(cell.format, line.split(","))) for line in UNITS.splitlines())
+    body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(folder / "units.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<doc><table:table table:name="Sheet1">{body}</table:table></doc>')
+    assert load_scenario(folder).lab == clean
