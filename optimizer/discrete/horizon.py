@@ -23,7 +23,6 @@ from optimizer.solvers.solver import Solver
 DEFAULT_GAP = 0.005
 TINY_COLUMNS = 200
 TINY_EFFORT = Effort(0, 2000)
-ITERATION_NODES = 20
 MAX_ITERATIONS = 20
 
 
@@ -56,10 +55,10 @@ class Horizon:
         options: Options,
         solver: str,
         deadline: float,
-        nodes: int | None = None,
+        quick: bool = False,
     ) -> None:
-        """`nodes` limits each solve, unless the options ask for a gap."""
-        self.snapshot, self.method, self.options, self.nodes = snapshot, method, options, nodes
+        """`quick` keeps each solve near the root, unless the options ask for a gap."""
+        self.snapshot, self.method, self.options, self.quick = snapshot, method, options, quick
         self.solver = Solver(solver)
         self.pools = make_pools(snapshot, by_task=method.f2 is not None)
         self.details: dict[str, float | str | None] = {"form": options.form, "grid": options.grid}
@@ -91,7 +90,7 @@ class Horizon:
         if self.options.gap is not None:
             effort = Effort(self.options.gap)
         else:
-            effort = TINY_EFFORT if len(space.f1) <= TINY_COLUMNS else Effort(DEFAULT_GAP, self.nodes)
+            effort = TINY_EFFORT if len(space.f1) <= TINY_COLUMNS else Effort(DEFAULT_GAP, quick=self.quick)
         search = self.search = Search(space, self.solver, effort)
         if carried.batches:
             search.points.append(
@@ -130,7 +129,7 @@ class Horizon:
                     raise
                 break
             before = aim.best(search.points[-1:])
-            search.effort = replace(search.effort, nodes=ITERATION_NODES)
+            search.effort = replace(search.effort, quick=True)
             best = search.solve(aim, min(stop_at, self.finish_by))
             carried = _Carried(search.space.pooled(best), best.shares, best.by_rule)
             others = [search.space.pooled(point) for point in search.leaders(aim)[1:]]
@@ -148,11 +147,12 @@ class Horizon:
             self._build(with_points(grid, ((u, t) for u, times in final.items() for t in times)), carried)
 
     def _proved(self, search: Search) -> SolveRecord:
-        """The gap is the largest of the horizon's solves."""
-        gaps = [proof.gap(search.points) for proof in search.proofs]
+        """The gap is the largest of the horizon's solves, but for those that only break a tie."""
+        gaps = [proof.gap(search.points) for proof in search.proofs if not proof.aim.breaks_tie]
         known = [gap for gap in gaps if gap is not None]
         gap = max(known) if known and len(known) == len(gaps) else None
         bound = search.proofs[0].bound if self.method.solves == 1 and search.proofs else None
+        self.details['gaps']=' '.join('%.1f'%(100*(p.gap(search.points) or 0)) for p in search.proofs)
         self.details["variables"] = len(search.space.f1)
         return SolveRecord(
             status="optimal" if gap is not None and gap <= search.effort.gap + 1e-6 else "feasible",

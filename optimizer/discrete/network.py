@@ -1,7 +1,7 @@
 """The paths that samples can take through one horizon: the index sets of the model."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from time import monotonic
@@ -11,6 +11,7 @@ from optimizer.discrete.objectives import runs_on
 from optimizer.discrete.pools import Pool
 from optimizer.discrete.slots import Crew, Mode, Modes, Slot, make_slots
 from optimizer.errors import InputError
+from optimizer.plant import Option
 from optimizer.schedule import Batch
 from optimizer.snapshot import Lot, Snapshot
 
@@ -60,6 +61,7 @@ class Network:
         self._modes: Modes = defaultdict(lambda: defaultdict(Mode))
         self._users: dict[tuple[str, float], list[tuple[float, Queue]]] = defaultdict(list)
         self._supplies: dict[str, set[float]] = defaultdict(set)
+        self._throughputs: dict[tuple[str, float, float], int] = {}
         for pool in pools.values():
             self._walk(pool)
         self._check_size()
@@ -80,12 +82,12 @@ class Network:
         """Add the pool's queues as far as a sample could get in an otherwise empty plant."""
         snapshot = self.snapshot
         feeding: list[tuple[Mode, float, float]] = []
-        most = 0
+        most = passing = 0
         for step, options in enumerate(pool.route.steps, 1):
             lots = [lot for lot in pool.lots if lot.step == step]
-            most = (most if feeding else 0) + sum(lot.samples for lot in lots)
+            most = min(most, passing) + sum(lot.samples for lot in lots)
             earliest = min([*(lot.ready for lot in lots), *(end for _, _, end in feeding)], default=math.inf)
-            before, feeding = feeding, []
+            before, feeding, passing = feeding, [], 0
             if not most:
                 continue
             queue = self.queues[pool.name, step] = Queue(pool, step, earliest, most, lots)
@@ -104,6 +106,20 @@ class Network:
                     upstream.feeds[option.unit] = min(since, upstream.feeds.get(option.unit, math.inf))
                 if not runs_on(snapshot, start + option.minutes):
                     feeding.append((mode, start, start + option.minutes))
+                    passing += self._throughput(option, start)
+
+    def _throughput(self, option: Option, earliest: float) -> int:
+        """The most samples that a unit could finish within the horizon."""
+        key = option.unit, option.minutes, earliest
+        if key not in self._throughputs:
+            points, batches = self.grid[option.unit], 0
+            for free, machines in Counter(m.free for m in self.snapshot.machines[option.unit]).items():
+                index = first_from(points, max(earliest, free))
+                while index < len(points) and not runs_on(self.snapshot, points[index] + option.minutes):
+                    batches += machines
+                    index = max(index + 1, first_from(points, points[index] + option.minutes))
+            self._throughputs[key] = batches * self.snapshot.plant.units[option.unit].capacity
+        return self._throughputs[key]
 
     def _check_size(self) -> None:
         moves = sum(

@@ -49,6 +49,8 @@ class Space:
         }
         self.counts = np.zeros(len(self.f1), bool)  # The columns that count samples.
         self.counts[[*self.started, *self._left.values()]] = True
+        self.presence = np.zeros(len(self.f1), bool)
+        self.presence[list(self._present.values())] = True
 
     def from_values(self, values: Vector) -> Point:
         whole = np.round(values).astype(int)

@@ -14,7 +14,6 @@ from optimizer.schedule import Schedule
 from optimizer.snapshot import Snapshot
 
 DEFAULT_BUDGET = 25
-NODES = 50
 
 F1 = Literal[0, 1, 2, 3, 4]
 F2 = Literal[0, 1, 2]
@@ -28,7 +27,7 @@ class _Policy(Options):
     def plan(self, snapshot: Snapshot, resources: Resources) -> Schedule:
         method = self.method(snapshot)
         deadline = begin(snapshot, method.name, resources, DEFAULT_BUDGET)
-        return Horizon(snapshot, method, self, resources.solver, deadline, NODES).plan()
+        return Horizon(snapshot, method, self, resources.solver, deadline, quick=True).plan()
 
 
 @dataclass(frozen=True)

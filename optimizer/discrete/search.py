@@ -13,6 +13,7 @@ from optimizer.solvers.program import Program, Result, Vector
 from optimizer.solvers.solver import Solver
 
 NOISE = 1e-9
+ROUNDING = 1e-7
 EAGERNESS = (0.5, 0.3, 0.1, 0.001, 0.7, 0.4, 0.2, 0.6)
 REPAIR_NODES = 50
 LEADERS = 3
@@ -26,6 +27,7 @@ class Aim:
     w2: float = 0
     least_f1: float = -math.inf
     most_f2: float = math.inf
+    breaks_tie: bool = False
 
     def cost(self, point: Point) -> float:
         return self.w2 * point.f2 - self.w1 * point.f1
@@ -59,15 +61,16 @@ class Proof:
             return None
         point = self.aim.best(points)
         excess, size = self.aim.cost(point) - self.bound, self.aim.size(point)
-        return 0 if excess <= 1e-7 * (size or 1) else excess / (size or excess)
+        return 0 if excess <= ROUNDING * (size or 1) else excess / (size or excess)
 
 
 @dataclass(frozen=True)
 class Effort:
-    """A solve stops once it is proved within `gap`, or after `nodes` nodes of branching."""
+    """A solve stops once it is proved within `gap`, after `nodes` nodes, or if `quick` near the root."""
 
     gap: float
     nodes: int | None = None
+    quick: bool = False
 
 
 class Search:
@@ -83,18 +86,23 @@ class Search:
     def solve(self, aim: Aim, deadline: float) -> Point:
         """Round the relaxation, and branch only if its bound does not prove that good enough."""
         program, scale = self._program(aim)
-        self.proofs.append(Proof(aim, None))
+        self.proofs.append(Proof(aim, self._inherited_bound(aim)))
+        confined = self.effort.quick and aim.breaks_tie and aim.w1 > 0
+        if confined:
+            program = self._confined(program, aim.best(self.points))
 
         def run(attempt: Program, until: float) -> Result:
             best = aim.best(self.points)
-            slack = max(1e-7, self.effort.gap * aim.size(best) * scale)
-            result = self._branch(aim, attempt, until, best, slack)
-            self._raise_bound(result, scale)
+            slack = max(1e-7, self._tolerance(aim, best) * scale)
+            result = self.solver.solve(
+                attempt, until, 0, best.values, self.effort.nodes, absolute_gap=slack, quick=self.effort.quick
+            )
+            if not confined:
+                self._raise_bound(result, scale)
             return result
 
-        relaxation = self.solver.solve(program.relaxed(), deadline)
-        self._raise_bound(relaxation, scale)
-        if relaxation.values is not None:
+        relaxation = run(program.relaxed(), deadline)
+        if relaxation.status == "optimal" and relaxation.values is not None:
             self._round(relaxation.values, deadline)
         if not self._is_proved():
             # Whole machines nearly always lead to whole samples, and the bound holds either way.
@@ -102,7 +110,7 @@ class Search:
             result = run(loose, deadline - 0.1 * (deadline - monotonic()))
             if result.values is not None and not self._accept(result.values):
                 self._repair(program, result.values, deadline)
-                if not self._is_proved() and result.status == "optimal":
+                if not self._is_proved() and result.status == "optimal" and not self.effort.quick:
                     self._accept(run(program, deadline).values)
         return aim.best(self.points)
 
@@ -126,8 +134,18 @@ class Search:
             program = program.with_row(space.f2 / unit, upper=most / unit)
         return program, scale
 
-    def _branch(self, aim: Aim, program: Program, deadline: float, best: Point, slack: float) -> Result:
-        return self.solver.solve(program, deadline, 0, best.values, self.effort.nodes, absolute_gap=slack)
+    def _confined(self, program: Program, point: Point) -> Program:
+        """Hold each task to the steps at which it ends in `point`."""
+        return replace(program, upper=np.where(self.space.presence, point.values, program.upper))
+
+    def _inherited_bound(self, aim: Aim) -> float | None:
+        """A bound without an added row holds with one."""
+        return next((proof.bound for proof in self.proofs if proof.aim == Aim(aim.w1, aim.w2)), None)
+
+    def _tolerance(self, aim: Aim, point: Point) -> float:
+        """A 1-norm distance is at most 1 and far below its size, so a quick solve aims that much closer."""
+        both = aim.w1 and aim.w2
+        return self.effort.gap * (min(1, aim.size(point)) if both and self.effort.quick else aim.size(point))
 
     def _raise_bound(self, result: Result, scale: float) -> None:
         proof = self.proofs[-1]
@@ -135,8 +153,9 @@ class Search:
             self.proofs[-1] = replace(proof, bound=result.bound / scale)
 
     def _is_proved(self) -> bool:
-        gap = self.proofs[-1].gap(self.points)
-        return gap is not None and gap <= self.effort.gap
+        aim, bound = self.proofs[-1].aim, self.proofs[-1].bound
+        best = aim.best(self.points)
+        return bound is not None and aim.cost(best) - bound <= self._tolerance(aim, best) + ROUNDING * aim.size(best)
 
     def _accept(self, values: Vector | None) -> bool:
         whole = None if values is None else self.space.program.checked(values)
@@ -166,7 +185,7 @@ class Search:
             lower=np.where(fixed, values, program.lower),
             upper=np.where(fixed, values, program.upper),
         )
-        if not self._accept(self.solver.solve(pinned, deadline, 1e-4, nodes=REPAIR_NODES).values):
+        if not self._accept(self.solver.solve(pinned, deadline, 1e-3, quick=self.effort.quick, nodes=REPAIR_NODES).values):
             self._round(values, deadline)
 
 

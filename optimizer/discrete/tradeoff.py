@@ -78,7 +78,10 @@ def _in_turn(points: list[Point], first: Aim) -> Steps:
     """The best in one objective, and among those the best in the other."""
     yield first
     point = first.best(points)
-    yield Aim(w2=1, least_f1=point.f1) if first.w1 else Aim(w1=1, most_f2=point.f2)
+    if first.w1:
+        yield Aim(w2=1, least_f1=point.f1, breaks_tie=True)
+    else:
+        yield Aim(w1=1, most_f2=point.f2, breaks_tie=True)
     return first.best(points)
 
 

@@ -11,6 +11,8 @@ import numpy as np
 
 from optimizer.solvers.program import Program, Request, Result, Status, Vector
 
+_QUICK = "-passCuts 10 -heuristics off -DivingCoefficient on -rins on -maxNodes 30"
+
 running: list[subprocess.Popen[bytes]] = []
 
 
@@ -21,7 +23,7 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
     for stale in folder.iterdir():
         stale.unlink()
     (folder / "model.mps").write_text("\n".join(_mps(program)))
-    steps = _branch(request, folder) if program.integer.any() else _simplex(request, folder)
+    steps = _branch(request, folder) if program.integer.any() else ["-dualSimplex"]
     seconds = max(0.01, request.seconds - (monotonic() - began))
     command = ["cbc", "model.mps", "-timeMode", "elapsed", "-seconds", f"{seconds:.3f}", *steps]
     command += ["-solution", "status.txt", "-saveSolution", "values.bin"]
@@ -39,14 +41,6 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
     return result
 
 
-def _simplex(request: Request, folder: Path) -> list[str]:
-    steps = ["-dualSimplex", "-basisOut", "after.bas"]
-    if not request.basis:
-        return steps
-    (folder / "before.bas").write_bytes(request.basis)
-    return ["-presolve", "off", "-basisIn", "before.bas", *steps]
-
-
 def _branch(request: Request, folder: Path) -> list[str]:
     steps = [
         "-ratioGap",
@@ -56,9 +50,11 @@ def _branch(request: Request, folder: Path) -> list[str]:
         "-increment",
         "1e-7",
     ]
+    if request.quick:
+        steps += _QUICK.split()
     if request.nodes is not None:
         steps += ["-maxNodes", str(request.nodes)]
-    if request.start is not None:
+    if request.start is not None and not request.quick:
         lines = (f"{column} x{column} {value!r}\n" for column, value in enumerate(request.start.tolist()))
         (folder / "start.txt").write_text("".join(lines))
         # With preprocessing, CBC 2.10 can crash on a start or lose its columns.
@@ -82,8 +78,7 @@ def _read(program: Program, folder: Path, log: str) -> Result:
     bound = program.objective(values) if values is not None and status == "optimal" else None
     if stated := re.search(r"^Lower bound:\s+(-?[\d.]+)$", log, re.MULTILINE):
         bound = float(stated[1]) + program.offset
-    basis = folder / "after.bas"
-    return Result(status, values, bound=bound, basis=basis.read_bytes() if basis.exists() else None)
+    return Result(status, values, bound=bound)
 
 
 def _values(path: Path) -> Vector:

@@ -16,6 +16,13 @@ _STATUS: dict[str, Status] = {
     "kTimeLimit": "time_limit",
     "kSolutionLimit": "node_limit",
 }
+_QUICK = {
+    "mip_max_nodes": 1,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Result:
@@ -28,6 +35,8 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
         "mip_rel_gap": request.gap,
         "mip_abs_gap": request.absolute_gap,
     }
+    if request.quick:
+        options |= _QUICK
     if request.nodes is not None:
         options["mip_max_nodes"] = request.nodes
     for name, value in options.items():
@@ -35,7 +44,7 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
     _load(highs, request.program)
     if request.program.integer.any():
         return _branch(highs, request, report)
-    return _simplex(highs, request, folder / "basis.bas")
+    return _simplex(highs)
 
 
 def _load(highs: Any, program: Program) -> None:
@@ -59,17 +68,12 @@ def _load(highs: Any, program: Program) -> None:
     )
 
 
-def _simplex(highs: Any, request: Request, basis: Path) -> Result:
-    if request.basis:
-        basis.write_bytes(request.basis)
-        highs.readBasis(str(basis))
+def _simplex(highs: Any) -> Result:
     highs.run()
     result = _outcome(highs)
     if result.status != "optimal":
         return result
-    highs.writeBasis(str(basis))
-    values = np.array(highs.getSolution().col_value)
-    return Result("optimal", values, bound=highs.getObjectiveValue(), basis=basis.read_bytes())
+    return Result("optimal", np.array(highs.getSolution().col_value), bound=highs.getObjectiveValue())
 
 
 def _branch(highs: Any, request: Request, report: Callable[[Result], None]) -> Result:

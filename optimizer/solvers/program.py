@@ -64,15 +64,15 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """`nodes` limits branching and repeats exactly. `basis` comes from an LP of the same shape."""
+    """`nodes` limits branching, and `quick` keeps to cuts and heuristics near the root. Both repeat exactly."""
 
     program: Program
     seconds: float
     gap: float = 0
     start: Vector | None = None
     nodes: int | None = None
-    basis: bytes | None = None
     absolute_gap: float = 1e-7
+    quick: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,5 +86,4 @@ class Result:
     values: Vector | None = None
     objective: float | None = None
     bound: float | None = None
-    basis: bytes | None = None
     problem: str = ""

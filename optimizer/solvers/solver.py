@@ -27,8 +27,8 @@ class Solver:
         gap: float = 0,
         start: Vector | None = None,
         nodes: int | None = None,
-        basis: bytes | None = None,
         absolute_gap: float = 1e-7,
+        quick: bool = False,
     ) -> Result:
         """The best feasible point known at `deadline`, a `time.monotonic()` instant.
 
@@ -38,7 +38,7 @@ class Solver:
         left = min(deadline - monotonic(), 1e8)
         # The solver's own limit comes early, so that it has time to hand over what it has.
         request = Request(
-            program, left - min(0.15 * left, 1 + 0.02 * left), gap, start, nodes, basis, absolute_gap
+            program, left - min(0.15 * left, 1 + 0.02 * left), gap, start, nodes, absolute_gap, quick
         )
         answers = self._answers(request, deadline)
         result = answers[-1]
