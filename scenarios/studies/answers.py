@@ -73,14 +73,15 @@ def best_machine(ranked: list[Answer], clear_lead: bool) -> Answer:
     return _answer(top, text) | {"clear_lead": clear_lead}
 
 
-def recovery(row: Answer, days_watched: int) -> Answer:
+def recovery(row: Answer, days_watched: int, left: float) -> Answer:
     days, peak = row["recovery_days"], row["peak_extra_backlog"]
     if not peak:
         text = f"After {row['case']} there is no extra backlog to recover from."
     else:
         took = f"more than {count(days_watched, 'day')}" if days is None else count(round(days), "day")
         text = f"Recovery takes {took} after {row['case']}."
-        text += f" The backlog peaks {count(round(peak), 'sample')} above normal."
+        text += f" The backlog peaks {count(round(peak), 'sample')} above normal"
+        text += "." if days is not None else f", and is still {left:,.0f} above at the end."
     return {"case": row["case"], "unit": row["unit"], "days": days, "peak_extra_backlog": peak, "text": text}
 
 

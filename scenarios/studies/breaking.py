@@ -98,7 +98,8 @@ class Search:
         block, batches = self._block, {}
         for factor in map(_rounded, factors):
             lab = _repeated(Demand(factor).apply(self._lab), self._cycle, 3 * block)
-            batches[factor] = self._trials(f"Breaking point: demand times {factor:g}", lab, 3 * block)
+            trials = self._trials(f"Breaking point: demand times {factor:g}", lab, 3 * block)
+            batches[factor] = [replace(trial, warmup=block, watch_queues=True) for trial in trials]
         self._runner.run([trial for trials in batches.values() for trial in trials])
         for factor, trials in batches.items():
             self.trials += trials

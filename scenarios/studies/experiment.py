@@ -163,6 +163,7 @@ class Experiment:
         period = effects.disturbance(self._cases[name], lab)
         if not period or row["peak_extra_backlog"] is None:
             return None
+        _, extra = effects.backlog(self._runner, self._trials[name], self._trials[UNCHANGED])
         if row["recovery_days"] is None and lab.arrivals:
             days = min(MAX_DAYS, LONGER_WATCH * days)
             longer, base = (
@@ -170,7 +171,9 @@ class Experiment:
             )
             self._runner.run([*longer, *base])
             self._probes += [*longer, *base]
-            again = effects.recovery(effects.backlog(self._runner, longer, base)[1], period, lab)
+            self._runner.require_some(longer)
+            _, extra = effects.backlog(self._runner, longer, base)
+            again = effects.recovery(extra, period, lab)
             self.cases.loc[self.cases["case"] == name, list(again)] = list(again.values())
             row = records(self.cases[self.cases["case"] == name])[0]
-        return answers.recovery(row, days - period[1])
+        return answers.recovery(row, days - period[1], extra[-1])

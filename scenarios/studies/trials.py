@@ -9,8 +9,9 @@ from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
-from optimizer.calendar import DAY
+from optimizer.calendar import DAY, EPS
 from optimizer.errors import InputError, LabtwinError
 from optimizer.goal import Resources
 from optimizer.plant import Plant
@@ -40,6 +41,7 @@ class Trial:
     warmup: int
     study_seed: int
     drain: bool
+    watch_queues: bool = False
     release: str = version("labtwin")
 
     @property
@@ -59,7 +61,10 @@ class Trial:
                 )
             policy: Policy = pickle.loads(self.policy)
             trace = simulate(self.lab, policy, self.days, self.seed, self.drain, on_day)
-            return _measure(trace, self.lab.plant, self.warmup)
+            outcome = _measure(trace, self.lab.plant, self.warmup)
+            if self.watch_queues:
+                outcome["fastest_queue"] = _fastest_queue(trace, self.lab.plant, self.warmup)
+            return outcome
         except LabtwinError as error:
             return failure(str(error), isinstance(error, InputError))
         except (Exception, SystemExit) as error:
@@ -108,15 +113,18 @@ def _measure(trace: Trace, plant: Plant, warmup: int) -> Outcome:
         "fallbacks": int((horizons["fallback"] != "").sum()),
         "solves_cut": int(horizons["cut"].sum()),
     }
+    ends = np.arange(1, trace.days + 1) * DAY
+    arrived = metrics.total_by(trace.tasks["arrival"], trace.tasks["samples"], ends - 2 * EPS)
+    backlog = arrived - metrics.throughput(trace, plant, ends)
+    return {"figures": figures, "backlog": backlog.astype(int).tolist()}
+
+
+def _fastest_queue(trace: Trace, plant: Plant, warmup: int) -> str:
     moves = queue_changes(trace, plant)
     growth = (
         moves[moves["time"].between(warmup * DAY, trace.days * DAY, "left")].groupby("unit")["change"].sum()
     )
-    return {
-        "figures": figures,
-        "backlog": metrics.daily(trace, plant)["backlog_samples"].tolist()[: trace.days],
-        "fastest_queue": str(growth.idxmax()) if len(growth) else "",
-    }
+    return str(growth.idxmax()) if len(growth) else ""
 
 
 def _is_users(module: Any) -> bool:
