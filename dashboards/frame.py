@@ -44,7 +44,8 @@ def show() -> None:
     with st.container():  # Always there, so that a job's coming and going moves no control of the page.
         progress.show()
         for tone, text in st.session_state.pop("news", ()):
-            common.say(tone, text)
+            with st.container(key=f"flash-{common.number()}" if tone in ("good", "error") else None):
+                common.say(tone, text)
     with st.container(key="pages"), common.explained():
         page.run()
 

@@ -1,4 +1,4 @@
-"""Stands before Streamlit and decides who gets in: pages, the live connection, uploads and downloads alike."""
+"""Decides who gets through to Streamlit: to pages, the live connection, uploads and downloads alike."""
 
 import asyncio
 import hashlib
@@ -21,7 +21,7 @@ _PAUSE_SECONDS = 1  # After a wrong password. Attempts queue, so guessing in par
 _FORM = """<form method="post" class="lt-login"><h1>labtwin</h1>{problem}
 <label for="password">Password</label>
 <input id="password" name="password" type="password" autocomplete="current-password" autofocus required>
-<button>Log in</button><p class="lt-note">Ask the person who runs this dashboard for the password.</p></form>"""
+<button>Log in</button><p class="lt-note">Ask whoever runs this dashboard for it.</p></form>"""
 
 
 class Gate:

@@ -61,7 +61,8 @@ def cards(items: Iterable[Card]) -> str:
 def machine(name: str, state: str, lines: Iterable[str]) -> str:
     """`state` is written out as well as coloured."""
     name, state, text = escape(name), escape(state), "<br>".join(map(escape, lines))
-    return f'<div class="lt-machine"><b>{name}</b> <span class="lt-state lt-{state}">{state}</span><br>{text}</div>'
+    badge = f'<span class="lt-state lt-{state}">{state}</span>'
+    return f'<div class="lt-machine"><b>{name}</b> {badge}<br>{text}</div>'
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:

@@ -98,11 +98,7 @@ def _run(shown: Analysis) -> list[Block]:
         *bottlenecks.ranking(shown),
     ]
     if shown.simulated and len(calls := shown.run.horizons):
-        middle = (
-            optimizer.one_call(shown, calls.iloc[len(calls) // 2].to_dict())
-            if calls["f1"].notna().any()
-            else []
-        )
+        middle = optimizer.one_call(shown, optimizer.usual_call(shown)) if calls["f1"].notna().any() else []
         blocks += ["<h2>Planning</h2>", *optimizer.headline(shown), *middle, *optimizer.all_calls(shown)]
     return blocks
 

@@ -7,6 +7,7 @@ import sys
 import threading
 import webbrowser
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -79,7 +80,8 @@ def _server(port: int | None, password: str | None) -> Any:
     # Streamlit's own launcher is passed by: it watches files and may look up the machine's public address.
     bootstrap.load_config_options(_OPTIONS | {"server.port": port})
     app = st.App(Path(__file__).with_name("app.py"))
-    from dashboards import frame  # noqa: F401  Loaded now, so that the first page need not wait for it.
+    # Done now, so that the first page need not wait for it.
+    import_module("dashboards.frame").common.preload()
 
     config = uvicorn.Config(
         Gate(app, password),

@@ -38,7 +38,7 @@ def journey(trace: Trace, plant: Plant, task: str) -> pd.DataFrame:
 
 
 def step_times(loads: pd.DataFrame) -> pd.DataFrame:
-    """A `journey` by step: the `units` used, and the mean sample's minutes `waited`, `closed` and `worked`."""
+    """A `journey` by step: its `units`, and the mean sample's minutes `waited`, `closed` and `worked`."""
     minutes = loads.assign(worked=loads["end"] - loads["start"])[["waited", "closed", "worked"]]
     totals = minutes.mul(loads["samples"], axis=0).groupby(loads["step"]).sum()
     # A sample that repeats a step has two rows, but is one sample.

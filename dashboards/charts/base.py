@@ -12,7 +12,7 @@ import plotly.graph_objects as go
 from optimizer.calendar import DAY
 from scenarios.wording import moment
 
-# After Okabe and Ito's palette for colour-blind readers. Each reads on white and on black, and has one meaning.
+# After Okabe and Ito's palette for colour-blind readers. Each has one meaning, in light and dark.
 WORK = "#2379BD"
 WAITING = "#E69F00"
 TROUBLE = "#CC4A12"

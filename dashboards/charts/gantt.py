@@ -96,7 +96,9 @@ def gantt(shown: Analysis, units: Sequence[str], first: float, last: float, orde
     return figure(
         traces,
         110 + len(machines) * (ROW_HEIGHT if len(machines) > 14 else 32),
-        xaxis=clock.axis(first, last),
+        xaxis=clock.axis(first, last) | {"side": "top"},
+        legend={"orientation": "h", "x": 0, "y": 1, "yref": "container", "yanchor": "top"},
+        margin={"l": 8, "r": 14, "t": 70, "b": 8},
         yaxis=rows_axis(labels),
         barmode="overlay",
         uniformtext={"minsize": 10, "mode": "hide"},

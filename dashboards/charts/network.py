@@ -26,7 +26,7 @@ def network(shown: Analysis) -> go.Figure:
         f"<br>mean queue {u.queue:,.0f} samples, mean wait {span(u.wait_minutes)}"
         for u in units.itertuples()
     ]
-    ring = np.sqrt(units["queue"] / (units["queue"].max() or 1)) * 15
+    ring = units["queue"] / (units["queue"].max() or 1) * 14
     queues = go.Scatter(
         x=x,
         y=y,
@@ -60,7 +60,7 @@ def network(shown: Analysis) -> go.Figure:
         x=x,
         y=y,
         mode="markers+text",
-        marker={"size": _NODE + ring, "opacity": 0},
+        marker={"size": _NODE + 2 * ring + 8, "opacity": 0},
         text=[f"<b>{plain(u.unit, 14)}</b> {share(u.use)}" for u in units.itertuples()],
         textposition="bottom center",
         showlegend=False,
@@ -69,7 +69,7 @@ def network(shown: Analysis) -> go.Figure:
     hidden = {"visible": False}
     return figure(
         [*_links(shown, places), queues, nodes, labels],
-        max(280, 150 + 84 * (y.max() - y.min())),
+        max(280, 150 + 92 * (y.max() - y.min())),
         xaxis=hidden | {"range": [-0.5, x.max() + 0.5]},
         yaxis=hidden | {"range": [y.min() - 0.7, y.max() + 0.6]},
     )
@@ -108,7 +108,7 @@ def _links(shown: Analysis, places: dict[str, tuple[float, float]]) -> list[go.S
     weight = np.sqrt(flows["samples"] / flows["samples"].max()) * len(_WIDTHS)
     t = np.linspace(0, 1, 13)[:, None]
     traces = []
-    for number, (grade, group) in enumerate(flows.groupby(np.ceil(weight).astype(int) - 1)):
+    for grade, group in flows.groupby(np.ceil(weight).astype(int) - 1):
         points, texts, sizes = [], [], []
         width = _WIDTHS[grade]
         for link in group.itertuples():
@@ -128,7 +128,7 @@ def _links(shown: Analysis, places: dict[str, tuple[float, float]]) -> list[go.S
                 y=y,
                 name="Flow of samples",
                 legendgroup="flow",
-                showlegend=number == 0,
+                showlegend=grade == len(_WIDTHS) - 1,
                 mode="lines+markers",
                 line={"color": colour, "width": width},
                 marker=arrows | {"opacity": 1},

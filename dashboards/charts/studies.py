@@ -21,6 +21,7 @@ from dashboards.charts.base import (
 from scenarios.studies.results import Comparison
 from scenarios.studies.verdict import amount
 
+_CORNERS = ("top left", "bottom right", "top right", "bottom left")
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _ZERO = {
     "zeroline": True,
@@ -36,9 +37,13 @@ def frontier(study: Comparison) -> go.Figure:
     measure = study.summary["turnaround"]
     means = study.policies.dropna(subset=["ttp", measure])
     unit, minutes = time_unit(means[measure].max() / 4)
+    together = means.groupby(["ttp", measure])["policy"].transform(", ".join)
+    labels = together.map(lambda names: f" <b>{plain(names, 50)}</b> ").where(~together.duplicated(), "")
+    # Neighbours get different corners, so that their names do not collide.
+    corners = means[measure].rank(method="first").map(lambda rank: _CORNERS[int(rank) % len(_CORNERS)])
     styles = {
-        True: ("Unbeaten on both", {"color": CHOSEN, "symbol": "diamond", "size": 15}),
-        False: ("Beaten on both", {"color": REFERENCE, "size": 11}),
+        True: ("No other has better means", {"color": CHOSEN, "symbol": "diamond", "size": 15}),
+        False: ("Beaten", {"color": REFERENCE, "size": 11}),
     }
     traces = [
         go.Scatter(
@@ -49,11 +54,8 @@ def frontier(study: Comparison) -> go.Figure:
             name=styles[best][0],
             marker=styles[best][1],
             mode="markers+text",
-            text=[
-                f" <b>{plain(', '.join(means['policy'][(means['ttp'] == x) & (means[measure] == y)]), 50)}</b>"
-                for x, y in zip(rows["ttp"], rows[measure], strict=True)
-            ],
-            textposition="top right",
+            text=labels[rows.index],
+            textposition=corners[rows.index],
             cliponaxis=False,
             **hover(
                 f"<b>{plain(row['policy'])}</b><br>TTP {row['ttp']:,.0f}, AMS {row[measure]:,.0f} min"
@@ -66,9 +68,10 @@ def frontier(study: Comparison) -> go.Figure:
     return figure(
         traces[::-1],
         390,
-        xaxis={"title": "throughput (TTP), samples", "showgrid": True, "tickformat": ",~f"},
-        yaxis={"title": f"turnaround ({term}), {unit}"},
-        margin={"l": 8, "r": 70, "t": 34, "b": 8},
+        xaxis={"title": "throughput (TTP), samples", "showgrid": True, "tickformat": ",~f"}
+        | _padded(means, "ttp", 1),
+        yaxis={"title": f"turnaround ({term}), {unit}"} | _padded(means, measure, minutes),
+        margin={"l": 8, "r": 50, "t": 34, "b": 8},
     )
 
 
@@ -150,6 +153,14 @@ def breaking_point(demand: pd.DataFrame, factor: float) -> go.Figure:
     return chart.add_vline(
         factor, name="Breaking point", showlegend=True, line={"color": TROUBLE, "dash": "dash"}
     )
+
+
+def _padded(means: pd.DataFrame, measure: str, per: int) -> dict[str, Any]:
+    """A range with room for the names beside the outermost points."""
+    values = means[[measure, f"{measure}_low", f"{measure}_high"]] / per
+    low, high = values.min(axis=None), values.max(axis=None)
+    room = (high - low) * 0.15 or 1
+    return {"range": [low - room, high + room]} if len(means) else {}
 
 
 def _whiskers(rows: pd.DataFrame, mean: str, high: str, colour: object, per: float = 1) -> dict[str, Any]:

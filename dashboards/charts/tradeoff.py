@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.charts.base import CHOSEN, REFERENCE, TROUBLE, WORK, Clock, figure, hover, plain
+from dashboards.charts.base import CHOSEN, REFERENCE, TROUBLE, WORK, Clock, figure, hover
 from optimizer.calendar import DAY
 from scenarios.analysis import Analysis
 
@@ -21,8 +21,12 @@ POINTS = {
 
 def points(call: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
     """The points that this call found, as (f1, f2)."""
-    pairs = {name: (call.get(f"{prefix}f1"), call.get(f"{prefix}f2")) for name, (prefix, _) in POINTS.items()}
-    return {name: (f1, f2) for name, (f1, f2) in pairs.items() if pd.notna(f1) and pd.notna(f2)}  # type: ignore[misc]
+    pairs: dict[str, Any] = {
+        name: (call.get(f"{prefix}f1"), call.get(f"{prefix}f2")) for name, (prefix, _) in POINTS.items()
+    }
+    return {
+        name: (round(f1, 3), round(f2, 3)) for name, (f1, f2) in pairs.items() if pd.notna([f1, f2]).all()
+    }
 
 
 def tradeoff(call: Mapping[str, Any]) -> go.Figure:
@@ -41,14 +45,14 @@ def tradeoff(call: Mapping[str, Any]) -> go.Figure:
     chart = figure(
         traces,
         400,
-        xaxis={"title": "throughput score f1 (more is better)", "showgrid": True},
-        yaxis={"title": "turnaround score f2 (less is better)"},
+        xaxis={"title": "throughput score f1 (more is better)", "showgrid": True, "tickformat": ",.3~f"},
+        yaxis={"title": "turnaround score f2 (less is better)", "tickformat": ",.3~f"},
     )
     style = {"line": {"color": CHOSEN, "dash": "dash", "width": 1.5}, "showlegend": True}
     if pd.notna(call.get("eps_f1")):
-        chart.add_vline(call["eps_f1"], name="ε bound on f1", **style)
+        chart.add_vline(round(call["eps_f1"], 3), name="ε bound on f1", **style)
     if pd.notna(call.get("eps_f2")):
-        chart.add_hline(call["eps_f2"], name="ε bound on f2", **style)
+        chart.add_hline(round(call["eps_f2"], 3), name="ε bound on f2", **style)
     return chart
 
 
@@ -59,7 +63,7 @@ def effort(shown: Analysis, column: str) -> go.Figure:
     values, fell = days[column].agg("sum" if column == "seconds" else "max"), days["fallback"].any()
     number = ".2%" if column == "gap" else ",.3~f"
     groups = (
-        (plain(shown.names(None)[0], 40), ~fell, {"color": WORK}),
+        ("No fallback", ~fell, {"color": WORK}),
         ("With a fallback", fell, {"color": TROUBLE, "pattern": {"shape": "/"}}),
     )
     traces = [
@@ -70,4 +74,11 @@ def effort(shown: Analysis, column: str) -> go.Figure:
         if rows.any()
     ]
     amounts = {"title": column, "rangemode": "nonnegative", "tickformat": ".2~%" if column == "gap" else ""}
-    return figure(traces, 250, xaxis=clock.days_axis(len(values)), yaxis=amounts, barmode="overlay")
+    return figure(
+        traces,
+        250,
+        xaxis=clock.days_axis(len(values)),
+        yaxis=amounts,
+        barmode="overlay",
+        showlegend=bool(fell.any()),
+    )

@@ -43,44 +43,52 @@ def samples_out(shown: Analysis, beside: Analysis | None) -> go.Figure:
 
 
 def spread(shown: Analysis, beside: Analysis | None) -> go.Figure:
-    """How the turnaround of the orders that count in AMS is spread."""
-    runs = [shown, *([beside] if beside else [])]
-    values = [each.finished["turnaround"].to_numpy() for each in runs]
-    unit, minutes = time_unit(values[0].max(initial=0) / 2)
-    edges = np.linspace(0, max(each.max(initial=1) for each in values) / minutes, 41)
-    middles = (edges[1:] + edges[:-1]) / 2
-    counts = [np.histogram(each / minutes, edges)[0] for each in values]
-    names, template = _names(shown, beside), f"%{{y:,}} orders near %{{x:.1f}} {unit}"
-    traces = [go.Bar(x=middles, y=counts[0], name=names[0], marker_color=WORK, hovertemplate=template)]
-    if beside:
-        line = {"color": REFERENCE, "shape": "hvh", "width": 2, "dash": "dash"}
-        traces.append(
-            go.Scatter(x=middles, y=counts[1], name=names[1], mode="lines", line=line, hovertemplate=template)
+    """The share of the orders that count in AMS which were done within each time."""
+    unit, minutes = time_unit(shown.finished["turnaround"].max() / 2)
+    shares = np.linspace(0, 1, 201)
+    traces = [
+        go.Scatter(
+            x=each.finished["turnaround"].quantile(shares, interpolation="higher") / minutes,
+            y=shares,
+            name=name,
+            mode="lines",
+            line=style,
+            hovertemplate=f"%{{y:.0%}} within %{{x:.1f}} {unit}",
         )
-    return figure(traces, xaxis={"title": unit}, yaxis={"title": "orders"}, bargap=0.08)
+        for each, name, style in _styled(shown, beside, WORK)
+    ]
+    lengths = {"title": unit, "rangemode": "tozero"}
+    return figure(traces, xaxis=lengths, yaxis={"title": "orders", "tickformat": ".0%", "range": [0, 1.03]})
 
 
-def _names(shown: Analysis, beside: Analysis | None) -> list[str]:
-    return [plain(name, 40) for name in shown.names(beside)]
+def _styled(shown: Analysis, beside: Analysis | None, colour: str) -> list[tuple[Analysis, str, dict]]:
+    """Each run with its name and its line."""
+    width = 2.5 if len(shown.daily) <= 120 else 1.5
+    lines = {"color": colour, "width": width}, {"color": REFERENCE, "width": width * 0.8, "dash": "dash"}
+    runs = zip((shown, beside), shown.names(beside), lines, strict=False)
+    return [(each, plain(name, 40), line) for each, name, line in runs if each]
 
 
 def _lines(shown: Analysis, beside: Analysis | None, column: str, colour: str, per: int = 1) -> list[Any]:
     clock = Clock(shown.run.scenario.start)
-    styles = {"color": colour, "width": 2.5}, {"color": REFERENCE, "width": 2, "dash": "dash"}
     return [
         go.Scatter(
             x=clock.days(each.daily["day"]),
             y=each.daily[column] / per,
             name=name,
             mode="lines" if len(each.daily) > 10 else "lines+markers",
-            line=style | ({"width": 1.5} if len(each.daily) > 120 else {}),
+            line=style,
             hovertemplate="%{y:,.0f}" if per == 1 else "%{y:,.2f}",
         )
-        for each, name, style in zip((shown, beside), _names(shown, beside), styles, strict=False)
-        if each
+        for each, name, style in _styled(shown, beside, colour)
     ]
 
 
 def _by_day(shown: Analysis, traces: list[Any], unit: str) -> go.Figure:
     days = Clock(shown.run.scenario.start).days_axis(len(shown.daily))
-    return figure(traces, xaxis=days, yaxis={"title": unit, "rangemode": "tozero"}, hovermode="x unified")
+    return figure(
+        traces,
+        xaxis=days,
+        yaxis={"title": unit, "rangemode": "tozero", "tickformat": ",~f"},
+        hovermode="x unified",
+    )

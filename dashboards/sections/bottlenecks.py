@@ -21,17 +21,23 @@ def headline(shown: Analysis) -> list[Block]:
     busiest, worst = totals.iloc[0], totals.loc[totals["waiting"].idxmax()]
     if not totals["batches"].any():
         return [lead("No batch ran, so no unit held work up.")]
-    load = f"The busiest unit is {busiest['unit']}, in use {share(busiest['use'])} of its open hours."
+    which = (
+        "It is also the busiest"
+        if worst["waiting"] and worst.name == busiest.name
+        else f"The busiest is {busiest['unit']}"
+    )
+    load = f"{which}, in use {share(busiest['use'])} of its open hours."
     if not worst["waiting"]:
         return [lead(f"No sample had to wait. {load}")]
     top = totals[totals["waiting"] > 0].nlargest(4, "waiting")
     return [
-        lead(f"Unit {worst['unit']} accounts for the most waiting: {share(worst['waiting'])} of it. {load}"),
+        lead(f"Samples wait most for {worst['unit']}. {load}"),
         cards(
             Card(
-                f"Unit {u.unit}",
+                u.unit,
                 share(u.waiting),
-                f"of all waiting. Mean wait {span(u.wait_minutes)}, load {share(u.use)}, batches {share(u.fill)} full.",
+                f"of all waiting, {span(u.wait_minutes)} a sample",
+                beside=f"load {share(u.use)}, batches {share(u.fill)} full",
             )
             for u in top.itertuples()
         ),
@@ -76,7 +82,7 @@ def ranking(shown: Analysis) -> list[Block]:
         )
         for u in shown.totals.sort_values("waiting", ascending=False, kind="stable").itertuples()
     ]
-    text = "Waits include closed hours. A unit with a high load and a low batch fill still has room for more samples."
+    text = "Waits include closed hours. A high load with a low batch fill leaves room for more samples."
     return [note(text), table(header, rows)]
 
 
@@ -85,10 +91,11 @@ def at_moment(shown: Analysis, minutes: float) -> list[Block]:
     state = state.set_index("unit").loc[shown.totals["unit"]].reset_index()
     total, longest = state.sum(numeric_only=True), state.loc[state["waiting"].idxmax()]
     text = (
-        f"At {moment(minutes, shown.run.scenario.start)}, {count(total['in_process'], 'sample')} in batches and "
+        f"At {moment(minutes, shown.run.scenario.start)}: "
+        f"{count(total['in_process'], 'sample')} in batches and "
         f"{total['waiting']:,} waiting"
     )
-    text += f", {longest['waiting']:,} of them for unit {longest['unit']}." if total["waiting"] else "."
+    text += f", {longest['waiting']:,} of them for {longest['unit']}." if total["waiting"] else "."
     machines = f"Machines: {total['busy']:,} busy, {total['idle']:,} idle, {total['down']:,} down."
     return [
         heading(text, machines + ("" if total["open"] else " The lab is closed, so no batch may start.")),

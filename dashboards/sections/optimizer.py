@@ -12,7 +12,7 @@ from scenarios.analysis import Analysis
 from scenarios.wording import count, moment
 
 _STATUSES = {
-    "optimal": ("Proved best", "within the gap asked for"),
+    "optimal": ("Solved", "proved best, within the gap asked for"),
     "feasible": ("Valid", "not proved to be the best"),
     "time_limit": ("Out of time", "the best plan found by then"),
     "rule": ("By rule", "a rule does not search"),
@@ -32,6 +32,14 @@ def headline(shown: Analysis) -> list[Block]:
         else " None needed a fallback."
     )
     return [lead(text)]
+
+
+def usual_call(shown: Analysis) -> dict[str, Any]:
+    """The middle one of the calls, or if any had a trade-off to make, of those."""
+    calls = shown.run.horizons
+    if "max_f1_f1" in calls and (torn := calls["max_f1_f1"] > calls["min_f2_f1"] + 1e-3).any():
+        calls = calls[torn]
+    return dict(calls.iloc[len(calls) // 2])
 
 
 def one_call(shown: Analysis, call: Mapping[str, Any]) -> list[Block]:
@@ -59,7 +67,7 @@ def one_call(shown: Analysis, call: Mapping[str, Any]) -> list[Block]:
     points = tradeoff.points(call)
     if len(points) < 2:
         scores = [f"{key} is {call[key]:,.2f}" for key in ("f1", "f2") if pd.notna(call[key])]
-        text = "This plan has no trade-off to show. The policies 1nm, mod-eps and 1nm-eps record one when there is work to plan."
+        text = "This plan has no trade-off to show. To see one, run the policy 1nm, mod-eps or 1nm-eps."
         return [*blocks, notice("info", text + (f" Its {' and '.join(scores)}." if scores else ""))]
     rows = [(name, _score(f1), _score(f2)) for name, (f1, f2) in points.items()]
     least, most = _score(call.get("eps_f1"), "≥ "), _score(call.get("eps_f2"), "≤ ")
@@ -71,7 +79,8 @@ def one_call(shown: Analysis, call: Mapping[str, Any]) -> list[Block]:
         "f1 and f2 score this one plan; the Run page shows the TTP and AMS that came of it."
     )
     if len(set(points.values())) == 1:
-        blocks.append(notice("good", "The points coincide: one plan was best for both aims."))
+        same = notice("good", "The points coincide: one plan was best for both aims.")
+        return [*blocks, Pair([same, note(explanation)], [table(["Point", "f1", "f2"], rows)])]
     return [*blocks, Pair([tradeoff.tradeoff(call)], [table(["Point", "f1", "f2"], rows), note(explanation)])]
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dashboards.charts import gantt, trends
 from dashboards.markup import Card, cards, heading, lead, note, notice, table
-from dashboards.sections.blocks import Block, Pair
+from dashboards.sections.blocks import Block, Pair, in_page_words
 from optimizer.calendar import DAY, EPS
 from scenarios.analysis import Analysis
 from scenarios.wording import count, moment, share, span
@@ -20,13 +20,14 @@ _MAX_MACHINES = 400
 def headline(shown: Analysis, beside: Analysis | None = None) -> list[Block]:
     summary = shown.run.summary
     blocks = _simulated(shown, beside) if shown.simulated else _solved(shown)
-    return [*blocks, *(notice("warning", warning) for warning in summary["warnings"])]
+    return [*blocks, *(notice("warning", in_page_words(warning)) for warning in summary["warnings"])]
 
 
 def settings(summary: dict[str, Any]) -> str:
     if summary["kind"] == "solve":
         return f"{summary['scenario']}, scheduled once by {summary['method']}"
-    return f"{summary['scenario']} under {summary['policy']}, {count(summary['days'], 'day')}, seed {summary['seed']}"
+    days = count(summary["days"], "day")
+    return f"{summary['scenario']} under {summary['policy']}, {days}, seed {summary['seed']}"
 
 
 def by_day(shown: Analysis, beside: Analysis | None = None) -> list[Block]:
@@ -42,7 +43,7 @@ def by_day(shown: Analysis, beside: Analysis | None = None) -> list[Block]:
         ),
         Pair(
             panel(trends.backlog, "Backlog", "Samples that have not started their last step, at midnight."),
-            panel(trends.spread, "Turnaround spread", "Finished orders by their time in the lab."),
+            panel(trends.spread, "Turnaround spread", "The share of finished orders done within each time."),
         ),
         Pair(
             panel(
@@ -79,6 +80,8 @@ def timetable(
     summary, first, last = shown.run.summary, (days[0] - 1) * DAY, days[1] * DAY
     if not shown.simulated:
         last = min(last, max(first + 1, shown.run.trace.end * 1.01))
+    else:
+        first = max(first, min(first + shown.plant.calendar_of(unit).opening for unit in units) - 60)
     batches = gantt.within(shown.run.batches, units, first, last)["batch"].nunique()
     machines = sum(shown.plant.units[unit].machines for unit in units)
     if batches > gantt.MAX_BATCHES or machines > _MAX_MACHINES:
@@ -88,9 +91,12 @@ def timetable(
         return [notice("info", "Nothing ran on these units on these days. Choose other days or units.")]
     text = "Drag across the chart to zoom, double-click to go back, and point at a bar for its orders."
     if shown.simulated:
+        run, kept, late, extra = (
+            summary[f"batches_{key}"] for key in ("run", "run_as_planned", "run_late", "unplanned")
+        )
         text = (
-            f"Of {summary['batches_run']:,} batches in the run, {summary['batches_run_as_planned']:,} started as "
-            f"planned, {summary['batches_run_late']:,} late and {summary['batches_unplanned']:,} outside the plan. {text}"
+            f"Of all {run:,} batches, {kept:,} started as planned, {late:,} late and {extra:,} unplanned. "
+            + text
         )
     return [note(text), gantt.gantt(shown, units, first, last, order)]
 
@@ -105,11 +111,12 @@ def order_story(shown: Analysis, order: str) -> list[Block]:
     else:
         text = f"Order {order} was still open at the end, after {span(max(0, facts['turnaround']))}."
     if waited > EPS:
-        text += f" Its samples waited {span(waited)} on average, longest for {worst['units']} ({span(worst['waited'])})."
+        text += f" Its samples waited {span(waited)} on average, "
+        text += f"longest for {worst['units']} ({span(worst['waited'])})."
     else:
         text += " It never waited."
-    about = f"{count(facts['samples'], 'sample')} on route {facts['route']}. Arrived {moment(facts['arrival'], start)}"
-    for label, key in (("due", "due"), ("done", "completed")):
+    about = f"{count(facts['samples'], 'sample')} on route {facts['route']}"
+    for label, key in (("arrived", "arrival"), ("due", "due"), ("done", "completed")):
         about += f", {label} {moment(facts[key], start)}" if pd.notna(facts[key]) else ""
     rows = [
         (s.Index, s.units, s.batches, span(s.waited), span(s.closed), span(s.worked))
@@ -130,7 +137,7 @@ def _simulated(shown: Analysis, beside: Analysis | None) -> list[Block]:
     if s["ams_minutes"] is None:
         text += ", and no order finished."
     else:
-        text += f", and an order took {span(s['ams_minutes'])} on average."
+        text += f", and an order took {_precise(s['ams_minutes'])} on average."
     figures, caveats = _figures(s), []
     if beside:
         other = beside.run.summary

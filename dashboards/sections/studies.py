@@ -6,7 +6,7 @@ import pandas as pd
 
 from dashboards.charts import studies as charts
 from dashboards.markup import Card, bullets, cards, heading, lead, notice, table
-from dashboards.sections.blocks import Block, Pair
+from dashboards.sections.blocks import Block, Pair, in_page_words
 from scenarios.studies.results import Comparison, StressStudy, Study, records
 from scenarios.studies.verdict import amount
 from scenarios.wording import count, share, span
@@ -20,7 +20,8 @@ def settings(study: Study) -> str:
     s = study.summary
     subject = s["scenario"] + (f" under {s['policy']}" if "policy" in s else "")
     warmup = f" (the first {s['warmup']} as warm-up)" if s["warmup"] else ""
-    return f"{subject}, {count(s['replications'], 'replication')} of {count(s['days'], 'day')}{warmup}, seed {s['seed']}"
+    size = f"{count(s['replications'], 'replication')} of {count(s['days'], 'day')}"
+    return f"{subject}, {size}{warmup}, seed {s['seed']}"
 
 
 def comparison(study: Comparison) -> list[Block]:
@@ -44,9 +45,13 @@ def comparison(study: Comparison) -> list[Block]:
         charts.effects(names, effects),
     ]
     return [
-        *_verdict(study),
+        lead(study.verdict[0]),
+        *_details(study, study.verdict[1:]),
         *([Pair(frontier, paired)] if names else frontier),
-        heading("Figures", "Means over the replications, ± their 95% confidence intervals."),
+        heading(
+            "Figures",
+            "Means ± their 95% confidence intervals. ◆ No other has better means of both TTP and AMS.",
+        ),
         _policy_table(study),
         heading("Backlog", "Samples that have not started their last step, at midnight."),
         charts.backlogs(study.daily, "policy", "backlog_samples"),
@@ -79,11 +84,12 @@ def stress(study: StressStudy) -> list[Block]:
             title = heading("Backlog", "Samples that have not started their last step, at midnight.")
             panels.append([title, charts.backlogs(daily, "case", "backlog_samples")])
     paired: list[Block] = [Pair(*panels[at : at + 2]) for at in range(0, len(panels) - 1, 2)]
-    first, *rest = _verdict(study)
+    main, *rest = study.verdict or ["No case could be measured."]
+    first, stop, more = main.partition(". ")
     return [
-        first,
+        lead(first + stop.strip()),
         *([cards(figures)] if (figures := _answer_cards(answers)) else []),
-        *rest,
+        *_details(study, [more, *rest]),
         *paired,
         *(panels[-1] if len(panels) % 2 else []),
         heading("All cases", "Turnaround covers every order that arrives after the warm-up."),
@@ -91,12 +97,9 @@ def stress(study: StressStudy) -> list[Block]:
     ]
 
 
-def _verdict(study: Study) -> list[Block]:
-    main, *rest = study.verdict or ["The study found nothing to report."]
-    first, stop, more = main.partition(". ")
-    rest = [more, *rest] if more else rest
-    details = [bullets(rest)] if rest else []
-    return [lead(first + stop.strip()), *details, *(notice("info", warning) for warning in study.warnings)]
+def _details(study: Study, sentences: list[str]) -> list[Block]:
+    listed = [bullets(filter(None, sentences))] if any(sentences) else []
+    return [*listed, *(notice("info", in_page_words(warning)) for warning in study.warnings)]
 
 
 def _policy_table(study: Comparison) -> str:

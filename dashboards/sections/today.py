@@ -40,7 +40,7 @@ def headline(status: Status, work: WorkList | None, forecast: Forecast | None) -
         Card(
             "At risk",
             f"{len(risks):,}" if forecast else "n/a",
-            f"under {share(AT_RISK_BELOW)} likely on time" if forecast else "known after planning",
+            f"under {share(AT_RISK_BELOW)} likely on time" if forecast else "replan to forecast",
         ),
         Card("Running", f"{running:,}", f"of {count(len(machines), 'machine')}"),
         Card("Down", f"{len(down):,}", ", ".join(down[:4]) + ", …" * (len(down) > 4)),
@@ -69,9 +69,8 @@ def machine_line(each: MachineStatus, status: Status) -> str:
     if job := each.next:
         setup = f", after a changeover of {span(job.changeover_minutes)}" if job.changeover_minutes else ""
         needs = f" (needs {', '.join(job.after[:4])})" if job.after else ""
-        lines.append(
-            f"{'Load' if can_load(each) else 'Next:'} {job.id} at {_time(job.start, status)}{setup}{needs}: {_loads(job)}"
-        )
+        verb = "Load" if can_load(each) else "Next is"
+        lines.append(f"{verb} {job.id} at {_time(job.start, status)}{setup}{needs}: {_loads(job)}")
     state = "ready" if can_load(each) else "waiting" if each.status == "idle" and each.next else each.status
     return machine(machine_name(each.unit, each.machine), state, lines or ["Nothing is planned."])
 

@@ -6,15 +6,17 @@ goes through dashboards.markup or into a drop-down list.
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import cache
+from contextlib import contextmanager, suppress
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 import streamlit as st
 
 from dashboards.charts.base import CONFIG
+from dashboards.charts.network import network
 from dashboards.markup import Tone, notice
+from dashboards.report import report_html
 from dashboards.sections.blocks import Block, Pair
 from dashboards.server import WORKSPACE_VARIABLE
 from optimizer.calendar import DAY
@@ -47,12 +49,12 @@ def draw(blocks: Iterable[Block]) -> None:
         if isinstance(block, str):
             st.html(block)
         elif isinstance(block, Pair):
-            with st.container(key=f"pair-{_number()}"):
+            with st.container(key=f"pair-{number()}"):
                 for column, side in zip(st.columns(2, gap="medium"), block, strict=True):
-                    with column:
+                    with column.container(gap="xsmall"):
                         draw(side)
         else:
-            st.plotly_chart(block, config=CONFIG, key=f"chart-{_number()}")
+            st.plotly_chart(block, config=CONFIG, key=f"chart-{number()}")
 
 
 def say(tone: Tone, text: str) -> None:
@@ -71,7 +73,7 @@ def explained() -> Iterator[None]:
 
 
 def tell(tone: Tone, text: str) -> None:
-    """Say it at the top of the page when that is next drawn."""
+    """Say it when the page is next drawn. Good news and errors float for a while, and move no button."""
     st.session_state.setdefault("news", []).append((tone, text))
 
 
@@ -88,10 +90,10 @@ def pick(label: str, key: str, names: Sequence[str], usual: str | None = None, *
     return st.selectbox(label, names, index, key=key, bind="query-params", **style)
 
 
-def pick_scenario(**style: Any) -> str:
+def pick_scenario() -> str:
     own = list(items("scenario"))
     names = [*own, *(BUILT_IN + name for name in builtin_names())]
-    return pick("Scenario", "scenario", names, own[0] if own else USUAL_SCENARIO, **style)
+    return pick("Scenario", "scenario", names, own[0] if own else USUAL_SCENARIO)
 
 
 def pick_policy(usual: str) -> str:
@@ -111,11 +113,19 @@ def change_times(path: Path) -> tuple[int, ...]:
 
 
 def open_run(item: Item) -> Analysis:
-    return _open_run(workspace().path(item.name), item.changed)
+    with st.spinner("Opening the run…"):
+        return _open_run(workspace().path(item.name), item.changed)
+
+
+def preload() -> None:
+    """Open the run that the pages will show first, and draw it once, which loads most of Plotly."""
+    with suppress(LabtwinError):
+        for item in list(items("run", "solve").values())[:1]:
+            shown = _open_run(workspace().path(item.name), item.changed)
+            network(shown).to_json()
 
 
 def report_button(item: Item) -> None:
-    from dashboards.report import report_html
 
     path = workspace().path(item.name)
     st.download_button(
@@ -131,18 +141,17 @@ def report_button(item: Item) -> None:
 
 def toolbar(title: str) -> Any:
     """The page's title, with room for its controls on the same line."""
-    bar = st.container(horizontal=True, vertical_alignment="bottom")
+    bar = st.container(key=f"title-{title.lower()}", horizontal=True, vertical_alignment="bottom")
     bar.title(title, anchor=False, width=185)
     return bar
 
 
 def tabs(key: str, views: Mapping[str, Callable[[], object]]) -> None:
     """Only the open tab is worked out and sent."""
-    for tab, view in zip(
-        st.tabs(list(views), key=key, on_change="rerun", bind="query-params"), views.values(), strict=True
-    ):
+    drawn = st.tabs(list(views), key=key, on_change="rerun", bind="query-params")
+    for place, (tab, view) in enumerate(zip(drawn, views.values(), strict=True)):
         if tab.open:
-            with tab:
+            with tab.container(key=f"tab-{place}"):
                 view()
 
 
@@ -154,8 +163,8 @@ def pick_days(shown: Analysis, label: str, usual: Any, key: str) -> Any:
     return st.select_slider(label, days, usual, lambda day: moment((day - 1) * DAY, start)[:-6], key)
 
 
-def _number() -> int:
-    """Tells apart the charts of one page, which Streamlit would refuse if two were alike."""
+def number() -> int:
+    """For keys: Streamlit would refuse two charts of one page that are alike."""
     st.session_state["drawn"] += 1
     return int(st.session_state["drawn"])
 
@@ -163,7 +172,7 @@ def _number() -> int:
 _workspace_at = cache(Workspace.at)
 
 
-@st.cache_resource(max_entries=4, show_spinner="Opening the run…")
+@lru_cache(4)
 def _open_run(path: Path, changed: float) -> Analysis:
     return Analysis.open(path)
 

@@ -69,7 +69,7 @@ def _edit(first: str, routes: tuple[str, ...]) -> str:
     )
 
 
-@st.cache_data(max_entries=4, show_spinner="Reading the export…")
+@st.cache_resource(max_entries=4, show_spinner="Reading the export…")
 def _first_mapping(name: str, data: bytes, routes: tuple[str, ...], preset: str | None) -> str:
     with uploaded(common.workspace(), name, data) as path:
         return draft_mapping(path, routes, preset)

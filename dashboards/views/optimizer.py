@@ -5,7 +5,7 @@ import streamlit as st
 from dashboards.sections import optimizer as section
 from dashboards.views import common
 from dashboards.views.run import pick_run
-from optimizer.calendar import DAY
+from optimizer.calendar import DAY, day_of
 from scenarios.wording import moment
 
 
@@ -19,7 +19,9 @@ def show() -> None:
     days = (calls["start"] // DAY).astype(int) + 1
     left, right = st.columns([3, 1], gap="large")
     with left:
-        day = common.pick_days(shown, "Day", int(days.iloc[len(days) // 2]), f"plan-day-{shown.folder}")
+        day = common.pick_days(
+            shown, "Day", day_of(section.usual_call(shown)["start"]), f"plan-day-{shown.folder}"
+        )
     todays = calls[days == day].to_dict("records")
     if not todays:
         common.say("info", "No plan was made on this day. Choose a working day.")

@@ -83,8 +83,8 @@ def _running(job: Job) -> None:
     doing = "The plan is ready. Forecasting" if job.kind == "replan" and job.total else doing
     minutes, seconds = divmod(round(time.time() - job.started), 60)
     with st.container(gap="xsmall"):
-        text = f"{doing} {job.title}: {'stopping' if job.state == 'stopping' else state}, {minutes}:{seconds:02} so far."
-        st.html(note(f"{text} It goes on if you close this tab."))
+        state = "stopping" if job.state == "stopping" else f"{state}, {minutes}:{seconds:02} so far"
+        st.html(note(f"{doing} {job.title}: {state}. It goes on if you close this tab."))
         st.progress(min(1.0, job.done / (job.total or 1)))
     st.button(
         "Cancel",

@@ -28,11 +28,11 @@ from scenarios.workspace import file_stem
 _PROBLEM = "⚠ Problem"
 _LISTED = 20
 _HINTS = {
-    "settings": "Days, opening hours and generated demand. The example workbook, under Upload, explains each.",
-    "units": "A row for each group of identical machines. Capacity is samples in a batch; write minutes as 90, "
+    "settings": "Days, opening hours and generated demand. The example workbook explains each.",
+    "units": "A row for each group of identical machines. Capacity is samples a batch. Write minutes as 90, "
     "1.5 h or 1:30. The other columns are optional.",
     "routes": "A row for each step of a test, from 1. Rows with the same step are alternatives.",
-    "tasks": "The orders you know of. Arrival and due are dates with a time, or minutes from the start of day 1.",
+    "tasks": "The orders you know of. Arrival and due are dates with a time, or minutes from day 1.",
     "mix": "Each route's share of the generated orders.",
     "changeovers": "The time to clean or set up a machine between two families.",
     "outages": "Maintenance and other times out of use. An empty machine means all of the unit's.",
@@ -44,7 +44,7 @@ def show() -> None:
     bar = common.toolbar("Scenario")
     with bar:
         source = common.pick_scenario()
-        with st.popover("Upload", icon=":material/upload:", key=f"upload-{_version()}"):
+        with st.popover("Upload", icon=":material/upload:", key=f"upload-{_saves()}"):
             _upload()
     draft = _draft(source)
     scenario = draft.scenario
@@ -70,7 +70,7 @@ def show() -> None:
 
 
 def _version() -> int:
-    """Raised to start the editor and the forms afresh."""
+    """Raised to start the editor afresh."""
     return int(st.session_state.get("version", 0))
 
 
@@ -89,7 +89,7 @@ def _draft(source: str) -> Draft:
 
 
 def _upload() -> None:
-    file = st.file_uploader("Scenario workbook", [".xlsx"], key=f"workbook-{_version()}", width=380)
+    file = st.file_uploader("Scenario workbook", [".xlsx"], key=f"workbook-{_saves()}", width=380)
     st.download_button(
         "Start from the example workbook",
         _example,
@@ -113,7 +113,11 @@ def _example() -> bytes:
 def _open(name: str) -> None:
     common.choose("scenario", name)
     common.tell("good", f"Saved in the workspace as {name}.")
-    _start_afresh()
+    st.session_state["saves"] = _saves() + 1  # Empties and closes the upload form.
+
+
+def _saves() -> int:
+    return int(st.session_state.get("saves", 0))
 
 
 def _save(scenario: Scenario, wanted: str) -> None:
@@ -132,8 +136,11 @@ def _headline(draft: Draft) -> None:
     machines = sum(unit.machines for unit in lab.plant.units.values())
     demand = [count(len(lab.tasks), "listed order")] if lab.tasks or not lab.arrivals else []
     demand += [f"about {lab.arrivals.samples_per_day:,.0f} new samples a working day"] if lab.arrivals else []
-    text = f"{count(len(lab.plant.units), 'unit')} with {count(machines, 'machine')}, {count(len(lab.plant.routes), 'route')}, and {' plus '.join(demand)}."
-    common.draw([lead(f"No problems. {text}"), note(scenario.description)])
+    plant = f"{count(len(lab.plant.units), 'unit')} with {count(machines, 'machine')}"
+    text = f"{plant}, {count(len(lab.plant.routes), 'route')}, and {' plus '.join(demand)}."
+    common.draw(
+        [lead(f"No problems. {text}"), *([note(scenario.description)] if scenario.description else [])]
+    )
     if draft.warnings:
         common.say("warning", "\n".join(map(str, draft.warnings[:_LISTED])))
 
@@ -237,8 +244,6 @@ def _import(scenario: Scenario | None) -> None:
             _save(with_orders(scenario, imported.orders).scenario, f"{scenario.name} {export.stem}")
 
     st.html(
-        note(
-            "Makes a copy of this scenario that replays your real orders. For today's orders, use the Today page."
-        )
+        note("Makes a copy of this scenario that replays your real orders. Today's go on the Today page.")
     )
     export_form(scenario, take_in)

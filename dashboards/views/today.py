@@ -34,7 +34,7 @@ def show() -> None:
     if not labs:
         common.say(
             "info",
-            "There is no live lab yet. It keeps the record of your real orders and machines. Set one up from a scenario.",
+            "No live lab yet. Set one up from a scenario, and it will plan your real orders.",
         )
         with st.container(border=True, width=560):
             _new_lab()
@@ -77,7 +77,6 @@ def _record(action: Callable[..., list[Entry]], *arguments: Any, **options: Any)
     try:
         entries = action(*arguments, **options)
     except LabtwinError as error:
-        st.session_state["recorded"] = _recorded() + 1
         common.tell("error", f"Nothing was recorded. {error}")
     else:
         _confirm(entries)
@@ -203,7 +202,7 @@ def _orders(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:
 
     def take_in(export: Path, mapping: Any) -> None:
         intake = lab.import_export(export, mapping)
-        common.tell("good" if intake.orders else "warning", "\n".join([intake.text, *intake.warnings]))
+        common.tell("info" if intake.orders else "warning", "\n".join([intake.text, *intake.warnings]))
 
     with st.expander("Import an order export", expanded=not status.orders):
         export_form(lab.scenario(), take_in)
@@ -248,8 +247,8 @@ def _settings(lab: LiveLab, name: str, status: Status) -> None:
         st.html(
             heading("Units, routes and hours", "Take them anew from a scenario. The orders and the log stay.")
         )
-        source = common.pick_scenario()
-        if st.button("Update the lab"):
+        source = st.selectbox("Scenario", list(common.items("scenario")), None)
+        if st.button("Update the lab", disabled=not source) and source:
             with common.explained():
                 _confirm(lab.update_plant(common.open_scenario(source).scenario))
                 st.rerun()

@@ -1,0 +1,256 @@
+"""What people do in the dashboard, in a real browser."""
+
+import csv
+import io
+import re
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks.browser import PAGES, dashboard, wait_until_shown
+from dashboards.report import write_report
+from scenarios.catalog import load_scenario, save_scenario
+from scenarios.format.export import scenario_to_tables
+from scenarios.live.lab import LiveLab
+from scenarios.running import run
+from scenarios.studies.results import load_study
+from scenarios.tables.writing import write_workbook
+from tests.dashboards.labs import FORMULA, OVEN, SCALE, tiny_lab
+
+
+@pytest.fixture(scope="module")
+def served(browser, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("workspace")
+    with dashboard(folder) as url:
+        yield folder, url
+
+
+@pytest.fixture
+def workspace(served, tmp_path):
+    """The one server's workspace, emptied for each test."""
+    for path in list(served[0].iterdir()):
+        path.rename(tmp_path / path.name)
+    return served[0]
+
+
+@pytest.fixture
+def visit(page, served, workspace):
+    def go(address, tab=page):
+        tab.goto(f"{served[1]}/{address}")
+        shown(tab)
+
+    return go
+
+
+def shown(page):
+    wait_until_shown(page)
+    assert page.get_by_test_id("stException").all_inner_texts() == []
+
+
+def press(page, name):
+    page.get_by_role("button", name=re.compile(rf"(^| ){name}( expand_\w+)?$")).first.click()
+
+
+def go_to(page, name):
+    page.get_by_test_id("stTopNavLink").filter(has_text=name).first.click()
+    expect(page.locator("h1")).to_have_text(name)
+    shown(page)
+
+
+def open_tab(page, name, text):
+    page.get_by_role("tab", name=name).click()
+    expect(page.get_by_text(text).first).to_be_visible()
+    shown(page)
+
+
+def select(page, label, option):
+    page.get_by_role("combobox", name=label).click()
+    page.get_by_role("option", name=option, exact=True).click()
+
+
+def download(page, button):
+    with page.expect_download() as started:
+        press(page, button)
+    return started.value.path().read_bytes()
+
+
+def test_every_page_of_an_empty_workspace_says_what_to_do(page, visit):
+    visit("")
+    starts = ["Set up the live lab", *["Start run"] * 3, "Start comparison", "Start stress test", "Upload"]
+    for name, start in zip(PAGES, starts, strict=True):
+        go_to(page, name.capitalize())
+        expect(page.get_by_role("button", name=start).first).to_be_visible()
+
+
+def test_upload_a_workbook_run_it_and_read_the_result(page, visit, workspace, tmp_path):
+    save_scenario(tiny_lab(), book := tmp_path / "My lab.xlsx")
+    visit("scenario")
+    press(page, "Upload")
+    page.locator("input[type=file]").set_input_files(book)
+    expect(page.get_by_text("No problems. 2 units with 3 machines")).to_be_visible()
+    shown(page)
+    press(page, "Run")
+    select(page, "Policy", "fifo")
+    press(page, "Start run")
+
+    expect(page.get_by_text("8 of 8 samples got through, and an order took 2.0 h on average")).to_be_visible()
+    shown(page)
+    assert sorted(path.name for path in workspace.glob("[!.]*")) == ["My-lab.xlsx", "runs"]
+    open_tab(page, "Gantt chart", "4 started as planned")
+    expect(page.locator(".ytick text")).to_have_text([OVEN, f"{SCALE} #1", f"{SCALE} #2"])
+    open_tab(
+        page,
+        "Follow an order",
+        f"Order 007 took 2.5 h. Its samples waited 60 min on average, longest for {OVEN}",
+    )
+    assert b"8 of 8 samples" in download(page, "Report")
+    go_to(page, "Bottlenecks")
+    expect(page.get_by_text(f"Samples wait most for {OVEN}.")).to_be_visible()
+    open_tab(page, "Unit by day", "The busiest unit is at the top")
+    open_tab(page, "At one moment", "At day 1 02:00: 4 samples in batches and 0 waiting")
+    open_tab(page, "All units", "Waits include closed hours")
+    go_to(page, "Optimizer")
+    expect(page.get_by_text("fifo made 3 plans")).to_be_visible()
+    assert page.locator("img[src=x]").count() == 0
+
+
+def test_a_comparison_survives_a_reload_and_gives_its_verdict(page, visit, workspace):
+    save_scenario(tiny_lab(arrivals=True), workspace / "tiny")
+    visit("compare")
+    page.get_by_role("button", name="Remove lookahead").click()
+    select(page, "Policies", "shortest")
+    page.keyboard.press("Escape")
+    page.get_by_label("Replications", exact=True).fill("100")
+    press(page, "Start comparison")
+
+    under_way = page.get_by_text("Comparing tiny: fifo vs shortest")
+    expect(under_way).to_be_visible()
+    page.reload()
+    expect(under_way).to_be_visible()
+    expect(page.get_by_text("Throughput against turnaround")).to_be_visible()
+    shown(page)
+    study = load_study(workspace / "studies" / "tiny-fifo-vs-shortest")
+    assert len(study.replications) == 200
+    expect(page.locator(".lt-lead")).to_have_text(study.verdict[0])
+
+
+def test_report_a_breakdown_replan_and_download_the_work_list(page, visit, workspace):
+    scenario = tiny_lab()
+    at_the_scale = tuple(replace(task, step=2, due=None) for task in scenario.lab.tasks)
+    lab = LiveLab.create(
+        workspace / "lab.db", replace(scenario, lab=replace(scenario.lab, tasks=at_the_scale)), policy="fifo"
+    )
+    assert {job.machine for job in lab.plan().jobs} == {1, 2}
+    visit("")
+    expect(page.get_by_text("2 machines can be loaded now")).to_be_visible()
+
+    press(page, "Report a breakdown")
+    select(page, "Machine", f"{SCALE} #1")
+    page.get_by_role("textbox", name="Expected back").fill("+3 days")
+    press(page, "Mark as down")
+    expect(page.get_by_text("The plan is out of date")).to_be_visible()
+    press(page, "Replan")
+    expect(page.get_by_text("1 machine can be loaded now. No order is at risk.")).to_be_visible()
+    open_tab(page, "What changed", "Since the last plan")
+    open_tab(page, "Print or download", "Page to print")
+
+    rows = list(csv.DictReader(io.StringIO(download(page, "CSV").decode("utf-8-sig"))))
+    assert {(row["unit"], row["machine"]) for row in rows} == {(SCALE, "2")}
+    assert rows[0]["order"] == f"'{FORMULA}"
+    open_tab(page, "Orders", "Change or cancel an order")
+    open_tab(page, "Log", "Entry made by mistake")
+    open_tab(page, "Settings", "It plans this lab from now on")
+
+
+def test_two_tabs_follow_each_other_and_record_nothing_twice(page, visit, workspace):
+    lab = LiveLab.create(workspace / "lab.db", tiny_lab(), policy="fifo")
+    lab.plan()
+    other = page.context.new_page()
+    for tab in (page, other):
+        visit("today", tab)
+        press(tab, "Add an order")
+        tab.get_by_role("textbox", name="Order name").fill("Rush 1")
+    press(page, "Add order")
+    expect(page.get_by_text("Recorded:")).to_be_visible()
+    press(other, "Add order")
+    expect(other.get_by_role("alert")).to_contain_text("Rush 1")
+
+    press(page, "Started")
+    other.keyboard.press("Escape")
+    press(other, "Done")  # Appears once this tab has caught up by itself.
+    expect(other.get_by_text("Recorded:")).to_be_visible()
+    kinds = [entry.kind for entry in lab.history()]
+    assert kinds[kinds.index("planned") + 1 :] == ["received", "started", "finished"]
+    assert {order.order: order.priority for order in lab.status().orders}["Rush 1"] == 1
+
+
+def test_a_workbook_with_a_problem_is_mended_in_place(page, visit, workspace):
+    tables = scenario_to_tables(tiny_lab())
+    tables["units"][1][0][1] = "two"
+    write_workbook(workspace / "slip.xlsx", tables)
+    visit("scenario")
+    expect(page.get_by_text("units, row 1, column 'machines'")).to_be_visible()
+
+    cell = page.locator("[data-testid=stDataFrame] canvas").first
+    expect(cell.locator("td", has_text="machines:")).to_be_attached()
+    box = cell.bounding_box()
+    page.mouse.click(box["x"] + 200, box["y"] + 50)
+    for _ in range(2):
+        page.keyboard.press("ArrowRight", delay=300)
+    page.keyboard.press("Enter")
+    page.locator(".gdg-input").fill("2")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("No problems. 2 units with 4 machines")).to_be_visible()
+    press(page, "Save")
+    expect(page.get_by_text("Saved in the workspace as slip-2.xlsx")).to_be_visible()
+    assert load_scenario(workspace / "slip-2.xlsx").lab.plant.units[OVEN].machines == 2
+
+
+def test_an_order_export_becomes_a_scenario(page, visit, workspace, tmp_path):
+    save_scenario(tiny_lab(), workspace / "tiny")
+    export = tmp_path / "orders.csv"
+    export.write_text(
+        "Sample ID,Test,Received\nS1,dry,2026-03-02 08:00\nS2,dry,2026-03-03 09:00\nS3,wet,2026-03-03 09:00\n"
+    )
+    visit("scenario?view=Import+orders")
+    page.locator("input[type=file]").first.set_input_files(export)
+    press(page, "Import orders")
+    expect(page.get_by_text("Saved in the workspace as tiny-orders.xlsx")).to_be_visible()
+    assert [task.arrival for task in load_scenario(workspace / "tiny-orders.xlsx").lab.tasks] == [480, 1980]
+    open_tab(page, "Load on each unit", "Capacity a day")
+
+
+def test_a_what_if_is_built_in_the_form(page, visit, workspace):
+    save_scenario(tiny_lab(), workspace / "tiny")
+    visit("stress")
+    page.get_by_text("More or fewer machines").click()
+    expect(page.get_by_text("Machines to add")).to_be_visible()
+    press(page, "Start stress test")
+    expect(page.locator(".lt-lead")).to_contain_text(
+        f"1 more machine in {OVEN}: turnaround is shorter by 30 min"
+    )
+    shown(page)
+
+
+def test_a_report_draws_its_charts_offline(page, tmp_path):
+    run(tiny_lab(), "fifo", out=tmp_path / "run")
+    errors = []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.context.set_offline(True)
+    page.goto(write_report(tmp_path / "run").resolve().as_uri())
+    charts = page.locator(".plotly-graph-div")
+    assert charts.count() >= 10
+    expect(charts.filter(has=page.locator(".main-svg"))).to_have_count(charts.count())
+    expect(page.locator(".ytick text", has_text=OVEN).first).to_be_visible()
+    assert errors == []
+
+
+def test_a_login_outlives_a_reload(page, tmp_path):
+    with dashboard(tmp_path, "--host", "127.0.0.1", LABTWIN_PASSWORD="correct horse") as url:
+        page.goto(f"{url}/compare")
+        page.get_by_label("Password").fill("correct horse")
+        press(page, "Log in")
+        expect(page.locator("h1")).to_have_text("Compare")
+        page.reload()
+        expect(page.locator("h1")).to_have_text("Compare")

@@ -1,0 +1,113 @@
+import os
+import time
+
+import pytest
+
+from optimizer.errors import InputError
+from scenarios import jobs
+from scenarios.catalog import save_scenario, workbook_bytes
+from scenarios.drafts import Draft, keep_workbook
+from scenarios.live.lab import LiveLab
+from scenarios.running import run
+from scenarios.runs import load_run
+from scenarios.workspace import Workspace
+from tests.dashboards.labs import tiny_lab
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    save_scenario(tiny_lab(arrivals=True), tmp_path / "inside" / "tiny")
+    opened = Workspace.at(tmp_path / "inside")
+    yield opened
+    for job in jobs.list_jobs(opened):
+        jobs.cancel(job)
+
+
+def wait_for(workspace, condition):
+    deadline = time.monotonic() + 180
+    while not condition(job := jobs.list_jobs(workspace)[-1]):
+        assert time.monotonic() < deadline, job
+        time.sleep(0.02)
+    return job
+
+
+def test_items_are_found_by_what_they_hold(workspace, tmp_path):
+    root = workspace.root
+    run(tiny_lab(), "fifo", out=root / "runs" / "a")
+    run(tiny_lab(), "fifo", out=tmp_path / "outside")
+    LiveLab.create(root / "lab.db", tiny_lab(), policy="fifo")
+    (root / "link").symlink_to(tmp_path / "outside")
+    (root / "notes.db").write_text("no database")
+    (root / "broken").mkdir()
+    (root / "broken" / "summary.json").write_text("[")
+    assert {item.name: item.kind for item in workspace.items()} == {
+        "tiny": "scenario",
+        "runs/a": "run",
+        "lab.db": "lab",
+    }
+    assert Workspace.at(root / "runs" / "a") == Workspace(root / "runs", "a")
+    assert Workspace.at(root / "lab.db").items()[0].name == "lab.db"
+
+
+@pytest.mark.parametrize("name", ["..", "../outside", "tiny/../../x", "link/x", "", "built-in: /../../x"])
+def test_no_name_leaves_the_workspace(workspace, tmp_path, name):
+    (workspace.root / "link").symlink_to(tmp_path)
+    with pytest.raises(InputError, match="outside the workspace"):
+        workspace.scenario_path(name)
+
+
+def test_uploads_stay_inside_and_replace_nothing(workspace, tmp_path):
+    data = workbook_bytes(tiny_lab())
+    names = [keep_workbook(workspace, name, data) for name in ("../lab.xlsx", "C:\\x\\lab.XLSX", "nul.xlsx")]
+    assert names == ["lab.xlsx", "lab-2.xlsx", "nul-1.xlsx"]
+    assert os.listdir(tmp_path) == ["inside"]
+    for bad, message in ((b"PK\x03\x04 cut short", "damaged"), (bytes(51 * 2**20), "limit of 50 MB")):
+        with pytest.raises(InputError, match=message):
+            keep_workbook(workspace, "bad.xlsx", bad)
+    assert list(workspace.root.rglob("bad*")) == []
+
+
+def test_a_draft_locates_a_problem_and_comes_back_unchanged():
+    draft = Draft.of(tiny_lab())
+    rows = draft.texts("routes")
+    draft.edit("routes", [rows[0], ["dry", "2", "Scael", "", ""]])
+    assert draft.scenario is None
+    assert [(p.file, p.row, p.column) for p in draft.problems] == [("routes", 3, "unit")]
+    draft.edit("routes", rows)
+    assert draft.scenario == tiny_lab()
+
+
+@pytest.mark.parametrize("policy", ["rules.py:mine", "rules.py", "fifo:x=rules.py:mine"])
+def test_a_job_never_runs_a_policy_file(workspace, policy):
+    with pytest.raises(InputError, match="built-in policies only"):
+        jobs.start(workspace, "run", "t", "tiny", policy=policy)
+    with pytest.raises(InputError, match="built-in policies only"):
+        jobs.start(workspace, "compare", "t", "tiny", policies=["fifo", policy])
+    assert jobs.list_jobs(workspace) == []
+
+
+def test_a_cancelled_job_resumes_to_the_same_result(workspace):
+    started = jobs.start(workspace, "run", "a/../b", "tiny", policy="fifo", days=200)
+    assert jobs.start(workspace, "run", "a/../b", "tiny", policy="fifo", days=200).folder == started.folder
+    jobs.cancel(wait_for(workspace, lambda job: job.done > 0))
+    stopped = wait_for(workspace, lambda job: not job.active)
+    assert stopped.state == "stopped"
+    assert not (workspace.root / "runs" / "a-b").exists()
+
+    jobs.resume(workspace, stopped)
+    assert wait_for(workspace, lambda job: not job.active).state == "done"
+    resumed = load_run(workspace.root / "runs" / "a-b")
+    assert resumed.summary["resumed_plans"] > 0
+    assert (
+        resumed.summary["ams_minutes"]
+        == run(tiny_lab(arrivals=True), "fifo", days=200).summary["ams_minutes"]
+    )
+
+
+def test_a_failed_job_says_why_and_can_be_discarded(workspace):
+    jobs.start(workspace, "run", "t", "gone", policy="fifo")
+    failed = wait_for(workspace, lambda job: not job.active)
+    assert failed.state == "failed"
+    assert "gone" in failed.message
+    jobs.forget(workspace, failed)
+    assert jobs.list_jobs(workspace) == []
