@@ -11,10 +11,14 @@ if TYPE_CHECKING:
     from optimizer.errors import InputError, LabtwinError
     from optimizer.schedule import Batch, Load, Schedule
     from optimizer.snapshot import Snapshot
+    from scenarios.capacity import check
     from scenarios.catalog import load_scenario, save_scenario
     from scenarios.running import run
     from scenarios.runs import Run, load_run
     from scenarios.solving import solve
+    from scenarios.studies.comparing import compare
+    from scenarios.studies.results import load_study
+    from scenarios.studies.stressing import stress
 
 __all__ = [
     "Batch",
@@ -24,12 +28,16 @@ __all__ = [
     "Run",
     "Schedule",
     "Snapshot",
+    "check",
+    "compare",
     "dispatch",
     "load_run",
     "load_scenario",
+    "load_study",
     "run",
     "save_scenario",
     "solve",
+    "stress",
 ]
 
 _HOMES = {
@@ -37,10 +45,14 @@ _HOMES = {
     "optimizer.errors": ["InputError", "LabtwinError"],
     "optimizer.schedule": ["Batch", "Load", "Schedule"],
     "optimizer.snapshot": ["Snapshot"],
+    "scenarios.capacity": ["check"],
     "scenarios.catalog": ["load_scenario", "save_scenario"],
     "scenarios.running": ["run"],
     "scenarios.runs": ["Run", "load_run"],
     "scenarios.solving": ["solve"],
+    "scenarios.studies.comparing": ["compare"],
+    "scenarios.studies.results": ["load_study"],
+    "scenarios.studies.stressing": ["stress"],
 }
 
 

@@ -41,7 +41,7 @@ class Calendar:
 
     @cached_property
     def always_open(self) -> bool:
-        return not self.holidays and self.windows(DAY, 8 * DAY) == [(DAY, 8 * DAY)]
+        return not self.holidays and self.windows(0, 8 * DAY) == [(0, 8 * DAY)]
 
     def weekday(self, day: int) -> int:
         return (self.first_weekday + day - 1) % 7

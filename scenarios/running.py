@@ -16,8 +16,9 @@ from optimizer.solvers.choice import resolve_solver
 from scenarios.catalog import load_scenario
 from scenarios.folders import FORMAT_VERSION, check_free
 from scenarios.format.export import scenario_to_tables
-from scenarios.journal import journal
+from scenarios.journal import Journal
 from scenarios.limits import check_run
+from scenarios.partial import partial_file
 from scenarios.policies import PolicyLike, policy_file, policy_name, resolve_policy
 from scenarios.runs import Run
 from scenarios.scenario import Scenario
@@ -66,8 +67,8 @@ def run(
         check_free(Path(out), overwrite)
     if out is None or not isinstance(policy, str):
         return carry_out(planner)
-    with journal(Path(out), fingerprint(scenario, settings, [policy]), planner, overwrite) as recorded:
-        return carry_out(recorded, recorded.resumed_plans)
+    with partial_file(Path(out), fingerprint(scenario, settings, [policy]), overwrite) as (recorded, append):
+        return carry_out(Journal(planner, recorded, append), len(recorded))
 
 
 def prepare(scenario: Scenario | str | Path, days: int | None, replan: str | None) -> tuple[Scenario, int]:

@@ -55,8 +55,9 @@ class Run:
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         with atomic_folder(Path(path), overwrite) as folder:
             save_scenario(self.scenario, folder / "scenario")
-            for name in (*COLUMNS, "daily", "units"):
+            for name in (*COLUMNS, "daily"):
                 write_table(folder / f"{name}.csv", getattr(self, name))
+            write_table(folder / "unit_days.csv", self.units)  # A units.csv would pass for a scenario.
             write_json(folder / "summary.json", self.summary)
 
     def __repr__(self) -> str:
@@ -87,14 +88,11 @@ def read_table(path: Path, columns: dict[str, str]) -> pd.DataFrame:
     """One of our own CSV files. Text comes back as written, `NA` and `007` included."""
     text = [name for name, kind in columns.items() if kind == TEXT]
     try:
-        # Converters see the cell before pandas looks for missing values in it.
-        table = pd.read_csv(
-            path,
-            converters=dict.fromkeys(text, unescape),
-            keep_default_na=False,
-            na_values=[""],
-            float_precision="round_trip",
-        )
-        return table.fillna(dict.fromkeys(text, "")).astype(columns)
+        table = pd.read_csv(path, dtype=dict.fromkeys(text, TEXT), keep_default_na=False, na_values=[""])
+        for name in text:
+            table[name] = table[name].fillna("")
+            if (escaped := table[name].str.startswith("'")).any():
+                table.loc[escaped, name] = table.loc[escaped, name].map(unescape)
+        return table.astype(columns)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} is missing or damaged ({error}). Make the run again.") from None

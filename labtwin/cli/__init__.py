@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 from importlib.util import find_spec
 
 import typer
@@ -22,6 +23,8 @@ for _name in ("runs", "studies", "files", "lab", "front"):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Names may not fit the terminal's encoding.
     try:
         app(prog_name="labtwin")
     except LabtwinError as error:

@@ -4,7 +4,20 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scenarios.scenario import Scenario
+
+
+def read_and_warn(name: str) -> "Scenario":
+    """Load a scenario, and say on standard error what the reader ignored or had to infer."""
+    from scenarios.catalog import read_scenario
+
+    reading = read_scenario(name)
+    for warning in reading.warnings:
+        print(f"Note: {warning}", file=sys.stderr)
+    return reading.scenario
 
 
 def print_json(content: Any) -> None:

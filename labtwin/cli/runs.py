@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from labtwin.cli import options as o
-from labtwin.cli.output import print_json, progress_bar
+from labtwin.cli.output import print_json, progress_bar, read_and_warn
 
 
 def register(app: typer.Typer) -> None:
@@ -35,7 +35,7 @@ def run(
 
     with progress_bar("Simulating days") as progress:
         result = running.run(
-            scenario,
+            read_and_warn(scenario),
             policy,
             days=days,
             seed=seed,
@@ -79,7 +79,9 @@ def solve(
 
     if out:
         check_free(out, overwrite)
-    solution = find(scenario, Goal(objective, last_weight), method, horizon, Resources(solver, budget))
+    solution = find(
+        read_and_warn(scenario), Goal(objective, last_weight), method, horizon, Resources(solver, budget)
+    )
     if out:
         solution.as_run().save(out, overwrite)
     if json:

@@ -129,12 +129,13 @@ def _equipment(
     setups: list[float] = []
     hours: dict[Calendar, tuple[int, int]] = {}
     first_slot = 0
+    until += 1 + max(plant.changeovers.values(), default=0)  # A changeover puts a decided start off.
     for index, (name, unit) in enumerate(plant.units.items()):
         calendar = plant.calendar_of(name)
         if calendar not in hours:
-            spans = [] if calendar.always_open else calendar.windows(snapshot.now - 1, until + 1)
+            spans = [] if calendar.always_open else calendar.windows(snapshot.now - 1, until)
             hours[calendar] = len(windows), len(windows) + len(spans) + 1
-            windows += [*spans, (snapshot.now if calendar.always_open else until + 1, np.inf)]
+            windows += [*spans, (snapshot.now if calendar.always_open else calendar.next_open(until), np.inf)]
         known = families.get(name, {})
         first_machine = len(machines)
         for free, family, blocked in snapshot.machines[name]:

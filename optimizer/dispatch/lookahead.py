@@ -23,7 +23,7 @@ MOST_WORK = 25_000_000  # Ops, batches and loads over all of one call's play-out
 class Lookahead:
     """`throughput` is the dial from turnaround (0) to throughput (1). `evaluations` is the effort."""
 
-    throughput: float = 0.25
+    throughput: float = 0.2
     evaluations: int | None = None
 
     def __post_init__(self) -> None:
