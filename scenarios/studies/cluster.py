@@ -1,8 +1,11 @@
 """Runs trials on a Dask cluster. Each carries its lab and policy along, so no disk need be shared."""
 
+import logging
 import pickle
+from asyncio import CancelledError
 from collections import deque
 from collections.abc import Iterator, Sequence
+from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import Any
 from uuid import uuid4
@@ -38,10 +41,11 @@ class ClusterPool(Pool):
 
     def run(self, trials: Sequence[J]) -> Iterator[tuple[J, Outcome]]:
         """Here `carry_out` must take a function to call after each day, as a Trial's does."""
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         waiting, staffed = deque(trials), monotonic()
         running: dict[Any, J] = {}
+        finished: SimpleQueue[Any] = SimpleQueue()
         try:
             while waiting or running:
                 if threads := self._threads():
@@ -53,28 +57,35 @@ class ClusterPool(Pool):
                 # Only a few are sent ahead, so that memory does not grow with the study.
                 while waiting and len(running) < 2 * max(1, threads):
                     trial, key = waiting.popleft(), f"labtwin-{uuid4().hex}"
-                    running[self._client.submit(_carry_out, pickle.dumps(trial), key, key=key)] = trial
+                    future = self._client.submit(_carry_out, pickle.dumps(trial), key, key=key)
+                    running[future] = trial
+                    future.add_done_callback(finished.put)
                 try:
-                    done = wait(list(running), timeout=2, return_when="FIRST_COMPLETED").done
-                except TimeoutError:
+                    future = finished.get(timeout=2)
+                    outcome = future.result()
+                except Empty:
                     continue
-                for future in done:
-                    try:
-                        outcome = future.result()
-                    except KilledWorker:
-                        outcome = failure("Every worker that tried it died.")
-                    yield running.pop(future), outcome
+                except KilledWorker:
+                    outcome = failure("Every worker that tried it died.")
+                future.release()
+                yield running.pop(future), outcome
             self._threads()
         except LabtwinError:
             raise
-        except Exception as error:
+        except (Exception, CancelledError) as error:
             raise LabtwinError(
                 f"The cluster at {self._address} failed ({type(error).__name__}: {error}). Check that it is "
                 f"up and has the same Python and labtwin as this machine. {_RESUME}"
             ) from error
 
     def close(self) -> None:
-        self._client.close(timeout=CONNECT_SECONDS)
+        # Without its scheduler, a closing client logs a traceback that adds nothing to our message.
+        log = logging.getLogger("distributed.client")
+        disabled, log.disabled = log.disabled, True
+        try:
+            self._client.close(timeout=CONNECT_SECONDS)
+        finally:
+            log.disabled = disabled
 
     def _threads(self) -> int:
         workers = self._client.nthreads()

@@ -146,7 +146,7 @@ def test_a_policy_that_does_nothing_cannot_win():
     [
         ({"policies": []}, "Name the policies"),
         ({"policies": ["fifo", "fifo"]}, "given twice"),
-        ({"policies": ["fofo"]}, "Did you mean 'fifo'"),
+        ({"policies": ["fifoo"]}, "Did you mean 'fifo'"),
         ({"replications": 0}, "replications"),
         ({"warmup": 14}, "warm-up"),
         ({"precision": 5}, "0.02 for 2%"),
