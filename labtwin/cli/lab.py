@@ -9,7 +9,7 @@ from labtwin.cli import lab_events
 from labtwin.cli import lab_output as show
 from labtwin.cli import options as o
 from labtwin.cli.lab_events import DEFAULT_DB, At, Db, Due, Priority, open_lab
-from labtwin.cli.output import progress_bar
+from labtwin.cli.output import progress_bar, read_and_warn
 
 Files = Annotated[
     list[Path] | None,
@@ -19,6 +19,9 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files of t
 LabPolicy = Annotated[str | None, typer.Option("--policy", help="A policy. Default: that of the last plan.")]
 Replications = Annotated[int, typer.Option(help="How many futures to simulate.")]
 Reach = Annotated[int, typer.Option("--days", help="How many days ahead to look at most.")]
+Thorough = Annotated[
+    bool, typer.Option("--thorough", help="Use the real policy for every plan in every future. Far slower.")
+]
 Workers = Annotated[int | None, typer.Option(help="Processes to use. Default: all cores.")]
 
 
@@ -46,6 +49,7 @@ def init(
     """Create the live lab from a scenario. Its tasks become the first orders."""
     from scenarios.live.lab import LiveLab
 
+    read_and_warn(scenario)
     lab = LiveLab.create(db, scenario, policy=policy, with_orders=not empty, at=at)
     show.created(lab, lab.status(at), json)
 
@@ -60,7 +64,7 @@ def plan(
     at: At = None,
     json: o.Json = False,
 ) -> None:
-    """Plan the rest of the working day, or the next one, and show what changed."""
+    """Plan the working day, and show what changed."""
     from scenarios.live.exports import check_target
 
     for path in out or ():
@@ -76,7 +80,7 @@ def work_list(
     at: At = None,
     json: o.Json = False,
 ) -> None:
-    """Show or write the work list again, with its progress, without a new plan."""
+    """Show or write the work list, without a new plan."""
     from optimizer.errors import InputError
 
     if not (work := open_lab(db).work_list(at, unit)):
@@ -85,7 +89,7 @@ def work_list(
 
 
 def status(db: Db = DEFAULT_DB, at: At = None, json: o.Json = False) -> None:
-    """Show what is running, where each order stands, and the figures so far."""
+    """Show the machines, the orders and the figures so far."""
     lab = open_lab(db)
     show.status(lab.status(at), lab.figures(at), json)
 
@@ -95,15 +99,23 @@ def forecast(
     days: Reach = 60,
     seed: o.Seed = 0,
     policy: LabPolicy = None,
+    thorough: Thorough = False,
     workers: Workers = None,
     db: Db = DEFAULT_DB,
     at: At = None,
     json: o.Json = False,
 ) -> None:
-    """Say when each open order will be done, and how likely it is to be on time."""
+    """Say when each order will be done, and if on time."""
     with progress_bar("Simulating futures") as progress:
         result = open_lab(db).forecast(
-            replications, days=days, seed=seed, policy=policy, workers=workers, progress=progress, at=at
+            replications,
+            days=days,
+            seed=seed,
+            policy=policy,
+            thorough=thorough,
+            workers=workers,
+            progress=progress,
+            at=at,
         )
     show.forecast(result, json)
 
@@ -117,12 +129,13 @@ def quote(
     days: Reach = 60,
     seed: o.Seed = 0,
     policy: LabPolicy = None,
+    thorough: Thorough = False,
     workers: Workers = None,
     db: Db = DEFAULT_DB,
     at: At = None,
     json: o.Json = False,
 ) -> None:
-    """If I accept this order now, when is it done, and which others become late?"""
+    """Date a new order, and see which others it makes late."""
     with progress_bar("Simulating futures") as progress:
         result = open_lab(db).quote(
             route,
@@ -133,6 +146,7 @@ def quote(
             days=days,
             seed=seed,
             policy=policy,
+            thorough=thorough,
             workers=workers,
             progress=progress,
             at=at,

@@ -7,6 +7,7 @@ import typer
 
 from labtwin.cli import lab_output as show
 from labtwin.cli.options import Json, ScenarioName
+from labtwin.cli.output import read_and_warn
 from optimizer.errors import require
 
 if TYPE_CHECKING:
@@ -152,12 +153,12 @@ def up(unit: str, machine: Machine = None, db: Db = DEFAULT_DB, at: At = None, j
 
 
 def pin(batches: Batches, db: Db = DEFAULT_DB, at: At = None, json: Json = False) -> None:
-    """Keep batches, and those they need, as they are in later plans."""
+    """Keep batches, and those they need, in later plans."""
     show.recorded(open_lab(db).pin(batches, at), json)
 
 
 def unpin(batches: SomeBatches = None, db: Db = DEFAULT_DB, at: At = None, json: Json = False) -> None:
-    """Let later plans move batches again; all of them if none is named."""
+    """Free pinned batches. With none named, frees all."""
     show.recorded(open_lab(db).unpin(batches or [], at), json)
 
 
@@ -182,5 +183,5 @@ def log(
 
 
 def update(scenario: ScenarioName, db: Db = DEFAULT_DB, at: At = None, json: Json = False) -> None:
-    """Take new units, routes, hours and settings from a scenario. The orders and the log stay."""
-    show.recorded(open_lab(db).update_plant(scenario, at), json)
+    """Take a changed plant from a scenario. The orders and the log stay."""
+    show.recorded(open_lab(db).update_plant(read_and_warn(scenario), at), json)

@@ -28,7 +28,8 @@ COLUMNS = (
     "status",
     "note",
 )
-_LONGEST_CELL = 30_000  # Excel cuts a cell's text at 32,767 characters.
+_IDS_IN_CSV = 30_000  # Characters in a cell. Excel cuts one at 32,767.
+_IDS_IN_SHEET = 60  # What a column can show. Further ids get further rows.
 _STYLE = """
 body { font: 11pt/1.35 system-ui, sans-serif; color: #111; background: #fff; max-width: 60em;
   margin: 1.5em auto; padding: 0 1em }
@@ -40,6 +41,7 @@ th, td { text-align: left; vertical-align: top; padding: .25em .4em; border-bott
 th { font-size: 9pt; color: #555 } th.machine { font-size: 13pt; color: #111; border-bottom: 2px solid #111 }
 th.machine span { float: right; font-size: 9pt; font-weight: 400; color: #555; padding-top: .5em }
 td.id { font-weight: 700 } td.blank { border-left: 1px solid #aaa } .ids, .note { font-size: 9pt }
+.ids span { display: inline-block; margin-right: .7em }
 tr.past td { color: #666 } tr, table.short { break-inside: avoid } thead { break-after: avoid }
 @page { margin: 14mm } @media print { body { margin: 0; padding: 0; max-width: none; font-size: 10pt } }
 """
@@ -47,13 +49,13 @@ tr.past td { color: #666 } tr, table.short { break-inside: avoid } thead { break
 
 def as_csv(work: WorkList) -> bytes:
     """One row for each order in a batch."""
-    return csv_bytes(COLUMNS, [row for job in work.jobs for row in _rows(work, job)])
+    return csv_bytes(COLUMNS, [row for job in work.jobs for row in _rows(work, job, _IDS_IN_CSV)])
 
 
 def as_xlsx(work: WorkList) -> bytes:
     """A sheet with all machines, one for the changes, and one for each unit."""
     titles = [column.replace("_", " ").capitalize() for column in COLUMNS]
-    rows = [row for job in work.jobs for row in _rows(work, job)]
+    rows = [row for job in work.jobs for row in _rows(work, job, _IDS_IN_SHEET)]
     sheets: dict[str, tuple[list[str], list]] = {"Work list": (titles, rows)}
     if work.changes:
         sheets["Changes"] = ["Batch", "Change", "What"], [(c.batch, c.kind, c.text) for c in work.changes]
@@ -129,17 +131,17 @@ def remarks(work: WorkList, job: Job) -> str:
     return "; ".join(words + [change.kind for change in work.changes if change.batch == job.id])
 
 
-def _rows(work: WorkList, job: Job) -> Iterator[list[Any]]:
+def _rows(work: WorkList, job: Job, width: int) -> Iterator[list[Any]]:
     note = remarks(work, job)
     for order, step, samples, ids in job.loads:
-        per_row = _LONGEST_CELL // (max(map(len, ids), default=0) + 2) or 1
+        per_row = width // (max(map(len, ids), default=0) + 2) or 1
         for part in [ids[first : first + per_row] for first in range(0, len(ids), per_row)] or [()]:
             what = order, step, len(part) or samples, ", ".join(part)
             yield [job.unit, job.machine, job.id, job.start, job.end, *what, job.status, note]
 
 
 def _machine_table(work: WorkList, key: tuple[str, int], jobs: list[Job]) -> str:
-    widths = "".join(f"<col style='width:{width}%'>" for width in (8, 11, 11, 35, 17, 9, 9))
+    widths = "".join(f"<col style='width:{width}%'>" for width in (9, 10, 10, 41, 14, 8, 8))
     titles = "".join(f"<th>{t}</th>" for t in ("Batch", "Start", "End", "Load", "Note", "Started", "Done"))
     stamp = f"<span>{work.start:%a %Y-%m-%d}, plan {work.number}</span>"
     name = f"<th class='machine' colspan='7'>{escape(machine_name(*key))}{stamp}</th>"
@@ -152,7 +154,7 @@ def _job_row(work: WorkList, job: Job) -> str:
     loads = [
         f"<div><b>{escape(order)}</b>: {count(samples, 'sample')} "
         f"<span class='faint'>(step {step})</span></div>"
-        + (f"<div class='ids'>{escape(', '.join(ids))}</div>" if ids else "")
+        + f"<div class='ids'>{' '.join(f'<span>{escape(sample)}</span>' for sample in ids)}</div>"
         for order, step, samples, ids in job.loads
     ]
     loads += [f"<div class='faint'>{job.samples:,} in all</div>"] if len(loads) > 1 else []

@@ -1,5 +1,6 @@
 """One simulated future of the live lab, and what it says about each open order."""
 
+import gc
 import pickle
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -36,7 +37,7 @@ class Present:
     @classmethod
     def of(cls, state: State, now: float) -> "Present":
         lab, (opening, until) = state.scenario.lab, snapshots.next_horizon(state.plant, now)
-        snapshot = snapshots.with_pins(state, snapshots.snapshot(state, now, now, until))[0]
+        snapshot = snapshots.snapshot(state, now, now, until)
         broken = frozenset(key for key in state.down if snapshots.repair_is_overdue(state, key, now))
         # The scenario's surprise outages are what-ifs, of which the real lab knows nothing.
         known = replace(lab, arrivals=None, outages=tuple(outage for outage in lab.outages if outage.planned))
@@ -83,6 +84,7 @@ class Future:
     first: tuple[Snapshot, Schedule] | None
     days: int
     seed: int
+    with_waits: bool = False
 
     def carry_out(self) -> Outcome:
         policy: Policy = pickle.loads(self.policy)
@@ -98,13 +100,21 @@ class Future:
                     return schedule
             return policy(snapshot)
 
+        collecting = gc.isenabled()
+        gc.disable()  # Nearly all that a simulation makes lives to its end, so collections only cost time.
         try:
             trace = self.present.play(planner, self.days, self.seed)
         except LabtwinError as error:
             return failure(str(error), isinstance(error, InputError))
+        finally:
+            if collecting:
+                gc.enable()
         ends = _completions(trace, self.present)
         unfinished = {name for name, end in zip(self.present.orders, ends, strict=True) if end == np.inf}
-        return {"completed": ends, "waits": _waits(trace, self.present, unfinished)}
+        return {
+            "completed": ends,
+            "waits": _waits(trace, self.present, unfinished) if self.with_waits else {},
+        }
 
 
 def _completions(trace: Trace, present: Present) -> np.ndarray:

@@ -249,21 +249,19 @@ class LiveLab:
         self,
         replications: int = 100,
         *,
-        days: int = 60,
-        seed: int = 0,
         policy: PolicyLike | None = None,
-        workers: int | None = None,
         progress: Progress = None,
         at: When = None,
+        **effort: Any,
     ) -> Forecast:
-        """Simulate up to `days` ahead, and keep the result for `last_forecast`."""
-        from scenarios.live.forecasting import Effort, forecast
+        """Date the open orders, and keep that for `last_forecast`. `effort` sets fields of Effort."""
+        from scenarios.live.forecasting import forecast
+        from scenarios.live.sampling import Effort
 
-        now = self.clock.minutes(at)
-        data = forecast(
-            self._ledger.state(now), now, policy, Effort(replications, days, seed, workers, progress)
-        )
-        self._record(now, "forecast", **data)
+        now, events = self.clock.minutes(at), self._ledger.store.read()
+        state = self._ledger.state(now, events)
+        data = forecast(state, now, policy or state.policy, Effort(replications, **effort), progress)
+        self._record(now, "forecast", **data, knew=len(events))
         return read_forecast(now, data, self.clock)
 
     def last_forecast(self, at: When = None) -> Forecast | None:
@@ -279,22 +277,21 @@ class LiveLab:
         *,
         due: When = None,
         priority: int = 0,
-        replications: int = 100,
-        days: int = 60,
-        seed: int = 0,
         policy: PolicyLike | None = None,
-        workers: int | None = None,
         progress: Progress = None,
         at: When = None,
+        **effort: Any,
     ) -> Quote:
         """When would this order be done if accepted now, and which others would suffer? Records nothing."""
-        from scenarios.live.forecasting import Effort, quote
+        from scenarios.live.forecasting import quote
+        from scenarios.live.sampling import Effort
 
         now = self.clock.minutes(at)
-        task = Task("new order", route, samples, now, 1, self._due(due, now), priority)
-        return quote(
-            self._ledger.state(now), now, task, policy, Effort(replications, days, seed, workers, progress)
+        state, task = (
+            self._ledger.state(now),
+            Task("new order", route, samples, now, 1, self._due(due, now), priority),
         )
+        return quote(state, now, task, policy or state.policy, Effort(**effort), progress)
 
     def _due(self, due: When, now: float) -> float | None:
         return None if due is None else self.clock.minutes(due, now, end_of_day=True)

@@ -103,10 +103,11 @@ def undone_numbers(events: Events) -> set[int]:
 def changed_since(events: Events, made: Event, now: float, kinds: Collection[str]) -> list[Event]:
     """The events of these kinds, up to `now`, that `made` knew nothing of or that were undone after it."""
     undone = undone_numbers(events)
-    undone_before = undone_numbers(events[: made.number])
+    knew = made.data.get("knew", made.number)  # Others go on recording while a forecast runs.
+    undone_before = undone_numbers(events[:knew])
 
     def differs(event: Event) -> bool:
-        known = event.number < made.number and event.at <= made.at and event.number not in undone_before
+        known = event.number <= knew and event.at <= made.at and event.number not in undone_before
         return known != (event.at <= now and event.number not in undone)
 
     return [event for event in events if event.kind in kinds and differs(event)]
@@ -121,7 +122,7 @@ def describe(event: Event, clock: LabClock) -> str:
     data = event.data
     place = ""
     if "unit" in data:
-        place = machine_name(data["unit"], data["machine"]) if data["machine"] else f"All of {data['unit']}"
+        place = machine_name(data["unit"], data["machine"]) if data["machine"] else f"Unit {data['unit']}"
     match event.kind:
         case "created":
             return "Lab created"

@@ -10,7 +10,7 @@ from optimizer.schedule import Schedule
 from optimizer.snapshot import Snapshot
 from scenarios.live import plans, snapshots
 from scenarios.live.ledger import Ledger, changed_since
-from scenarios.live.state import Planned, State
+from scenarios.live.state import Planned, State, machine_name
 from scenarios.live.store import Event, Events
 from scenarios.policies import PolicyLike, policy_file, policy_name, resolve_policy
 from scenarios.wording import count
@@ -91,6 +91,9 @@ def why_outdated(state: State, events: Events, now: float) -> str:
 
 
 def _state_notes(state: State, snapshot: Snapshot, now: float) -> Iterator[str]:
+    for key, stop in state.down.items():
+        if stop.end and stop.end > snapshot.now:
+            yield f"{machine_name(*key)} is down until {state.clock.text(stop.end)}."
     if late := [
         batch.id
         for batch in map(state.batches.__getitem__, state.running.values())

@@ -166,10 +166,6 @@ def _changes(state: State) -> list[Change]:
             found.append(("new", batch, f"{place(batch)}: {loads_text(batch.loads)}"))
         elif was and (was.machine != batch.machine or abs(was.start - batch.start) > EPS):
             found.append(("moved", batch, f"{place(batch)}, was {place(was)}"))
-        elif (
-            was and was.loads != batch.loads and set(was.loads) != set(batch.loads) and batch.id in state.pins
-        ):
-            found.append(("moved", batch, f"{place(batch)}, now with {loads_text(batch.loads)}"))
     for batch in old.values():
         if batch.id not in new and (batch.id not in state.batches or state.batches[batch.id].start > plan.at):
             found.append(("dropped", batch, f"{place(batch)}: {loads_text(batch.loads)}"))
