@@ -39,7 +39,7 @@ class Analysis:
 
     @cached_property
     def units(self) -> pd.DataFrame:
-        return read_table(self.folder / "units.csv", {"unit": TEXT})
+        return read_table(self.folder / "unit_days.csv", {"unit": TEXT})
 
     @cached_property
     def totals(self) -> pd.DataFrame:
