@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from optimizer.calendar import EPS, Window
 from optimizer.goal import Goal
@@ -31,6 +31,20 @@ class Machine(NamedTuple):
     unit: str
     number: int
     modes: tuple[Mode, ...]
+
+
+class Start(NamedTuple):
+    """A batch that may start at a time point: a binary for each window, and the samples of each stage."""
+
+    point: int
+    machine: Machine
+    mode: Mode
+    within: dict[Window, Any]
+    samples: dict[Stage, Any]
+
+    @property
+    def happens(self) -> Any:
+        return sum(self.within.values())
 
 
 def reachable(snapshot: Snapshot) -> dict[Stage, Reach]:

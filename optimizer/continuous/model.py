@@ -6,7 +6,7 @@ for each task on it. A machine that neither starts nor continues a batch is idle
 
 from collections import defaultdict
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 from pyomo.core import (
     Binary,
@@ -20,24 +20,12 @@ from pyomo.core import (
     maximize,
 )
 
-from optimizer.calendar import Window
-from optimizer.continuous.layout import Machine, Mode, Reach, Stage
+from optimizer.continuous.cuts import batches_that_fit, samples_that_fit
+from optimizer.continuous.layout import Machine, Mode, Reach, Stage, Start
 from optimizer.goal import Goal
 from optimizer.snapshot import Snapshot
 
-
-class Start(NamedTuple):
-    """A batch that may start at a time point: a binary for each window, and the samples of each stage."""
-
-    point: int
-    machine: Machine
-    mode: Mode
-    within: dict[Window, Any]
-    samples: dict[Stage, Any]
-
-    @property
-    def happens(self) -> Any:
-        return sum(self.within.values())
+LEAST_GAIN = 1e-5
 
 
 class EventModel:
@@ -69,6 +57,9 @@ class EventModel:
             starts = [start for n in starting for start in self._add_starts(machine, n, multitasking)]
             if starts:
                 self._add_machine(machine, starts)
+                capacity = snapshot.plant.units[machine.unit].capacity
+                for cut in (*batches_that_fit(starts), *samples_that_fit(machine, capacity, starts, reach)):
+                    self.add(cut)
                 self.starts += starts
                 batches[machine.unit, machine.modes].append(sum(start.happens for start in starts))
         for counts in batches.values():
@@ -78,6 +69,16 @@ class EventModel:
         self._add_flow()
         worth = sum(goal.weight(snapshot, *stage) * n for s in self.starts for stage, n in s.samples.items())
         model.objective = Objective(expr=worth, sense=maximize)  # 23
+
+    def must_beat(self, value: float, points: int) -> None:
+        """Admit only schedules worth more than `value` that start a batch at each of the first `points`.
+
+        That loses nothing if no schedule with fewer points is worth more, and spares the solver those.
+        """
+        self.add(self.model.objective.expr >= value * (1 + LEAST_GAIN))
+        for point in range(points):
+            if here := [start.happens for start in self.starts if start.point == point]:
+                self.add(sum(here) >= 1)
 
     def _add_time_points(self) -> None:
         """Equations 1 to 3. Times count from the start of the horizon."""

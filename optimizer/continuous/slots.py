@@ -34,15 +34,19 @@ class SlotSearch:
         self.ceiling = sum(goal.weight(snapshot, *stage) * reach[stage].samples for stage in stages)
         self.batches: tuple[Batch, ...] = ()
         self.value = 0.0
-        self.slots = self.tried = 0
+        self.slots = self.tried = self._points_settled = 0
         self.proved = False
         self.bound = self.ceiling
 
     def solve(self, slots: int, deadline: float) -> bool:
         """Return whether this many slots gave a better schedule."""
         events = EventModel(self.snapshot, self.goal, self.reach, self.machines, slots, self.multitasking)
+        if self.value:
+            events.must_beat(self.value, self._points_settled + 1)
         result = solve_model(events.model, self.solver, deadline)
-        self.tried, self.proved = slots, result.status == "optimal"
+        self.tried, self.proved = slots, result.status in ("optimal", "infeasible")
+        if self.proved:
+            self._points_settled = slots + (self.goal.objective == "started")
         self.bound = self.ceiling if result.bound is None else min(self.ceiling, result.bound)
         if result.values is None:
             return False
@@ -57,8 +61,9 @@ class SlotSearch:
         target, enough = self.goal.value(self.snapshot, rule), len({batch.start for batch in rule})
         idle = 0
         while slots <= most and idle < PATIENCE and self.value < self.ceiling - TINY:
-            gained = self.solve(slots, monotonic() + 0.7 * (self.deadline - monotonic()))
-            if not (gained or self.proved):
+            share = 0.9 if idle == PATIENCE - 1 else 0.5
+            gained = self.solve(slots, monotonic() + share * (self.deadline - monotonic()))
+            if monotonic() > self.deadline:
                 break
             behind = self.value < target - TINY
             idle = 0 if gained or (behind and slots < enough) else idle + 1

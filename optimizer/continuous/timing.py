@@ -3,8 +3,7 @@
 from bisect import insort
 from collections import defaultdict
 
-from optimizer.continuous.layout import Stage
-from optimizer.continuous.model import Start
+from optimizer.continuous.layout import Stage, Start
 from optimizer.schedule import Batch, Load
 from optimizer.snapshot import Snapshot
 

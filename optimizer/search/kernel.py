@@ -235,7 +235,7 @@ def anneal(
         least_lateness = lateness = np.inf
     trial, removed = state.copy(), np.zeros(max(len(missing), MOST_REMOVED), np.int64)
     for _ in range(iterations):
-        taken, thrift, noise = 0, THRIFT, 0.0
+        taken, thrift, noise, stretch = 0, THRIFT, 0.0, 1.0
         if lateness == np.inf:
             for order in missing:
                 removed[taken] = order
@@ -243,6 +243,10 @@ def anneal(
         else:
             thrift = THRIFT * 2 * np.random.random()
             noise = scale * (NOISE if np.random.random() < 0.95 else 4 * np.random.random())
+            if lateness > 0:
+                # Now and then, let due dates outweigh any makespan and any changeover.
+                stretch = 1 / (np.random.random() + 1e-4)
+                thrift /= stretch
             for _ in range(1 + int(np.random.random() * MOST_REMOVED)):
                 order = int(np.random.random() * orders)
                 if trial[CHOICE, shop.first_operation[order]] >= 0:
@@ -255,7 +259,7 @@ def anneal(
                             trial[BEFORE, right] = left
         for index in range(taken):
             count, _, reach, _ = _time_forward(shop, trial, work)
-            target = max(reach, makespan) * (1 + np.random.random() * (lateness > 0))
+            target = max(reach, makespan) * stretch
             _time_backward(shop, trial, work, count, target)
             urgency = max(0.0, target - shop.due[removed[index]])
             if 0 < lateness < np.inf and np.random.random() < 0.5:
@@ -269,7 +273,9 @@ def anneal(
             _copy(trial, best)
         rise = LATE_WEIGHT * (new_lateness - lateness) + new_makespan - makespan
         rise += BUSY_WEIGHT * (new_busy - busy) / len(shop.free)
-        if rise <= -temperature * np.log(np.random.random()):
+        if new_lateness > lateness + TINY:
+            rise = max(rise, LATE_WEIGHT * (new_lateness - lateness))
+        if new_lateness < lateness - TINY or rise <= -temperature * np.log(np.random.random()):
             lateness, makespan, busy = new_lateness, new_makespan, new_busy
             _copy(trial, state)
         else:
