@@ -4,6 +4,7 @@ import gc
 import pickle
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -85,6 +86,7 @@ class Future:
     days: int
     seed: int
     with_waits: bool = False
+    lean: bool = False
 
     def carry_out(self) -> Outcome:
         policy: Policy = pickle.loads(self.policy)
@@ -98,7 +100,7 @@ class Future:
                 )
                 if same and not any(violations(snapshot, schedule.batches)):
                     return schedule
-            return policy(snapshot)
+            return policy(_without_bystanders(snapshot, self.present) if self.lean else snapshot)
 
         collecting = gc.isenabled()
         gc.disable()  # Nearly all that a simulation makes lives to its end, so collections only cost time.
@@ -115,6 +117,24 @@ class Future:
             "completed": ends,
             "waits": _waits(trace, self.present, unfinished) if self.with_waits else {},
         }
+
+
+def _without_bystanders(snapshot: Snapshot, present: Present) -> Snapshot:
+    """Leave new samples unplanned once they have no unit ahead that an open order still needs."""
+
+    @cache
+    def ahead(route: str, step: int) -> set[str]:
+        return {
+            option.unit for options in snapshot.plant.routes[route].steps[step - 1 :] for option in options
+        }
+
+    tasks = snapshot.tasks
+    places = [*snapshot.waiting, *(load for batch in snapshot.running for load in batch.loads)]
+    needed = set().union(*(ahead(tasks[p.task].route, p.step) for p in places if p.task in present.orders))
+    return replace(
+        snapshot,
+        waiting=tuple(lot for lot in snapshot.waiting if needed & ahead(tasks[lot.task].route, lot.step)),
+    )
 
 
 def _completions(trace: Trace, present: Present) -> np.ndarray:

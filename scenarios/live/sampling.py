@@ -23,7 +23,7 @@ MAX_REPLICATIONS = 10_000
 QUICK_EVALUATIONS = 30
 LARGE = 50  # Open orders.
 FEWEST_LONG = 20
-SETTLED_SHARE = 0.75  # The short futures last until this share of the orders has its 90% date.
+SETTLED_SHARE = 2 / 3  # The short futures last until this share of the orders has its 90% date.
 _RULES = ("fifo", "shortest", "edd")
 _WORTH_WORKERS = 1_000  # Orders times replications. Below it, starting processes costs more than it saves.
 
@@ -81,7 +81,14 @@ def sample(
 
     def run(numbers: range, days: int) -> list[list[Outcome]]:
         futures = [
-            replace(model, key=(index, n), seed=effort.seed + n * SEED_STEP, days=days, with_waits=n < long)
+            replace(
+                model,
+                lean=lean,
+                key=(index, n),
+                seed=effort.seed + n * SEED_STEP,
+                days=days,
+                with_waits=n < long,
+            )
             for n in numbers
             for index, model in enumerate(models)
         ]
