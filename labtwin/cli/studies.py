@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from labtwin.cli import options as o
-from labtwin.cli.output import print_json, progress_bar
+from labtwin.cli.output import print_json, progress_bar, read_and_warn
 
 if TYPE_CHECKING:
-    from scenarios.scenario import Scenario
     from scenarios.studies.results import Study
 
 Workers = Annotated[int | None, typer.Option(help="Processes on this machine. Default: one for each core.")]
@@ -69,7 +68,7 @@ def compare(
 
     with progress_bar("Simulations") as progress:
         result = comparing.compare(
-            _read(scenario),
+            read_and_warn(scenario),
             policy,
             drain=drain,
             precision=precision,
@@ -129,7 +128,7 @@ def stress(
 
     with progress_bar("Simulations") as progress:
         result = stressing.stress(
-            _read(scenario),
+            read_and_warn(scenario),
             change or (),
             suite=suite,
             policy=policy,
@@ -169,15 +168,6 @@ def check(
         print_json(check_json(result))
     else:
         print_check(result)
-
-
-def _read(scenario: str) -> "Scenario":
-    from scenarios.catalog import read_scenario
-
-    reading = read_scenario(scenario)
-    for warning in reading.warnings:
-        print(f"Note: {warning}", file=sys.stderr)
-    return reading.scenario
 
 
 def _finish(study: "Study", show: Callable[[Any, Path | None], None], out: Path | None, json: bool) -> None:

@@ -8,7 +8,7 @@ from scenarios.studies.changes import Down, Machines
 from scenarios.studies.results import records
 from scenarios.studies.suites import Case
 from scenarios.studies.verdict import with_range
-from scenarios.wording import count
+from scenarios.wording import count, share
 
 Answer = dict[str, Any]
 
@@ -88,9 +88,10 @@ def recovery(row: Answer, days_watched: int, left: float) -> Answer:
 def effect_text(row: Answer) -> str:
     if row["effect_minutes"] is None:
         return f"{row['case']}: no turnaround could be measured."
-    return f"{row['case']}: " + (
-        f"turnaround is {_change(row)}." if row["clear"] else "no clear difference in turnaround."
-    )
+    text = f"turnaround is {_change(row)}." if row["clear"] else "no clear difference in turnaround."
+    if (row["top_load"] or 0) > 1 and row["peak_extra_backlog"] is None:
+        text += f" The busiest unit is overloaded, at {share(row['top_load'])}."
+    return f"{row['case']}: {text}"
 
 
 def _change(row: Answer) -> str:

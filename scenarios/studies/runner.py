@@ -14,11 +14,11 @@ from optimizer.errors import InputError, LabtwinError, require
 from optimizer.goal import Resources
 from optimizer.solvers.choice import resolve_solver
 from scenarios.folders import check_free
+from scenarios.partial import partial_file
 from scenarios.policies import PolicyLike
 from scenarios.running import fingerprint
 from scenarios.scenario import Scenario
 from scenarios.studies.cluster import ClusterPool
-from scenarios.studies.partial import partial_file
 from scenarios.studies.pools import LocalPool, Pool, cores
 from scenarios.studies.results import FORMAT_VERSION
 from scenarios.studies.trials import Outcome, Trial
