@@ -11,7 +11,7 @@ import numpy as np
 
 from optimizer.solvers.program import Program, Request, Result, Status, Vector
 
-_QUICK = "-passCuts 10 -heuristics off -DivingCoefficient on -rins on -maxNodes 30"
+_QUICK = "-passCuts 10 -heuristics off -DivingCoefficient on -rins on -strong 0 -trust 0 -maxNodes 40"
 
 running: list[subprocess.Popen[bytes]] = []
 
@@ -23,7 +23,8 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
     for stale in folder.iterdir():
         stale.unlink()
     (folder / "model.mps").write_text("\n".join(_mps(program)))
-    steps = _branch(request, folder) if program.integer.any() else ["-dualSimplex"]
+    # On scheduling models, where doing nothing is feasible, the primal simplex is several times faster.
+    steps = ["-primalSimplex", *(_branch(request, folder) if program.integer.any() else ())]
     seconds = max(0.01, request.seconds - (monotonic() - began))
     command = ["cbc", "model.mps", "-timeMode", "elapsed", "-seconds", f"{seconds:.3f}", *steps]
     command += ["-solution", "status.txt", "-saveSolution", "values.bin"]

@@ -16,6 +16,7 @@ _STATUS: dict[str, Status] = {
     "kTimeLimit": "time_limit",
     "kSolutionLimit": "node_limit",
 }
+_SIMPLEX_COLUMNS = 3000  # Above this, the interior point method solves time-indexed models sooner.
 _QUICK = {
     "mip_max_nodes": 1,
     "mip_allow_restart": False,
@@ -35,6 +36,8 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
         "mip_rel_gap": request.gap,
         "mip_abs_gap": request.absolute_gap,
     }
+    if len(request.program.cost) > _SIMPLEX_COLUMNS:
+        options["mip_lp_solver" if request.program.integer.any() else "solver"] = "ipx"
     if request.quick:
         options |= _QUICK
     if request.nodes is not None:
@@ -44,7 +47,7 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
     _load(highs, request.program)
     if request.program.integer.any():
         return _branch(highs, request, report)
-    return _simplex(highs)
+    return _relaxation(highs)
 
 
 def _load(highs: Any, program: Program) -> None:
@@ -68,7 +71,7 @@ def _load(highs: Any, program: Program) -> None:
     )
 
 
-def _simplex(highs: Any) -> Result:
+def _relaxation(highs: Any) -> Result:
     highs.run()
     result = _outcome(highs)
     if result.status != "optimal":
