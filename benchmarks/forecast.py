@@ -128,8 +128,8 @@ def main() -> None:
     parser.add_argument(
         "--open", type=int, nargs="+", default=[0, 300], help="open orders; 0 adds no backlog"
     )
-    parser.add_argument("--labs", type=int, default=3, help="live labs for each row")
-    parser.add_argument("--futures", type=int, default=10, help="fresh futures for each lab")
+    parser.add_argument("--labs", type=int, default=2, help="live labs for each row")
+    parser.add_argument("--futures", type=int, default=4, help="fresh futures for each lab")
     parser.add_argument("--replications", type=int, default=100)
     parser.add_argument("--quick", action="store_true")
     options = parser.parse_args()

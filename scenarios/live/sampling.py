@@ -20,8 +20,8 @@ from scenarios.studies.pools import LocalPool, Pool, cores
 from scenarios.studies.trials import SEED_STEP, Outcome, pack_policy
 
 MAX_REPLICATIONS = 10_000
-QUICK_EVALUATIONS = 30
-LARGE = 50  # Open orders.
+QUICK_EVALUATIONS = 100  # For `lookahead` in a small lab. In a large one, so few would change nothing.
+LARGE = 75  # Orders, open or expected within a week.
 FEWEST_LONG = 20
 SETTLED_SHARE = 2 / 3  # The short futures last until this share of the orders has its 90% date.
 _RULES = ("fifo", "shortest", "edd")
@@ -65,11 +65,12 @@ def sample(
     """Every state meets the same futures."""
     limits.check_run(states[0].scenario.lab, effort.days)
     presents = [Present.of(state, now) for state in states]
-    size, random = max(len(p.orders) for p in presents), any(p.is_random for p in presents)
-    total = effort.replications if random else 1
-    lean = random and size > LARGE and not effort.thorough
+    last = presents[-1]
+    size, random = len(last.orders) + len(last.demand.draw(0, now, last.last_day(7))), last.is_random
+    total = effort.replications if random and last.orders else 1
+    lean = total > 1 and size > LARGE and not effort.thorough
     long = min(total, max(FEWEST_LONG, total // 5)) if lean else total
-    quick = stand_in(policy)
+    quick = stand_in(policy, 0 if lean else QUICK_EVALUATIONS)
     planner = policy if effort.thorough or (not random and quick != "fifo") else quick
     if progress:
         progress(0, total * len(states))
@@ -103,7 +104,7 @@ def sample(
     workers = min(cores(), effort.workers or (cores() if total > 1 and size * total >= _WORTH_WORKERS else 1))
     with closing(LocalPool(workers) if workers > 1 else Pool()) as pool:
         longs = run(range(long), effort.days)
-        days = _days_to_settle(presents[-1], longs[-1], effort.days) if long < total else effort.days
+        days = _days_to_settle(last, longs[-1], effort.days) if long < total else effort.days
         shorts = run(range(long, total), days)
     cut = presents[0].last_day(days) * DAY if days < effort.days else math.inf
     return [
@@ -112,7 +113,7 @@ def sample(
     ]
 
 
-def stand_in(policy: PolicyLike) -> PolicyLike:
+def stand_in(policy: PolicyLike, evaluations: int) -> PolicyLike:
     """What plans inside the futures. They need thousands of plans, too many for a long search or a solver."""
     if not isinstance(policy, str) or not planning.is_built_in(policy):
         return policy
@@ -123,7 +124,7 @@ def stand_in(policy: PolicyLike) -> PolicyLike:
     if name != "lookahead":
         return "fifo"
     settings = dict(option.split("=") for option in options.split(",") if option)
-    settings["evaluations"] = str(min(QUICK_EVALUATIONS, int(settings.get("evaluations", QUICK_EVALUATIONS))))
+    settings["evaluations"] = str(min(evaluations, int(settings.get("evaluations", evaluations))))
     return "lookahead:" + ",".join(map("=".join, settings.items()))
 
 

@@ -128,8 +128,12 @@ def test_the_last_forecast_is_kept_and_workers_do_not_change_it(tmp_path):
 
 
 def test_only_slow_policies_get_a_stand_in():
-    assert [stand_in(name) for name in ("edd", "1nm:f1=1", "mine.py:rule")] == ["edd", "fifo", "mine.py:rule"]
-    assert stand_in("lookahead:throughput=1,evaluations=5") == "lookahead:throughput=1,evaluations=5"
+    assert [stand_in(name, 9) for name in ("edd", "1nm:f1=1", "mine.py:rule")] == [
+        "edd",
+        "fifo",
+        "mine.py:rule",
+    ]
+    assert stand_in("lookahead:throughput=1,evaluations=5", 9) == "lookahead:throughput=1,evaluations=5"
 
 
 def test_futures_cut_short_borrow_the_later_ends_of_the_long_ones():
