@@ -40,6 +40,7 @@ def show() -> None:
         lambda: st.switch_page(pages[_first_page()]), title="labtwin", default=True, visibility="hidden"
     )
     page = st.navigation([door, *pages.values()], position="top")
+    common.keep_choices(page.url_path)
     st.html(f"<style>{STYLE}</style>")
     with st.container():  # Always there, so that a job's coming and going moves no control of the page.
         progress.show()

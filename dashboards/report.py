@@ -29,7 +29,6 @@ _TEMPLATE = {
     "layout": {
         "font": {"family": "system-ui, sans-serif", "size": 12},
         "hoverlabel": {"bgcolor": "#fff", "font": {"color": "#222"}},
-        "modebar": {"bgcolor": "rgba(0,0,0,0)", "color": "#8A929C", "activecolor": "#2379BD"},
     }
 }
 

@@ -22,11 +22,12 @@ _FUTURES = 100
 
 def work(folder: Path) -> None:
     def write(name: str, **content: Any) -> None:
-        write_json(folder / f"{name}.json", {"format_version": FORMAT_VERSION, **content})
+        # The folder of a replaced job is gone, and Windows refuses while a page reads the file.
+        with suppress(FileNotFoundError, PermissionError):
+            write_json(folder / f"{name}.json", {"format_version": FORMAT_VERSION, **content})
 
     def progress(done: int, total: int) -> None:
-        with suppress(PermissionError):  # On Windows, while a page reads the file.
-            write("progress", done=done, total=total)
+        write("progress", done=done, total=total)
 
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
     try:
@@ -78,7 +79,7 @@ def _carry_out(
 
 
 def _stop_on_request(folder: Path) -> None:
-    while folder.exists() and not (folder / "cancel").exists():
+    while (folder / "job.json").exists() and not (folder / "cancel").exists():
         time.sleep(0.2)
     if sys.platform == "win32":
         signal.raise_signal(signal.SIGINT)

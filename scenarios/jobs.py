@@ -60,6 +60,9 @@ def start(workspace: Workspace, kind: str, title: str, source: str, **arguments:
         make_policy(policy, Resources())
     workspace.scenario_path(source)
     with _starting:
+        for job in list_jobs(workspace):
+            if kind == job.kind == "replan" and job.source == source and (job.total or not job.active):
+                shutil.rmtree(job.folder, ignore_errors=True)  # Ends the forecast of the plan to be replaced.
         others = list_jobs(workspace)
         for job in others:
             if job.active and (job.kind, job.source, job.arguments) == (kind, source, arguments):
@@ -149,7 +152,7 @@ def _read(folder: Path) -> Job:
         outcome = {"state": "stopping" if (folder / "cancel").exists() else "running"}
     return Job(
         folder,
-        *(order[key] for key in ("kind", "title", "source", "out", "arguments", "started")),
+        **{key: order[key] for key in ("kind", "title", "source", "out", "arguments", "started")},
         state=outcome.get("state", "stopped"),
         done=progress.get("done", 0),
         total=progress.get("total", 0),

@@ -57,6 +57,7 @@ def figure(traces: Iterable[Any], height: float = 290, **layout: Any) -> go.Figu
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
         "hovermode": "closest",
+        "modebar": {"bgcolor": "rgba(0,0,0,0)", "color": REFERENCE, "activecolor": WORK},
     }
     axes = {name: axis | layout.pop(name, {}) for name in ("xaxis", "yaxis")}
     return go.Figure(list(traces), defaults | axes | layout)

@@ -109,7 +109,9 @@ def gantt(shown: Analysis, units: Sequence[str], first: float, last: float, orde
 def order_journey(shown: Analysis, loads: pd.DataFrame, steps: pd.DataFrame) -> go.Figure:
     """A row for each step: the waits, and the batches that ended them."""
     clock, top = Clock(shown.run.scenario.start), int(steps.index[0])
-    waits, batches, spoilt = [], [], []
+    waits: list[tuple] = []
+    batches: list[tuple] = []
+    spoilt: list[tuple] = []
     for load in loads.itertuples():
         what, row = f"{count(load.samples, 'sample')}, {plain(load.unit)}", load.step - top
         if load.waited > EPS:

@@ -40,7 +40,14 @@ def network(shown: Analysis) -> go.Figure:
         },
         hoverinfo="skip",
     )
-    scale = {"title": "Load", "tickformat": ".0%", "thickness": 10, "len": 0.7, "outlinewidth": 0}
+    scale = {
+        "title": "Load",
+        "tickformat": ".0%",
+        "thickness": 10,
+        "lenmode": "pixels",
+        "len": 170,
+        "outlinewidth": 0,
+    }
     load = {
         "color": units["use"].fillna(0),
         "colorscale": shades(WORK),
@@ -97,7 +104,7 @@ def positions(plant: Plant) -> dict[str, tuple[float, float]]:
     for _ in range(6):
         for number, column in enumerate(columns):
             column.sort(key=lambda unit: fmean([height[other] for other in sorted(neighbours[unit])] or [0]))
-            stagger = 0.3 * (number % 2)  # So that a link which skips a column misses its units.
+            stagger = number % 2 * (1 if max(map(len, columns)) < 3 else 0.3)  # Long links miss the units.
             height |= {unit: at - (len(column) - 1) / 2 + stagger for at, unit in enumerate(column)}
     return {unit: (number, height[unit]) for number, column in enumerate(columns) for unit in column}
 

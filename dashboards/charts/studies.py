@@ -21,7 +21,6 @@ from dashboards.charts.base import (
 from scenarios.studies.results import Comparison
 from scenarios.studies.verdict import amount
 
-_CORNERS = ("top left", "bottom right", "top right", "bottom left")
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _ZERO = {
     "zeroline": True,
@@ -39,8 +38,7 @@ def frontier(study: Comparison) -> go.Figure:
     unit, minutes = time_unit(means[measure].max() / 4)
     together = means.groupby(["ttp", measure])["policy"].transform(", ".join)
     labels = together.map(lambda names: f" <b>{plain(names, 50)}</b> ").where(~together.duplicated(), "")
-    # Neighbours get different corners, so that their names do not collide.
-    corners = means[measure].rank(method="first").map(lambda rank: _CORNERS[int(rank) % len(_CORNERS)])
+    corners = _corners(means[["ttp", measure]])
     styles = {
         True: ("No other has better means", {"color": CHOSEN, "symbol": "diamond", "size": 15}),
         False: ("Beaten", {"color": REFERENCE, "size": 11}),
@@ -153,6 +151,18 @@ def breaking_point(demand: pd.DataFrame, factor: float) -> go.Figure:
     return chart.add_vline(
         factor, name="Breaking point", showlegend=True, line={"color": TROUBLE, "dash": "dash"}
     )
+
+
+def _corners(points: pd.DataFrame) -> pd.Series:
+    """For each point the corner that faces away from its nearest neighbour, so that no name misleads."""
+    scaled = (points / (points.max() - points.min()).replace(0, 1)).to_numpy()
+    corners = []
+    for point in scaled:
+        x, y = min(
+            (point - other for other in scaled if any(other != point)), key=lambda d: d @ d, default=(1, 1)
+        )
+        corners.append(f"{'top' if y >= 0 else 'bottom'} {'right' if x >= 0 else 'left'}")
+    return pd.Series(corners, points.index, object)
 
 
 def _padded(means: pd.DataFrame, measure: str, per: int) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def heat_map(shown: Analysis, measure: str) -> go.Figure:
 
 
 def machines_now(state: pd.DataFrame) -> go.Figure:
-    parts = {
+    parts: dict[str, dict[str, object]] = {
         "busy": {"color": WORK},
         "changeover": {"color": CHANGEOVER, "pattern": {"shape": "\\"}},
         "down": {"color": TROUBLE, "pattern": {"shape": "/"}},

@@ -1,6 +1,6 @@
 """What sections are made of."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import plotly.graph_objects as go
 
@@ -12,7 +12,7 @@ class Pair(NamedTuple):
     right: list["Block"]
 
 
-Block = str | go.Figure | Pair  # A string is HTML from dashboards.markup.
+Block: TypeAlias = str | go.Figure | Pair  # A string is HTML from dashboards.markup.
 
 _CONTROLS = {
     "--replan arrival or --replan 60": "'Replan' on every arrival or every hour",

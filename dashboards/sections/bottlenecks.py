@@ -36,7 +36,7 @@ def headline(shown: Analysis) -> list[Block]:
             Card(
                 u.unit,
                 share(u.waiting),
-                f"of all waiting, {span(u.wait_minutes)} a sample",
+                f"of all waiting, {span(u.wait_minutes)} each",
                 beside=f"load {share(u.use)}, batches {share(u.fill)} full",
             )
             for u in top.itertuples()

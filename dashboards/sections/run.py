@@ -56,7 +56,8 @@ def by_day(shown: Analysis, beside: Analysis | None = None) -> list[Block]:
 
 def usual_units(shown: Analysis) -> list[str]:
     """All units of a small plant, or as many of the busiest as make a readable chart."""
-    chosen, machines = set(), 0
+    chosen: set[str] = set()
+    machines = 0
     for unit in shown.totals["unit"]:
         machines += shown.plant.units[unit].machines
         if chosen and machines > _READABLE_MACHINES:
@@ -77,7 +78,7 @@ def usual_days(shown: Analysis) -> tuple[int, int]:
 def timetable(
     shown: Analysis, units: Sequence[str], days: tuple[int, int], order: str | None = None
 ) -> list[Block]:
-    summary, first, last = shown.run.summary, (days[0] - 1) * DAY, days[1] * DAY
+    summary, first, last = shown.run.summary, (days[0] - 1.0) * DAY, float(days[1] * DAY)
     if not shown.simulated:
         last = min(last, max(first + 1, shown.run.trace.end * 1.01))
     else:
@@ -191,7 +192,7 @@ def _solved(shown: Analysis) -> list[Block]:
     batches = count(s["batches"], "batch", "batches")
     if s["goal"] == "makespan":
         text = f"All the work is done after {span(s['objective'])}, in {batches}."
-        result = Card("Time for all work", f"{s['objective']:,.0f} min", term="makespan")
+        result = Card("All work done in", f"{s['objective']:,.0f} min", "the makespan")
     else:
         text = f"Within {span(s['horizon'])} the schedule starts {batches} and scores {s['objective']:,.2f}."
         result = Card("Score", f"{s['objective']:,.2f}", f"weighted samples {s['goal']}")

@@ -82,7 +82,7 @@ def risks(status: Status, forecast: Forecast | None) -> list[Block]:
     about = f"From {forecast.replications} simulated futures, {_time(forecast.at, status)}."
     about += " The lab has moved on since; replan to renew it." if forecast.outdated else ""
     rows = [
-        (o.order, _time(o.due, status), _likely(o.median, status), share(o.on_time))
+        (o.order, _time(o.due, status), _time(o.median, status) or "much later", share(o.on_time))
         for o in late[:_LISTED_RISKS]
     ]
     return [
@@ -107,10 +107,10 @@ def orders(status: Status, forecast: Forecast | None) -> dict[str, list[object]]
         "Samples": [order.samples for order in listed],
         "Priority": [order.priority for order in listed],
         "Now": [f"{o.status}, step {o.step} of {o.steps}, {o.unit}" for o in listed],
-        "Due": [_time(order.due, status) for order in listed],
-        "Likely done": [_likely(each.median, status) if each else "" for each in ahead],
-        "90% sure by": [_likely(each.p90, status) if each else "" for each in ahead],
-        "On time": [share(each.on_time) if each and each.due else "" for each in ahead],
+        "Due": [order.due for order in listed],
+        "Likely done": [each and each.median for each in ahead],
+        "90% sure by": [each and each.p90 for each in ahead],
+        "On time": [each and each.on_time for each in ahead],
         "Waits most for": [(each and each.waits_for) or "" for each in ahead],
     }
 
@@ -135,10 +135,6 @@ def _at_risk(status: Status, forecast: Forecast | None) -> list[OrderForecast]:
 def _loads(job: Job) -> str:
     more = len(job.loads) - _LISTED_LOADS
     return loads_text(job.loads[:_LISTED_LOADS]) + (f" and {count(more, 'more order')}" if more > 0 else "")
-
-
-def _likely(when: datetime | None, status: Status) -> str:
-    return _time(when, status) if when else "much later"
 
 
 def _time(when: datetime | None, status: Status) -> str:

@@ -87,7 +87,17 @@ def pick(label: str, key: str, names: Sequence[str], usual: str | None = None, *
     if (wanted := st.session_state.pop(f"next-{key}", None)) in names:
         st.session_state[key] = wanted
     index = names.index(usual) if usual in names else 0
-    return st.selectbox(label, names, index, key=key, bind="query-params", **style)
+    name = st.selectbox(label, names, index, key=key, bind="query-params", **style)
+    st.session_state.setdefault("chosen", {})[key] = name
+    return name
+
+
+def keep_choices(page: str) -> None:
+    """Streamlit forgets a page's choices on leaving it, but the next page should show the same run."""
+    if st.session_state.get("page") != page:
+        st.session_state["page"] = page
+        for key, name in st.session_state.get("chosen", {}).items():
+            st.session_state.setdefault(f"next-{key}", name)
 
 
 def pick_scenario() -> str:

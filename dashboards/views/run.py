@@ -54,11 +54,14 @@ def new_run(source: str | None = None) -> None:
                 policy = common.pick_policy(DEFAULT_POLICY)
                 days = st.number_input("Days", 1, MAX_DAYS, scenario.days, placeholder="auto", width=130)
             with st.expander("More settings"):
-                seed = st.number_input("Seed", 0, help="The same seed gives the same arrivals and failures.")
-                replan = _REPLANNING[st.selectbox("Replan", _REPLANNING)]
-                solver = st.selectbox("Solver", SOLVERS)
-                budget = st.number_input(
-                    "Seconds for each plan", 0.1, 3600.0, None, 1.0, placeholder="the policy's own"
+                left, right = st.columns(2)
+                seed = left.number_input(
+                    "Seed", 0, help="The same seed gives the same arrivals and failures."
+                )
+                replan = _REPLANNING[right.selectbox("Replan", _REPLANNING)]
+                solver = left.selectbox("Solver", SOLVERS)
+                budget = right.number_input(
+                    "Seconds for each plan", 0.1, 3600.0, None, 1.0, placeholder="auto"
                 )
                 drain = st.checkbox("Run on until the lab is empty")
             if st.form_submit_button("Start run", type="primary", icon=":material/play_arrow:"):
@@ -89,8 +92,9 @@ def pick_run(title: str) -> Analysis | None:
         return None
     with bar:
         item = runs[common.pick("Run", "run", list(runs), width=420)]
+    shown = common.open_run(item)
     st.html(note(section.settings(item.summary)))
-    return common.open_run(item)
+    return shown
 
 
 def _invite(text: str) -> None:
@@ -115,7 +119,7 @@ def _pick_other(item: Item, runs: dict[str, Item]) -> Item | None:
 
 def _timetable(shown: Analysis) -> None:
     key, days, usual = shown.folder, section.usual_days(shown), section.usual_units(shown)
-    left, middle, right = st.columns([3, 3, 2], gap="medium")
+    *left, middle, right = st.columns([3, 3, 2] if len(shown.daily) > 1 else 2, gap="medium")
     with right:
         order = _pick_order(shown, "Highlight an order", None)
     if order:
@@ -135,8 +139,8 @@ def _timetable(shown: Analysis) -> None:
         else "The busiest"
     )
     units = middle.multiselect("Units", list(shown.plant.units), placeholder=hint, key=f"units-{key}")
-    if len(shown.daily) > 1:
-        with left:
+    if left:
+        with left[0]:
             days = common.pick_days(shown, "Days", days, f"days-{key}-{order}")
     common.draw(section.timetable(shown, units or usual, days, order))
 

@@ -188,6 +188,7 @@ def _tables(source: str, draft: Draft) -> None:
         num_rows="dynamic",
         hide_index=False,
         disabled=["_index", _PROBLEM],
+        column_config={_PROBLEM: st.column_config.TextColumn(width=400)},
         placeholder="",
         height=min(480, 35 * (len(texts) + 3)),
     )

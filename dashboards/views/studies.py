@@ -91,7 +91,7 @@ def _new_stress(source: str, scenario: Scenario) -> None:
         wrap=True,
     )
     with st.form("new-stress", border=False):
-        what_if = []
+        what_if: list[list[Any]] = []
         for kind in kinds:
             with st.container(horizontal=True, border=True):
                 what_if.append([kind, _options(kind, list(scenario.lab.plant.units))])

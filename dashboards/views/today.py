@@ -148,7 +148,8 @@ def _machines(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:
             for each in status.machines
             if (each.unit in units if units else each.next or each.status != "idle")
         ]
-        # In an order that a click does not change, so that the next tap meets the same machine.
+        # Those with a button come first. Starting a batch moves no machine, so the next tap finds its own.
+        listed.sort(key=lambda each: each.status == "idle" and not section.can_load(each))
         rows, pages = st.container(gap="xsmall"), -(-len(listed) // _MACHINES_A_PAGE)
         first = (st.pagination(pages) - 1) * _MACHINES_A_PAGE if pages > 1 else 0
         for each in listed[first : first + _MACHINES_A_PAGE]:
@@ -183,7 +184,10 @@ def _buttons(lab: LiveLab, each: MachineStatus, at: str | None) -> None:
 
 def _orders(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:
     if status.orders:
-        st.dataframe(section.orders(status, forecast), hide_index=True)
+        dates = st.column_config.DatetimeColumn(format="ddd D MMM HH:mm")
+        formats = dict.fromkeys(("Due", "Likely done", "90% sure by"), dates)
+        formats["On time"] = st.column_config.NumberColumn(format="percent")
+        st.dataframe(section.orders(status, forecast), hide_index=True, column_config=formats, placeholder="")
         with st.expander("Change or cancel an order"), st.form("change-order", border=False):
             with st.container(horizontal=True):
                 order = st.selectbox("Order", sorted(each.order for each in status.orders))

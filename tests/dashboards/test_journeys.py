@@ -121,7 +121,7 @@ def test_a_comparison_survives_a_reload_and_gives_its_verdict(page, visit, works
     page.get_by_role("button", name="Remove lookahead").click()
     select(page, "Policies", "shortest")
     page.keyboard.press("Escape")
-    page.get_by_label("Replications", exact=True).fill("100")
+    page.get_by_label("Replications", exact=True).fill("60")
     press(page, "Start comparison")
 
     under_way = page.get_by_text("Comparing tiny: fifo vs shortest")
@@ -131,7 +131,7 @@ def test_a_comparison_survives_a_reload_and_gives_its_verdict(page, visit, works
     expect(page.get_by_text("Throughput against turnaround")).to_be_visible()
     shown(page)
     study = load_study(workspace / "studies" / "tiny-fifo-vs-shortest")
-    assert len(study.replications) == 200
+    assert len(study.replications) == 120
     expect(page.locator(".lt-lead")).to_have_text(study.verdict[0])
 
 
@@ -231,6 +231,18 @@ def test_a_what_if_is_built_in_the_form(page, visit, workspace):
         f"1 more machine in {OVEN}: turnaround is shorter by 30 min"
     )
     shown(page)
+
+
+def test_the_chosen_run_stays_chosen_across_pages_and_a_reload(page, visit, workspace):
+    for policy in ("edd", "fifo"):
+        run(tiny_lab(), policy, out=workspace / policy)
+    visit("")
+    expect(page.locator(".lt-beside").first).to_have_text("edd: 8")
+    select(page, "Run", "edd")
+    expect(page.locator(".lt-beside").first).to_have_text("fifo: 8")
+    go_to(page, "Optimizer")
+    page.reload()
+    expect(page.get_by_text("edd made 3 plans")).to_be_visible()
 
 
 def test_a_report_draws_its_charts_offline(page, tmp_path):

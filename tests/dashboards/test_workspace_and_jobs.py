@@ -111,3 +111,14 @@ def test_a_failed_job_says_why_and_can_be_discarded(workspace):
     assert "gone" in failed.message
     jobs.forget(workspace, failed)
     assert jobs.list_jobs(workspace) == []
+
+
+def test_a_replan_does_not_wait_for_the_last_ones_forecast(workspace):
+    lab = LiveLab.create(workspace.root / "lab.db", tiny_lab(arrivals=True), policy="fifo")
+    jobs.start(workspace, "replan", "t", "lab.db")
+    wait_for(workspace, lambda job: job.total > 0)
+    second = jobs.start(workspace, "replan", "t", "lab.db")
+    assert [job.folder for job in jobs.list_jobs(workspace)] == [second.folder]
+    assert wait_for(workspace, lambda job: not job.active).state == "done"
+    assert lab.work_list().number == 2
+    assert len(lab.last_forecast().orders) == 2
