@@ -152,7 +152,8 @@ class Horizon:
         known = [gap for gap in gaps if gap is not None]
         gap = max(known) if known and len(known) == len(gaps) else None
         bound = search.proofs[0].bound if self.method.solves == 1 and search.proofs else None
-        self.details['gaps']=' '.join('%.1f'%(100*(p.gap(search.points) or 0)) for p in search.proofs)
+        if distances := [proof for proof in search.proofs if proof.aim.w1 and proof.aim.w2]:
+            self.details["distance_gap"] = distances[-1].excess(search.points)
         self.details["variables"] = len(search.space.f1)
         return SolveRecord(
             status="optimal" if gap is not None and gap <= search.effort.gap + 1e-6 else "feasible",

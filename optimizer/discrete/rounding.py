@@ -39,7 +39,6 @@ class _Dispatcher:
         self.coming = {queue: sorted((lot.ready, lot.samples) for lot in queue.lots) for queue in queues}
         self.stock = dict.fromkeys(queues, 0)
         self.lag = dict.fromkeys(queues, 0.0)
-        self.owed: dict[tuple[str, float], float] = defaultdict(float)
         self.busy: dict[Crew, list[float]] = defaultdict(list)
         self.flow = Flow([0] * len(network.moves), {})
 
@@ -48,7 +47,6 @@ class _Dispatcher:
             if self.guide is not None:
                 for move in moves:
                     self.lag[move.queue] += self.guide[move.index]
-                    self.owed[slot.unit, slot.minutes] += self.guide[move.index]
             self._start(slot, moves)
         return self.flow
 
@@ -59,22 +57,22 @@ class _Dispatcher:
         idle = {crew: self._idle(crew, slot.start) * len(slot.times) for crew in slot.crews}
         count = min(sum(idle.values()), math.ceil(waiting / unit.capacity), waiting // max(1, unit.min_load))
         if self.guide is not None and not self._is_harmless(slot):
-            count = min(count, self._asked_for(slot, moves, unit.capacity))
+            count = min(count, self._asked_for(moves, unit.capacity))
         if count <= 0:
             return
         self._load(moves, min(waiting, count * unit.capacity))
-        self.owed[slot.unit, slot.minutes] -= min(waiting, count * unit.capacity)
         for crew in slot.crews:
             used = self.flow.batches[slot, crew] = min(count, idle[crew])
             count -= used
             self.busy[crew] += [slot.end] * math.ceil(used / len(slot.times))
 
     def _is_harmless(self, slot: Slot) -> bool:
+        """Whether a batch here takes no machine from any other slot."""
         return slot not in self.network.contested or (
             runs_on(self.network.snapshot, slot.end) and slot.start == self.network.grid[slot.unit][-1]
         )
 
-    def _asked_for(self, slot: Slot, moves: list[Move], capacity: int) -> int:
+    def _asked_for(self, moves: list[Move], capacity: int) -> int:
         wanted = sum(min(self.stock[move.queue], max(0, self.lag[move.queue])) for move in moves)
         return math.ceil(wanted / capacity - self.eager)
 

@@ -17,6 +17,8 @@ ROUNDING = 1e-7
 EAGERNESS = (0.5, 0.3, 0.1, 0.001, 0.7, 0.4, 0.2, 0.6)
 REPAIR_NODES = 50
 LEADERS = 3
+LARGE_MOVES = 3500
+FINE_POINTS = 50
 
 
 @dataclass(frozen=True)
@@ -56,12 +58,17 @@ class Proof:
     aim: Aim
     bound: float | None
 
-    def gap(self, points: Iterable[Point]) -> float | None:
+    def excess(self, points: list[Point]) -> float | None:
+        """How much less than the best of `points` a plan might cost."""
         if self.bound is None:
             return None
         point = self.aim.best(points)
-        excess, size = self.aim.cost(point) - self.bound, self.aim.size(point)
-        return 0 if excess <= ROUNDING * (size or 1) else excess / (size or excess)
+        excess = self.aim.cost(point) - self.bound
+        return 0 if excess <= ROUNDING * (self.aim.size(point) or 1) else excess
+
+    def gap(self, points: list[Point]) -> float | None:
+        excess = self.excess(points)
+        return excess / (self.aim.size(self.aim.best(points)) or excess) if excess else excess
 
 
 @dataclass(frozen=True)
@@ -104,6 +111,8 @@ class Search:
         relaxation = run(program.relaxed(), deadline)
         if relaxation.status == "optimal" and relaxation.values is not None:
             self._round(relaxation.values, deadline)
+            if self.effort.quick and len(self.space.started) > LARGE_MOVES:
+                program, confined = self._thinned(program, relaxation.values), True
         if not self._is_proved():
             # Whole machines nearly always lead to whole samples, and the bound holds either way.
             loose = replace(program, integer=program.integer & ~self.space.counts)
@@ -138,6 +147,15 @@ class Search:
         """Hold each task to the steps at which it ends in `point`."""
         return replace(program, upper=np.where(self.space.presence, point.values, program.upper))
 
+    def _thinned(self, program: Program, relaxation: Vector) -> Program:
+        """On fine grids, keep only the moves that the relaxation or a plan found so far uses."""
+        space = self.space
+        used = relaxation + sum(point.values for point in self.points) > 1e-6
+        fine = [m.index for m in space.network.moves if len(m.queue.outflow) > FINE_POINTS]
+        upper = program.upper.copy()
+        upper[space.started[fine]] = np.where(used[space.started[fine]], math.inf, 0)
+        return replace(program, upper=upper)
+
     def _inherited_bound(self, aim: Aim) -> float | None:
         """A bound without an added row holds with one."""
         return next((proof.bound for proof in self.proofs if proof.aim == Aim(aim.w1, aim.w2)), None)
@@ -155,7 +173,9 @@ class Search:
     def _is_proved(self) -> bool:
         aim, bound = self.proofs[-1].aim, self.proofs[-1].bound
         best = aim.best(self.points)
-        return bound is not None and aim.cost(best) - bound <= self._tolerance(aim, best) + ROUNDING * aim.size(best)
+        return bound is not None and aim.cost(best) - bound <= self._tolerance(
+            aim, best
+        ) + ROUNDING * aim.size(best)
 
     def _accept(self, values: Vector | None) -> bool:
         whole = None if values is None else self.space.program.checked(values)
@@ -168,7 +188,7 @@ class Search:
         if self._accept(values):
             return
         guide = values[space.started].tolist()
-        for eager in EAGERNESS if space.lateness is None else EAGERNESS[:1]:
+        for eager in EAGERNESS if space.lateness is None or len(guide) > LARGE_MOVES else EAGERNESS[:1]:
             began = monotonic()
             self.points.append(space.point(dispatch(space.network, space.throughput, guide, eager)))
             if self._is_proved():
@@ -185,7 +205,9 @@ class Search:
             lower=np.where(fixed, values, program.lower),
             upper=np.where(fixed, values, program.upper),
         )
-        if not self._accept(self.solver.solve(pinned, deadline, 1e-3, quick=self.effort.quick, nodes=REPAIR_NODES).values):
+        if not self._accept(
+            self.solver.solve(pinned, deadline, 1e-3, quick=self.effort.quick, nodes=REPAIR_NODES).values
+        ):
             self._round(values, deadline)
 
 

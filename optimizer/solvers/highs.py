@@ -36,7 +36,7 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
         "mip_rel_gap": request.gap,
         "mip_abs_gap": request.absolute_gap,
     }
-    if len(request.program.cost) > _SIMPLEX_COLUMNS:
+    if (request.program.lower < request.program.upper).sum() > _SIMPLEX_COLUMNS:
         options["mip_lp_solver" if request.program.integer.any() else "solver"] = "ipx"
     if request.quick:
         options |= _QUICK
