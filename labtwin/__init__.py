@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from optimizer.snapshot import Snapshot
     from scenarios.capacity import check
     from scenarios.catalog import load_scenario, save_scenario
+    from scenarios.live.lab import LiveLab
     from scenarios.running import run
     from scenarios.runs import Run, load_run
     from scenarios.solving import solve
@@ -24,6 +25,7 @@ __all__ = [
     "Batch",
     "InputError",
     "LabtwinError",
+    "LiveLab",
     "Load",
     "Run",
     "Schedule",
@@ -47,6 +49,7 @@ _HOMES = {
     "optimizer.snapshot": ["Snapshot"],
     "scenarios.capacity": ["check"],
     "scenarios.catalog": ["load_scenario", "save_scenario"],
+    "scenarios.live.lab": ["LiveLab"],
     "scenarios.running": ["run"],
     "scenarios.runs": ["Run", "load_run"],
     "scenarios.solving": ["solve"],

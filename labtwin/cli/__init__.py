@@ -1,12 +1,12 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
 import sys
-from importlib import import_module
 from io import TextIOWrapper
-from importlib.util import find_spec
+from typing import Annotated
 
 import typer
 
+from labtwin.cli import demo, files, front, lab, runs, studies
 from optimizer.errors import InputError, LabtwinError
 
 app = typer.Typer(
@@ -17,9 +17,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for _name in ("runs", "studies", "files", "lab", "front"):
-    if find_spec(f"labtwin.cli.{_name}"):
-        import_module(f"labtwin.cli.{_name}").register(app)
+for commands in (demo, runs, studies, files, lab, front):
+    commands.register(app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"labtwin {version('labtwin')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
@@ -30,6 +46,9 @@ def main() -> None:
     except LabtwinError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("Error: Out of memory. Try fewer days, fewer workers or a coarser grid.", file=sys.stderr)
+        sys.exit(1)
     except OSError as error:
         print(f"Error: {error.filename or 'the system'}: {error.strerror or error}.", file=sys.stderr)
         sys.exit(1)

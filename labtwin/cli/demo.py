@@ -1,0 +1,42 @@
+"""`labtwin demo`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labtwin.cli.output import print_table, progress_bar
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    out: Annotated[Path, typer.Option(help="The folder to keep the results in.")] = Path("labtwin-demo"),
+    port: Annotated[int | None, typer.Option(help="Default: the first free one from 8501.")] = None,
+    dashboard: Annotated[bool, typer.Option(help="Open the dashboard afterwards.")] = True,
+) -> None:
+    """Simulate a month of the analytical lab, optimized and first in, first out."""
+    from dashboards.server import serve
+    from scenarios.demo import BASELINE, CASE, OPTIMIZED, prepare_demo
+    from scenarios.wording import span
+
+    with progress_bar("Simulating days") as progress:
+        summaries = prepare_demo(out, progress)
+    both = [summaries[BASELINE], summaries[OPTIMIZED]]
+    print(f"{CASE}: {both[0]['days']} days, {both[0]['samples_arrived']:,} samples\n")
+    print_table(
+        ["", BASELINE, OPTIMIZED],
+        [
+            ["Throughput (TTP), samples", *(f"{s['ttp']:,}" for s in both)],
+            ["Turnaround (AMS), minutes", *(f"{s['ams_minutes']:,.0f}" for s in both)],
+            ["Backlog, samples", *(f"{s['backlog_samples']:,}" for s in both)],
+            ["Backlog, mean age", *(span(s["backlog_mean_age_minutes"]) for s in both)],
+            ["Turnaround of all tasks, drained", *(span(s["drained_ams_minutes"]) for s in both)],
+        ],
+    )
+    print(f"\nSaved in {out}.", flush=True)
+    if dashboard:
+        serve(out / OPTIMIZED, port, open_browser=sys.stdout.isatty())
