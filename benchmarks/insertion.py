@@ -1,4 +1,4 @@
-"""Castro's methods: `insertion` on multistage-50 against the paper's 6 minutes, and `full` on multistage-6."""
+"""`insertion` on multistage-50 against the paper's 6 minutes, and `full` on multistage-6."""
 
 import argparse
 

@@ -37,7 +37,7 @@ class Continuous:
     def solve(self, snapshot: Snapshot, goal: Goal, resources: Resources) -> Schedule:
         require(
             goal.objective != "makespan",
-            "'continuous' cannot honour the objective 'makespan', only 'started' and 'finished'. Use 'search'.",
+            "'continuous' cannot honour the objective 'makespan', only throughput. Use 'search'.",
         )
         require(math.isfinite(snapshot.until), "'continuous' needs a horizon. Give one with --horizon.")
         return self._run(snapshot, goal, resources.solver, resources.budget or SOLVE_SECONDS, "'discrete'")

@@ -121,7 +121,7 @@ class EventModel:
             self.add(samples <= samples.ub * holds[task])
 
     def _add_machine(self, machine: Machine, starts: list[Start]) -> None:
-        """A batch continues or ends (7), bars another (8 to 10), and ends only when its time is up (21, 22)."""
+        """A batch continues or ends (7), bars another (8 to 10), and ends when its time is up (21, 22)."""
         time, longest = self.model.time, max(mode.minutes for mode in machine.modes)
         here = [[start for start in starts if start.point == point] for point in self.points]
         begins = [sum(start.happens for start in each) for each in here]

@@ -67,7 +67,7 @@ class Frame:
         return sum(self.shop.minutes(operation, m) * self.assigned(operation, m) for m in machines)
 
     def _add_routes(self) -> None:
-        """Each step once (14, 27), after the release and the step before (15, 28), by the makespan (18, 31)."""
+        """Each step once (14, 27), in order from the release (15, 28), by the makespan (18, 31)."""
         end = self.model.end
         for operation, machines in self.machines_of.items():
             times = sum(self.assigned(operation, machine) for machine in machines)

@@ -53,7 +53,7 @@ class Full:
         placed = place(shop, self.model, known, orders, solver, deadline)
         score, least = shop.score(placed.sequences), shop.lower_bound()
         bound = min(score.makespan, max(least.makespan, (exact and placed.bound) or 0))
-        proved = score <= least or (exact and placed.proved)
+        proved = score <= least or (exact and placed.proved and placed.solved)
         shortcut = (
             "A changeover here is longer than the way through another order, so SV may miss the optimum."
         )

@@ -15,7 +15,8 @@ from optimizer.solvers.program import Result
 from optimizer.solvers.solver import Solver
 
 MODELS: dict[str, type[Frame]] = {"ct3i": Ct3i, "ct4i": Ct4i, "sv": Sv}
-MARGIN = 1e-3  # Minutes. Keeps the known schedule within the model despite the solver's tolerances.
+MARGIN = 0.25  # Minutes. Keeps the known schedule within the model despite the solver's tolerances.
+LATENESS_TOLERANCE = 1e-5
 
 
 class Placed(NamedTuple):
@@ -51,7 +52,7 @@ def place(
     lateness, makespan = shop.score(known)
     frame = MODELS[model](shop, kept, orders, makespan + MARGIN, most_slots)
     if len(frame.model.late):
-        frame.add(frame.lateness <= lateness + MARGIN / 100)
+        frame.add(frame.lateness <= lateness + LATENESS_TOLERANCE)
     result = solve_model(frame.model, solver, deadline)
     best = _better(shop, known, frame, result)
     return Placed(best, proved and _settled(result), solved or result.values is not None, result.bound)

@@ -34,18 +34,19 @@ class Search:
         if not snapshot.supply:
             return Schedule((), SolveRecord("search", "optimal", bound=snapshot.now, gap=0))
         if _is_small_shop(snapshot):
-            return self._reinsert(snapshot, monotonic() + 0.98 * seconds)
+            return self._reinsert(snapshot, seconds)
         from optimizer.dispatch.improve import shortest_makespan
 
         schedule = shortest_makespan(snapshot, seconds, self.iterations, self.seed)
         return replace(schedule, record=replace(schedule.record, method="search"))
 
-    def _reinsert(self, snapshot: Snapshot, deadline: float) -> Schedule:
+    def _reinsert(self, snapshot: Snapshot, seconds: float) -> Schedule:
+        deadline = monotonic() + 0.98 * seconds
         from optimizer.search.rounds import search
 
         shop = Shop(snapshot)
         bound = shop.lower_bound()
-        found = search(shop, bound, deadline, self.iterations, self.seed)
+        found = search(shop, bound, deadline, min(1, seconds / 4), self.iterations, self.seed)
         score = shop.score(found.sequences)
         record = SolveRecord(
             "search",

@@ -56,13 +56,19 @@ class _Walk:
         self.state, self.best, self.score = other.best.copy(), other.best.copy(), other.score
 
 
-def search(shop: Shop, bound: Score, deadline: float, iterations: int | None, seed: int) -> Found:
-    """The walks keep in step, so the answer depends on the clock only if the deadline comes first."""
+def search(
+    shop: Shop, bound: Score, deadline: float, least_seconds: float, iterations: int | None, seed: int
+) -> Found:
+    """The walks keep in step, so the answer depends on the clock only if the deadline comes first.
+
+    They get `least_seconds` even if loading or compiling the kernel has used up the time.
+    """
     arrays, size = flatten(shop), len(shop.operations)
     scale = fmean(operation.shortest for operation in shop.operations)
     walks = [_Walk(arrays, scale, hot, seed * len(HOT) + number) for number, hot in enumerate(HOT)]
     leader = walks[0]
     leader.advance(1, 0.0, np.array(shop.by_slack(), np.int64))
+    deadline = max(deadline, monotonic() + least_seconds)
     score, done, improved_at, took, cut = leader.score, 0, 0, 0.0, False
     with ThreadPoolExecutor(len(walks)) as pool:
         for number in count():
