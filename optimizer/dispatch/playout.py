@@ -16,11 +16,14 @@ from optimizer.dispatch.floor import MOST_LOADS, Floor, Log, Records
 def play(floor: Floor, choices: Records, until: float, log: Log) -> None:
     """Fill `log` with every batch decided on up to `until`."""
     _reset(floor, log)
-    next_lot = 0
+    next_lot, now, thrifty = 0, floor.now, True
     while True:
-        now = floor.events[1].time
+        before, now = now, floor.events[1].time
         if next_lot < len(floor.lots):
             now = min(now, floor.lots[next_lot].ready)
+        if now == np.inf and thrifty:
+            now, thrifty = before, False
+            _give_up_on_remainders(floor)
         if now > until or now == np.inf or log.size[1] > MOST_LOADS:
             return
         # Everything of this instant settles before any machine is loaded.
@@ -68,6 +71,15 @@ def _reset(floor: Floor, log: Log) -> None:
             _set_event(floor.events, index, machine.free)
         else:
             floor.units[machine.unit].idle += 1
+
+
+@helper
+def _give_up_on_remainders(floor: Floor) -> None:
+    """Nothing moves any more: a legal load that waited for a remainder to join it now runs without."""
+    for index in range(len(floor.modes)):
+        floor.modes[index].unstarted = -1
+    for index in range(len(floor.units)):
+        _touch(floor, index)
 
 
 @helper

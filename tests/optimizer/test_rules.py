@@ -56,6 +56,15 @@ def test_no_remainder_below_the_minimum_load_is_left():
     assert [loads["a"] for _, _, loads in planned(plant, [Task("a", "R", 12)])] == [7, 5]
 
 
+def test_a_load_waits_for_a_remainder_only_if_that_can_come():
+    plant = make_plant(
+        [Unit("A", 1, 10, 10, min_load=5), Unit("B", 1, 2, 30)],
+        {"R": ["A"], "BA": ["B", "A"], "AA": ["A", "A"]},
+    )
+    assert planned(plant, [Task("a", "R", 5), Task("b", "BA", 2)])[1] == ("A", 30, {"a": 5, "b": 2})
+    assert planned(plant, [Task("a", "R", 5), Task("b", "AA", 2)]) == [("A", 0, {"a": 5, "b": 2})]
+
+
 def test_no_batch_runs_into_planned_downtime():
     batches = planned(ONE_MACHINE, [Task("a", "R", 4)], downtime=[Downtime("A", 1, 15, 60)])
     assert [start for _, start, _ in batches] == [0, 60]
