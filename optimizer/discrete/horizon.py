@@ -24,6 +24,7 @@ DEFAULT_GAP = 0.005
 TINY_COLUMNS = 200
 TINY_EFFORT = Effort(0, 2000)
 MAX_ITERATIONS = 20
+LEAST_SECONDS = 1  # A solver needs part of this just to start.
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ class Horizon:
         self.details: dict[str, float | str | None] = {"form": options.form, "grid": options.grid}
         self.marks: Marks = dict.fromkeys(MARKS)
         self.search: Search | None = None
-        self.deadline = self.finish_by = deadline - 0.04 * (deadline - monotonic())
+        budget = deadline - monotonic()
+        self.deadline = self.finish_by = deadline - min(0.3 * budget, 0.1 + 0.04 * budget)
 
     def plan(self) -> Schedule:
         point = None
@@ -111,7 +113,8 @@ class Horizon:
             except StopIteration as done:
                 return done.value
             now = monotonic()
-            self.search.solve(aim, now + (self.finish_by - now) * 2 / (left + 1))
+            share = max(LEAST_SECONDS, (self.finish_by - now) * 2 / (left + 1))
+            self.search.solve(aim, min(self.finish_by, now + share))
             left -= 1
 
     def _grow_grid(self) -> None:
@@ -168,8 +171,9 @@ class Horizon:
         f1 = method.f1.value(snapshot, batches)
         proved = record.status == "optimal"
         fallback = ""
-        if solver.failures or (solver.cut and by_rule and not proved):
-            cause = solver.failures[0] if solver.failures else "the budget ran out"
+        if solver.failures or (by_rule and not proved):
+            unproved = "the budget ran out" if solver.cut else "the solver found nothing better"
+            cause = solver.failures[0] if solver.failures else unproved
             fallback = f"{cause}; used {'a dispatched schedule' if by_rule else 'the best schedule found'}"
         bound = record.bound
         if bound is not None:  # The bound is for the grid, which the compact form leaves.

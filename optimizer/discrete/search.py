@@ -106,7 +106,8 @@ class Search:
             )
             if not confined:
                 self._raise_bound(result, scale)
-            return result
+            is_new = result.values is not None and not np.array_equal(result.values, best.values)
+            return result if is_new else replace(result, values=None)
 
         relaxation = run(program.relaxed(), deadline)
         if relaxation.status == "optimal" and relaxation.values is not None:

@@ -74,7 +74,7 @@ def clash(spans: Iterable[Window], start: float, minutes: float) -> Window | Non
 def make_slots(
     snapshot: Snapshot, grid: Grid, modes: Modes, supplies: dict[str, set[float]], keep: Iterable[Batch]
 ) -> list[Slot]:
-    """Slots in order of time. `supplies` are when lots reach each unit. The batches of `keep` stay possible."""
+    """Slots in order of time. `supplies` are when lots reach each unit. Batches in `keep` stay possible."""
     crews = {unit: _crews(snapshot, unit) for unit in modes}
     starts: _Starts = {unit: defaultdict(set) for unit in modes}
     for batch in keep:

@@ -64,7 +64,7 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """`nodes` limits branching, and `quick` keeps to cuts and heuristics near the root. Both repeat exactly."""
+    """`nodes` limits branching, and `quick` keeps the search near the root. Both repeat exactly."""
 
     program: Program
     seconds: float

@@ -109,7 +109,7 @@ def test_f2_counts_work_carried_over():
 
 
 def awkward_snapshot(seed):
-    """Mid-day, with odd minutes, running work, downtime, alternatives, minimum loads and a unit's own hours."""
+    """Mid-day, with odd minutes, running work, downtime, alternatives, minimum loads and unit hours."""
     rng = random.Random(seed)
     plant, tasks = random_plant(seed, alternatives=True, min_loads=True)
     units = {**plant.units, "B": replace(plant.units["B"], calendar=Calendar(((500, 650.5), (700, 900))))}
@@ -168,8 +168,8 @@ def test_min_f2_starts_a_step_longer_than_the_horizon():
 
 
 FRACTIONS = (
-    "import struct; open('status.txt', 'w').write('Optimal');"
-    "open('values.bin', 'wb').write(struct.pack('iid', 0, 9, 0) + struct.pack('d', 0.5) * 18)"
+    "import struct; open('status.txt', 'w').write('Optimal'); n = open('model.mps').read().count(' cost ');"
+    "open('values.bin', 'wb').write(struct.pack('iid', 0, n, 0) + struct.pack('d', 0.5) * 2 * n)"
 )
 
 
@@ -182,6 +182,7 @@ FRACTIONS = (
         (f'"{sys.executable}" -c "{FRACTIONS}"', 600, "cbc returned fractions"),
         (f"exec {shutil.which('sleep')} 600", 0.5, "budget ran out"),
     ],
+    ids=["crash", "worker killed", "fractions", "hang"],
 )
 def test_a_failing_solver_leaves_a_valid_schedule_and_a_reason(script, budget, reason, monkeypatch, tmp_path):
     fake_cbc(monkeypatch, tmp_path, script)
