@@ -12,8 +12,8 @@ from optimizer.calendar import DAY, EPS, day_of
 from optimizer.errors import InputError, LabtwinError
 from optimizer.plant import Task
 from optimizer.policy import Policy
-from optimizer.schedule import Schedule
-from optimizer.snapshot import Snapshot
+from optimizer.schedule import Load, Schedule
+from optimizer.snapshot import Lot, Snapshot
 from optimizer.validator import violations
 from scenarios.live import snapshots
 from scenarios.live.demand import Demand
@@ -129,7 +129,10 @@ def _without_bystanders(snapshot: Snapshot, present: Present) -> Snapshot:
         }
 
     tasks = snapshot.tasks
-    places = [*snapshot.waiting, *(load for batch in snapshot.running for load in batch.loads)]
+    places: list[Lot | Load] = [
+        *snapshot.waiting,
+        *(load for batch in snapshot.running for load in batch.loads),
+    ]
     needed = set().union(*(ahead(tasks[p.task].route, p.step) for p in places if p.task in present.orders))
     return replace(
         snapshot,
