@@ -1,7 +1,6 @@
 """Plans one horizon within a budget: builds the model, runs a method on it and writes the record."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from time import monotonic
 
@@ -64,6 +63,7 @@ class Horizon:
         self.pools = make_pools(snapshot, by_task=method.f2 is not None)
         self.details: dict[str, float | str | None] = {"form": options.form, "grid": options.grid}
         self.marks: Marks = dict.fromkeys(MARKS)
+        self.notes: list[str] = []
         self.search: Search | None = None
         budget = deadline - monotonic()
         self.deadline = self.finish_by = deadline - min(0.3 * budget, 0.1 + 0.04 * budget)
@@ -146,8 +146,12 @@ class Horizon:
                 break
         assert self.search
         self.search.proofs.clear()  # A bound holds only on its own grid.
-        with suppress(TooLarge):
+        try:
             self._build(with_points(grid, ((u, t) for u, times in final.items() for t in times)), carried)
+        except TooLarge:
+            self.notes.append(
+                f"The final solve left out {options.final_grid}, as the model would be too large."
+            )
 
     def _proved(self, search: Search) -> SolveRecord:
         """The gap is the largest of the horizon's solves, but for those that only break a tie."""
@@ -191,6 +195,7 @@ class Horizon:
                 f2=method.f2.value(snapshot, batches) if method.f2 else None,
                 fallback=fallback,
                 cut=solver.cut,
+                notes=tuple(self.notes),
                 details={**self.marks, **self.details},
             ),
         )

@@ -17,6 +17,7 @@ ROUNDING = 1e-7
 EAGERNESS = (0.5, 0.3, 0.1, 0.001, 0.7, 0.4, 0.2, 0.6)
 REPAIR_NODES = 50
 LEADERS = 3
+CLOSE_DISTANCE = 0.05
 LARGE_MOVES = 3500
 FINE_POINTS = 50
 
@@ -162,9 +163,9 @@ class Search:
         return next((proof.bound for proof in self.proofs if proof.aim == Aim(aim.w1, aim.w2)), None)
 
     def _tolerance(self, aim: Aim, point: Point) -> float:
-        """A 1-norm distance is at most 1 and far below its size, so a quick solve aims that much closer."""
-        both = aim.w1 and aim.w2
-        return self.effort.gap * (min(1, aim.size(point)) if both and self.effort.quick else aim.size(point))
+        """A 1-norm distance is at most 1 and far below its size, so the gap alone would say too little."""
+        tolerance = self.effort.gap * aim.size(point)
+        return min(tolerance, CLOSE_DISTANCE) if aim.w1 and aim.w2 and self.effort.quick else tolerance
 
     def _raise_bound(self, result: Result, scale: float) -> None:
         proof = self.proofs[-1]
