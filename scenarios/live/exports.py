@@ -38,7 +38,8 @@ h1 { font-size: 17pt; margin: 0 } p { margin: .3em 0 } .faint { color: #555 }
 table { width: 100%; border-collapse: collapse; table-layout: fixed; margin-top: 1.2em }
 th, td { text-align: left; vertical-align: top; padding: .25em .4em; border-bottom: 1px solid #aaa;
   overflow-wrap: anywhere }
-th { font-size: 9pt; color: #555 } th.machine { font-size: 13pt; color: #111; border-bottom: 2px solid #111 }
+th { font-size: 9pt; color: #555; overflow-wrap: normal }
+th.machine { font-size: 13pt; color: #111; border-bottom: 2px solid #111 }
 th.machine span { float: right; font-size: 9pt; font-weight: 400; color: #555; padding-top: .5em }
 td.id { font-weight: 700 } td.blank { border-left: 1px solid #aaa } .ids, .note { font-size: 9pt }
 .ids span { display: inline-block; margin-right: .7em }
@@ -141,7 +142,7 @@ def _rows(work: WorkList, job: Job, width: int) -> Iterator[list[Any]]:
 
 
 def _machine_table(work: WorkList, key: tuple[str, int], jobs: list[Job]) -> str:
-    widths = "".join(f"<col style='width:{width}%'>" for width in (9, 10, 10, 41, 14, 8, 8))
+    widths = "".join(f"<col style='width:{width}%'>" for width in (9, 10, 10, 39, 13, 10, 9))
     titles = "".join(f"<th>{t}</th>" for t in ("Batch", "Start", "End", "Load", "Note", "Started", "Done"))
     stamp = f"<span>{work.start:%a %Y-%m-%d}, plan {work.number}</span>"
     name = f"<th class='machine' colspan='7'>{escape(machine_name(*key))}{stamp}</th>"
