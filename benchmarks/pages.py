@@ -30,7 +30,7 @@ def fill(workspace: Path, days: int) -> None:
     stress(SCENARIO, ["down:unit=W,days=1"], replications=2, days=5, workers=1, out=workspace / "stress")
     lab = LiveLab.create(workspace / "lab.db", SCENARIO, policy="fifo")
     lab.plan()
-    lab.forecast(5, workers=1)
+    lab.forecast(10, workers=1)
 
 
 def timed(page: Page, action: Callable[[], object], sign: str) -> str:

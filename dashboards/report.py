@@ -73,7 +73,7 @@ def _run(shown: Analysis) -> list[Block]:
     part = "All units" if len(units) == len(shown.plant.units) else "The busiest units"
     blocks = [
         *run.headline(shown),
-        *(run.by_day(shown) if shown.simulated else []),
+        *(run.by_day(shown, None, (*run.MAIN_PANELS, *run.MORE_PANELS)) if shown.simulated else []),
         "<h2>Gantt chart</h2>",
         note(
             f"{part}, days {days[0]} to {days[1]}. The dashboard shows any other."

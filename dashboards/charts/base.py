@@ -24,7 +24,6 @@ FAINT = "rgba(138,146,156,0.16)"
 CONFIG = {
     "displaylogo": False,
     "modeBarButtons": [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
-    "responsive": True,
 }
 ROW_HEIGHT = 21
 

@@ -29,6 +29,14 @@ def points(call: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
     }
 
 
+def bounds(call: Mapping[str, Any]) -> tuple[float | None, float | None]:
+    """The least f1 or the most f2 allowed. 1NM-ε records both, but one only repeats the 1NM point."""
+    least, most = (round(call[key], 3) if pd.notna(call.get(key)) else None for key in ("eps_f1", "eps_f2"))
+    if least is None or most is None:
+        return least, most
+    return (None, most) if most < round(call["nm_f2"], 3) else (least, None)
+
+
 def tradeoff(call: Mapping[str, Any]) -> go.Figure:
     traces = [
         go.Scatter(
@@ -49,10 +57,11 @@ def tradeoff(call: Mapping[str, Any]) -> go.Figure:
         yaxis={"title": "turnaround score f2 (less is better)", "tickformat": ",.3~f"},
     )
     style = {"line": {"color": CHOSEN, "dash": "dash", "width": 1.5}, "showlegend": True}
-    if pd.notna(call.get("eps_f1")):
-        chart.add_vline(round(call["eps_f1"], 3), name="ε bound on f1", **style)
-    if pd.notna(call.get("eps_f2")):
-        chart.add_hline(round(call["eps_f2"], 3), name="ε bound on f2", **style)
+    least, most = bounds(call)
+    if least is not None:
+        chart.add_vline(least, name="ε bound: f1 at least this", **style)
+    if most is not None:
+        chart.add_hline(most, name="ε bound: f2 at most this", **style)
     return chart
 
 

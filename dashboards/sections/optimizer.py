@@ -70,9 +70,9 @@ def one_call(shown: Analysis, call: Mapping[str, Any]) -> list[Block]:
         text = "This plan has no trade-off to show. To see one, run the policy 1nm, mod-eps or 1nm-eps."
         return [*blocks, notice("info", text + (f" Its {' and '.join(scores)}." if scores else ""))]
     rows = [(name, _score(f1), _score(f2)) for name, (f1, f2) in points.items()]
-    least, most = _score(call.get("eps_f1"), "≥ "), _score(call.get("eps_f2"), "≤ ")
-    if least or most:
-        rows.insert(-1, ("ε bound", least, most))
+    least, most = tradeoff.bounds(call)
+    if (least, most) != (None, None):
+        rows.insert(-1, ("ε bound", _score(least, "≥ "), _score(most, "≤ ")))
     explanation = (
         "The two end points are the best plans for one aim alone. The 1NM point comes nearest to both at "
         "once. An ε method moves from there towards an end point, and takes the best plan within its bound. "

@@ -1,6 +1,6 @@
 """What a run achieved, its timetable, and one order's way through it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -12,6 +12,18 @@ from optimizer.calendar import DAY, EPS
 from scenarios.analysis import Analysis
 from scenarios.wording import count, moment, share, span
 from twin.journey import journey, step_times
+
+Panel = tuple[Callable[[Analysis, Analysis | None], Block], str, str]
+MAIN_PANELS = (
+    (trends.throughput, "Throughput (TTP)", "Samples that have started their last step so far."),
+    (trends.turnaround, "Turnaround (AMS)", "Mean time in the lab of the orders finished so far."),
+    (trends.backlog, "Backlog", "Samples that have not started their last step, at midnight."),
+    (trends.spread, "Turnaround spread", "The share of finished orders done within each time."),
+)
+MORE_PANELS = (
+    (trends.samples_out, "Throughput each day", "Samples that started their last step that day."),
+    (trends.backlog_age, "Oldest open order", "Its age at midnight."),
+)
 
 _READABLE_MACHINES = 30
 _MAX_MACHINES = 400
@@ -30,28 +42,11 @@ def settings(summary: dict[str, Any]) -> str:
     return f"{summary['scenario']} under {summary['policy']}, {days}, seed {summary['seed']}"
 
 
-def by_day(shown: Analysis, beside: Analysis | None = None) -> list[Block]:
-    def panel(chart: Any, title: str, explanation: str) -> list[Block]:
-        return [heading(title, explanation), chart(shown, beside)]
-
-    return [
-        Pair(
-            panel(trends.throughput, "Throughput (TTP)", "Samples that have started their last step so far."),
-            panel(
-                trends.turnaround, "Turnaround (AMS)", "Mean time in the lab of the orders finished so far."
-            ),
-        ),
-        Pair(
-            panel(trends.backlog, "Backlog", "Samples that have not started their last step, at midnight."),
-            panel(trends.spread, "Turnaround spread", "The share of finished orders done within each time."),
-        ),
-        Pair(
-            panel(
-                trends.samples_out, "Throughput each day", "Samples that started their last step that day."
-            ),
-            panel(trends.backlog_age, "Oldest open order", "Its age at midnight."),
-        ),
-    ]
+def by_day(
+    shown: Analysis, beside: Analysis | None = None, panels: Sequence[Panel] = MAIN_PANELS
+) -> list[Block]:
+    drawn: list[list[Block]] = [[heading(title, text), chart(shown, beside)] for chart, title, text in panels]
+    return [Pair(*drawn[at : at + 2]) for at in range(0, len(drawn), 2)]
 
 
 def usual_units(shown: Analysis) -> list[str]:

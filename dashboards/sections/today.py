@@ -40,7 +40,7 @@ def headline(status: Status, work: WorkList | None, forecast: Forecast | None) -
         Card(
             "At risk",
             f"{len(risks):,}" if forecast else "n/a",
-            f"under {share(AT_RISK_BELOW)} likely on time" if forecast else "replan to forecast",
+            f"under {share(AT_RISK_BELOW)} likely on time" if forecast else "no forecast yet",
         ),
         Card("Running", f"{running:,}", f"of {count(len(machines), 'machine')}"),
         Card("Down", f"{len(down):,}", ", ".join(down[:4]) + ", …" * (len(down) > 4)),

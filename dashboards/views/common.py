@@ -54,7 +54,7 @@ def draw(blocks: Iterable[Block]) -> None:
                     with column.container(gap="xsmall"):
                         draw(side)
         else:
-            st.plotly_chart(block, config=CONFIG, key=f"chart-{number()}")
+            st.plotly_chart(block, height=block.layout.height, config=CONFIG, key=f"chart-{number()}")
 
 
 def say(tone: Tone, text: str) -> None:

@@ -37,7 +37,7 @@ def show() -> None:
     shown, beside = common.open_run(item), common.open_run(other) if other else None
     common.draw([note(section.settings(item.summary)), *section.headline(shown, beside)])
     views = {
-        "Day by day": lambda: common.draw(section.by_day(shown, beside)),
+        "Day by day": lambda: _by_day(shown, beside),
         "Gantt chart": lambda: _timetable(shown),
         "Follow an order": lambda: _follow(shown),
     }
@@ -115,6 +115,12 @@ def _pick_other(item: Item, runs: dict[str, Item]) -> Item | None:
     return runs.get(
         st.selectbox("Beside", names, names.index(alike[0]) if alike else 0, key=f"beside-{item.name}")
     )
+
+
+def _by_day(shown: Analysis, beside: Analysis | None) -> None:
+    common.draw(section.by_day(shown, beside))
+    if st.toggle("Also show each day's throughput and the oldest open order"):
+        common.draw(section.by_day(shown, beside, section.MORE_PANELS))
 
 
 def _timetable(shown: Analysis) -> None:

@@ -76,7 +76,11 @@ def test_the_gantt_chart_shows_changeovers_downtime_and_alternatives(tmp_path):
 def test_the_optimizer_section_shows_every_point(tmp_path):
     shown = analysed(tmp_path, tiny_lab().lab)
     points = {"max_f1_f1": 9, "max_f1_f2": 70, "min_f2_f1": 5, "min_f2_f2": 30, "nm_f1": 7, "nm_f2": 40}
-    call = optimizer.usual_call(shown) | points | {"f1": 8, "f2": 50, "eps_f1": 7.8, "fallback": "No time."}
+    call = (
+        optimizer.usual_call(shown)
+        | points
+        | {"f1": 8, "f2": 50, "eps_f1": 7.8, "eps_f2": 40, "fallback": "No time."}
+    )
     *text, pair = optimizer.one_call(shown, call)
     chart = pair.left[0]
     assert [(trace.x[0], trace.y[0]) for trace in chart.data] == [(9, 70), (5, 30), (7, 40), (8, 50)]

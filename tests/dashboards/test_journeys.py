@@ -240,6 +240,7 @@ def test_the_chosen_run_stays_chosen_across_pages_and_a_reload(page, visit, work
     expect(page.locator(".lt-beside").first).to_have_text("edd: 8")
     select(page, "Run", "edd")
     expect(page.locator(".lt-beside").first).to_have_text("fifo: 8")
+    expect(page.locator(".legendtext").first).to_have_text("edd")
     go_to(page, "Optimizer")
     page.reload()
     expect(page.get_by_text("edd made 3 plans")).to_be_visible()
