@@ -14,7 +14,7 @@ from optimizer.snapshot import Snapshot
 
 SOLVE_SECONDS, PLAN_SECONDS = 60, 25
 MOST_SLOTS = 60
-MOST_LOADS = 4000  # Variables for the samples of a stage on a machine at a time point.
+MOST_LOADS = 1200  # Variables for the samples of a stage on a machine at a time point.
 
 
 @dataclass(frozen=True)

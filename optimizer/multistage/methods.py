@@ -93,9 +93,9 @@ class Insertion:
         for index, (group, new) in enumerate(steps):
             if new:
                 sequences = _insert_in_time(shop, sequences, group, deadline)
-            # Twice an even share, since most solves end early. The paper too favours the construction.
+            # More than an even share, since most solves end early. The paper too favours the construction.
             if (left := deadline - monotonic()) > 0:
-                until = monotonic() + left * min(1, 2 / (len(steps) - index))
+                until = monotonic() + left * min(1, (4 if new else 2) / (len(steps) - index))
                 placed = place(shop, self.model if new else "sv", sequences, group, solver, until)
                 sequences, proved = placed.sequences, proved + placed.proved
             unsolved += new and (left <= 0 or not (placed.solved or placed.proved))

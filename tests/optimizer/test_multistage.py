@@ -13,9 +13,13 @@ from optimizer.multistage.shop import Shop
 from optimizer.plant import Task, Unit
 from optimizer.registry import solve
 from optimizer.snapshot import Downtime, Snapshot
+from optimizer.solvers.compiled import solve_model
 from optimizer.solvers.solver import Solver
+from scenarios.scenario import Scenario
+from scenarios.solving import find
 from tests.plants import make_plant
 from tests.shops import SOLVERS, brute_force, case, random_shop, score, shortest
+from twin.lab import Lab
 
 
 def one_machine(tasks, changeovers=None, capacity=1, calendar=None):
@@ -37,8 +41,6 @@ def test_full_models_agree_with_brute_force(seed, model, solver):
 @pytest.mark.parametrize("seed", range(6))
 def test_each_model_alone_has_the_true_optimum(seed, model):
     """Without the greedy start, which could hide a model that cuts the optimum off."""
-    from optimizer.solvers.compiled import solve_model
-
     snapshot = random_shop(seed, triangle=model == "sv")
     snapshot = replace(
         snapshot, tasks={name: replace(task, due=None) for name, task in snapshot.tasks.items()}
@@ -153,3 +155,11 @@ def test_samples_on_machines_of_capacity_one_flow_one_by_one(method):
     plant = make_plant([Unit("A", 1, 1, 10), Unit("B", 2, 1, 25)], {"R": ["A", "B"]})
     assert shortest(Snapshot.of_tasks(plant, [Task("t", "R", 3)]), method).record.objective == 60
     assert shortest(Snapshot.of_tasks(plant, []), method).batches == ()
+
+
+@pytest.mark.parametrize("method", ["full", "insertion", "search"])
+def test_the_command_lists_late_orders_and_amounts(method):
+    plant = make_plant([Unit("M", 1, 1, 10)], {"R": ["M"]})
+    tasks = (Task("a", "R", 1, due=10), Task("b", "R", 1, due=14, weight=0.5), Task("c", "R", 1))
+    solution = find(Scenario("late", Lab(plant, tasks)), Goal("makespan"), method, None, Resources("highs"))
+    assert [(late["task"], late["minutes_late"]) for late in solution.summary["late"]] == [("b", 6)]
