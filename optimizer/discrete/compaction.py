@@ -16,11 +16,16 @@ from optimizer.snapshot import Lot, Snapshot
 
 
 def pull_earlier(
-    snapshot: Snapshot, batches: Iterable[Batch], supply: Iterable[Lot], grid: Grid | None = None
+    snapshot: Snapshot,
+    batches: Iterable[Batch],
+    supply: Iterable[Lot],
+    grid: Grid | None = None,
+    only_last: bool = False,
 ) -> list[Batch]:
     """Start each batch as soon as its samples and its machine allow.
 
     With a `grid`, batches stay on it and those that outlast the horizon still do, so f1 and f2 are unchanged.
+    `only_last` moves just those.
     """
     arrivals: dict[tuple[str, int], list[tuple[float, int]]] = defaultdict(list)
     for task, step, samples, ready in supply:
@@ -37,7 +42,7 @@ def pull_earlier(
         if grid and runs_on(snapshot, batch.end):
             start = max(start, snapshot.until + 2 * EPS - minutes)
         start = _first_fit(snapshot, batch.unit, start, minutes, state.blocked, grid)
-        if start < batch.start:
+        if start < batch.start and (not only_last or runs_on(snapshot, batch.end)):
             batch = batch._replace(start=start, end=start + minutes)
         free[batch.unit, batch.machine] = batch.end
         for task, step, samples in batch.loads:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from time import monotonic
 
+from optimizer.discrete.aims import Aim
 from optimizer.discrete.compaction import fill, pull_earlier
 from optimizer.discrete.dynamic import next_grid, with_points
 from optimizer.discrete.grid import Grid, make_grid
@@ -12,7 +13,7 @@ from optimizer.discrete.objectives import Lateness, Throughput
 from optimizer.discrete.options import Options
 from optimizer.discrete.points import Point, Space
 from optimizer.discrete.pools import make_pools
-from optimizer.discrete.search import Aim, Effort, Search
+from optimizer.discrete.search import Effort, Search
 from optimizer.discrete.timetable import Shares, flow_of
 from optimizer.discrete.tradeoff import MARKS, MAX_F1, Marks, Steps
 from optimizer.schedule import Batch, Schedule, SolveRecord
@@ -22,6 +23,7 @@ from optimizer.solvers.solver import Solver
 DEFAULT_GAP = 0.005
 TINY_COLUMNS = 200
 TINY_EFFORT = Effort(0, 2000)
+ROUND_EFFORT = Effort(0.02, quick=True)  # A dynamic grid gains more from another round than from a proof.
 MAX_ITERATIONS = 20
 LEAST_SECONDS = 1  # A solver needs part of this just to start.
 
@@ -132,7 +134,8 @@ class Horizon:
                     raise
                 break
             before = aim.best(search.points[-1:])
-            search.effort = replace(search.effort, quick=True)
+            if search.effort is not TINY_EFFORT:
+                search.effort = ROUND_EFFORT
             best = search.solve(aim, min(stop_at, self.finish_by))
             carried = _Carried(search.space.pooled(best), best.shares, best.by_rule)
             others = [search.space.pooled(point) for point in search.leaders(aim)[1:]]

@@ -44,7 +44,7 @@ class Space:
         self._left = {key: column(variable) for key, variable in model.samples_left.items()}
         self._present = {key: column(variable) for key, variable in model.task_left.items()}
         self._balances = {
-            queue: [(column(waiting), *rest) for waiting, *rest in balances]
+            queue: [(column(waiting), supply, into, out) for waiting, supply, into, out in balances]
             for queue, balances in model.balances.items()
         }
         self.counts = np.zeros(len(self.f1), bool)  # The columns that count samples.
@@ -78,15 +78,16 @@ class Space:
         f1, f2 = float((self.f1 * values).sum()), float((self.f2 * values).sum()) + self.f2_offset
         return Point(f1, f2, flow, shares, values, by_rule)
 
-    def pooled(self, point: Point) -> list[Batch]:
+    def pooled(self, point: Point, only_last: bool = False) -> list[Batch]:
         """Among the schedules that have the point's f1 and f2, one that starts batches early."""
         network = self.network
         batches = pooled_batches(network, point.flow)
-        return pull_earlier(network.snapshot, batches, pooled_supply(network.pools), network.grid)
+        return pull_earlier(network.snapshot, batches, pooled_supply(network.pools), network.grid, only_last)
 
     def batches(self, point: Point) -> list[Batch]:
-        network = self.network
-        return name_tasks(network.snapshot, network.pools, self.pooled(point), self.lateness, point.shares)
+        """The point's own times, but for the batches that the model holds back to the last point."""
+        network, batches = self.network, self.pooled(point, only_last=True)
+        return name_tasks(network.snapshot, network.pools, batches, self.lateness, point.shares)
 
     def _share_out(self, flow: Flow, waiting: dict[Queue, int]) -> Shares:
         if self.lateness is None:

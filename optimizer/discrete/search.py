@@ -1,75 +1,23 @@
 """Solves a horizon's model for one aim after another, and keeps every plan found on the way."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from time import monotonic
 
 import numpy as np
 
+from optimizer.discrete.aims import NOISE, ROUNDING, Aim, Proof
 from optimizer.discrete.points import Point, Space
 from optimizer.discrete.rounding import Flow, dispatch
 from optimizer.solvers.program import Program, Result, Vector
 from optimizer.solvers.solver import Solver
 
-NOISE = 1e-9
-ROUNDING = 1e-7
 EAGERNESS = (0.5, 0.3, 0.1, 0.001, 0.7, 0.4, 0.2, 0.6)
 REPAIR_NODES = 50
 LEADERS = 3
 CLOSE_DISTANCE = 0.05
 LARGE_MOVES = 3500
 FINE_POINTS = 50
-
-
-@dataclass(frozen=True)
-class Aim:
-    """Minimise `w2 * f2 - w1 * f1` among the plans with f1 >= `least_f1` and f2 <= `most_f2`."""
-
-    w1: float = 0
-    w2: float = 0
-    least_f1: float = -math.inf
-    most_f2: float = math.inf
-    breaks_tie: bool = False
-
-    def cost(self, point: Point) -> float:
-        return self.w2 * point.f2 - self.w1 * point.f1
-
-    def size(self, point: Point) -> float:
-        """What a gap is a share of. The cost will not do, as its two parts may cancel."""
-        return self.w2 * point.f2 + self.w1 * point.f1
-
-    def best(self, points: Iterable[Point]) -> Point:
-        """Ties go to the higher f1, the lower f2, and then a solver's plan."""
-        allowed = [
-            point
-            for point in points
-            if point.f1 * (1 + NOISE) >= self.least_f1 and point.f2 * (1 - NOISE) <= self.most_f2
-        ]
-        least = min(map(self.cost, allowed))
-        tied = [point for point in allowed if self.cost(point) <= least + NOISE * self.size(point)]
-        highest = max(point.f1 for point in tied)
-        return min((p for p in tied if p.f1 * (1 + NOISE) >= highest), key=lambda p: (p.f2, p.by_rule))
-
-
-@dataclass(frozen=True)
-class Proof:
-    """No plan that the aim allows costs less than `bound`."""
-
-    aim: Aim
-    bound: float | None
-
-    def excess(self, points: list[Point]) -> float | None:
-        """How much less than the best of `points` a plan might cost."""
-        if self.bound is None:
-            return None
-        point = self.aim.best(points)
-        excess = self.aim.cost(point) - self.bound
-        return 0 if excess <= ROUNDING * (self.aim.size(point) or 1) else excess
-
-    def gap(self, points: list[Point]) -> float | None:
-        excess = self.excess(points)
-        return excess / (self.aim.size(self.aim.best(points)) or excess) if excess else excess
 
 
 @dataclass(frozen=True)
@@ -93,36 +41,19 @@ class Search:
 
     def solve(self, aim: Aim, deadline: float) -> Point:
         """Round the relaxation, and branch only if its bound does not prove that good enough."""
-        program, scale = self._program(aim)
         self.proofs.append(Proof(aim, self._inherited_bound(aim)))
+        program = self._program(aim)
         confined = self.effort.quick and aim.breaks_tie and aim.w1 > 0
         if confined:
             program = self._confined(program, aim.best(self.points))
-
-        def run(attempt: Program, until: float) -> Result:
-            best = aim.best(self.points)
-            slack = max(1e-7, self._tolerance(aim, best) * scale)
-            result = self.solver.solve(
-                attempt, until, 0, best.values, self.effort.nodes, absolute_gap=slack, quick=self.effort.quick
-            )
-            if not confined:
-                self._raise_bound(result, scale)
-            is_new = result.values is not None and not np.array_equal(result.values, best.values)
-            return result if is_new else replace(result, values=None)
-
-        relaxation = run(program.relaxed(), deadline)
-        if relaxation.status == "optimal" and relaxation.values is not None:
+        relaxation = self._run(program.relaxed(), deadline, bounds=not confined)
+        if relaxation.values is not None:
             self._round(relaxation.values, deadline)
             if self.effort.quick and len(self.space.started) > LARGE_MOVES:
-                program, confined = self._thinned(program, relaxation.values), True
-        if not self._is_proved():
-            # Whole machines nearly always lead to whole samples, and the bound holds either way.
-            loose = replace(program, integer=program.integer & ~self.space.counts)
-            result = run(loose, deadline - 0.1 * (deadline - monotonic()))
-            if result.values is not None and not self._accept(result.values):
-                self._repair(program, result.values, deadline)
-                if not self._is_proved() and result.status == "optimal" and not self.effort.quick:
-                    self._accept(run(program, deadline).values)
+                self._branch(self._thinned(program, relaxation.values), deadline, bounds=False)
+                if not aim.best(self.points).by_rule:
+                    return aim.best(self.points)
+        self._branch(program, deadline, bounds=not confined)
         return aim.best(self.points)
 
     def leaders(self, aim: Aim) -> list[Point]:
@@ -130,11 +61,40 @@ class Search:
         by_cost = {aim.cost(point): point for point in self.points if point.f1}
         return [by_cost[cost] for cost in sorted(by_cost)[:LEADERS]]
 
-    def _program(self, aim: Aim) -> tuple[Program, float]:
+    def _branch(self, program: Program, deadline: float, bounds: bool) -> None:
+        """Whole machines nearly always lead to whole samples, and the bound holds either way."""
+        if self._is_proved():
+            return
+        loose = replace(program, integer=program.integer & ~self.space.counts)
+        result = self._run(loose, deadline - 0.1 * (deadline - monotonic()), bounds)
+        if result.values is not None and not self._accept(result.values):
+            self._repair(program, result.values, deadline)
+            if not self._is_proved() and result.status == "optimal" and not self.effort.quick:
+                self._accept(self._run(program, deadline, bounds).values)
+
+    def _run(self, program: Program, deadline: float, bounds: bool) -> Result:
+        """Solve from the best point. Has values only if they are new. A narrowed program `bounds` nothing."""
+        proof, effort = self.proofs[-1], self.effort
+        best, scale = proof.aim.best(self.points), self._scale(proof.aim)
+        slack = max(1e-7, self._tolerance(proof.aim, best) * scale)
+        result = self.solver.solve(program, deadline, 0, best.values, effort.nodes, slack, effort.quick)
+        if (
+            bounds
+            and result.bound is not None
+            and (proof.bound is None or result.bound / scale > proof.bound)
+        ):
+            self.proofs[-1] = replace(proof, bound=result.bound / scale)
+        is_new = result.values is not None and not np.array_equal(result.values, best.values)
+        return result if is_new else replace(result, values=None)
+
+    def _scale(self, aim: Aim) -> float:
+        return 1000 / _largest(aim.w2 * self.space.f2 - aim.w1 * self.space.f1)
+
+    def _program(self, aim: Aim) -> Program:
         """Costs and the added row are scaled to suit the solvers' absolute tolerances."""
         space = self.space
         cost = aim.w2 * space.f2 - aim.w1 * space.f1
-        scale = 1000 / _largest(cost)
+        scale = self._scale(aim)
         program = replace(space.program, cost=scale * cost, offset=scale * aim.w2 * space.f2_offset)
         if aim.least_f1 > 0:
             least = aim.least_f1 * (1 - NOISE)
@@ -143,7 +103,7 @@ class Search:
             most = aim.most_f2 * (1 + NOISE) - space.f2_offset
             unit = _largest(space.f2) / 1000
             program = program.with_row(space.f2 / unit, upper=most / unit)
-        return program, scale
+        return program
 
     def _confined(self, program: Program, point: Point) -> Program:
         """Hold each task to the steps at which it ends in `point`."""
@@ -166,11 +126,6 @@ class Search:
         """A 1-norm distance is at most 1 and far below its size, so the gap alone would say too little."""
         tolerance = self.effort.gap * aim.size(point)
         return min(tolerance, CLOSE_DISTANCE) if aim.w1 and aim.w2 and self.effort.quick else tolerance
-
-    def _raise_bound(self, result: Result, scale: float) -> None:
-        proof = self.proofs[-1]
-        if result.bound is not None and (proof.bound is None or result.bound / scale > proof.bound):
-            self.proofs[-1] = replace(proof, bound=result.bound / scale)
 
     def _is_proved(self) -> bool:
         aim, bound = self.proofs[-1].aim, self.proofs[-1].bound

@@ -7,8 +7,8 @@ beats an earlier one, which can happen when solves stop early, is taken into acc
 from collections.abc import Generator
 from typing import Literal
 
+from optimizer.discrete.aims import NOISE, Aim
 from optimizer.discrete.points import Point
-from optimizer.discrete.search import NOISE, Aim
 
 Direction = Literal["inc", "dec"]
 Marks = dict[str, float | None]
