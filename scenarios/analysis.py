@@ -45,6 +45,8 @@ class Analysis:
     def totals(self) -> pd.DataFrame:
         """Each unit over the days before any drain, the busiest first, with its share of all `waiting`."""
         totals = unit_totals(self.units[self.units["day"] <= self.run.trace.days])
+        if not self.simulated:  # A schedule ends with its last batch, not at midnight.
+            totals["use"] *= totals["unit"].map(self._days_over_schedule)
         waited = (totals["wait_minutes"] * totals["samples"]).fillna(0)
         return totals.assign(waiting=waited / (waited.sum() or 1))
 
@@ -67,6 +69,13 @@ class Analysis:
     def finished(self) -> pd.DataFrame:
         """The `orders` that count in AMS."""
         return self.orders[self.orders["last_start"] <= self.run.trace.days * DAY + EPS]
+
+    def _days_over_schedule(self, unit: str) -> float:
+        calendar, trace = self.plant.calendar_of(unit), self.run.trace
+        days, schedule = (
+            sum(b - a for a, b in calendar.windows(0, end)) for end in (trace.days * DAY, trace.end)
+        )
+        return days / schedule if schedule else 1
 
     def names(self, other: "Analysis | None") -> list[str]:
         """What tells this run from another: their policies if those differ, or else their folders."""

@@ -115,6 +115,12 @@ def test_a_report_gives_the_answer_and_keeps_names_as_text(tmp_path, make, answe
     assert OVEN not in page
 
 
+def test_a_schedules_load_counts_only_until_its_end(tmp_path):
+    plant = make_plant([Unit("A", 1, 1, 60), Unit("B", 1, 1, 20)], {"R": ["A", "B"]})
+    solve(Scenario("lab", Lab(plant, (Task("T", "R", 1),))), "makespan", method="full", out=tmp_path / "plan")
+    assert Analysis.open(tmp_path / "plan").totals["use"].tolist() == pytest.approx([0.75, 0.25])
+
+
 def test_a_report_replaces_only_a_report_and_only_when_told(tmp_path):
     run(tiny_lab(), "fifo", out=tmp_path / "run")
     written = write_report(tmp_path / "run")
