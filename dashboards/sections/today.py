@@ -6,7 +6,7 @@ from dashboards.markup import Card, cards, heading, lead, machine, note, notice,
 from dashboards.sections.blocks import Block
 from scenarios.live.outlook import AT_RISK_BELOW, Forecast, OrderForecast
 from scenarios.live.state import machine_name
-from scenarios.live.views import Job, MachineStatus, Status, WorkList, changes_summary, loads_text
+from scenarios.live.views import Job, MachineStatus, Status, WorkList, after_text, changes_summary, loads_text
 from scenarios.wording import count, share, span
 
 _LISTED_RISKS = 12
@@ -68,7 +68,7 @@ def machine_line(each: MachineStatus, status: Status) -> str:
         )
     if job := each.next:
         setup = f", after a changeover of {span(job.changeover_minutes)}" if job.changeover_minutes else ""
-        needs = f" (needs {', '.join(job.after[:4])})" if job.after else ""
+        needs = f" (needs {after_text(job.after)})" if job.after else ""
         verb = "Load" if can_load(each) else "Next is"
         lines.append(f"{verb} {job.id} at {_time(job.start, status)}{setup}{needs}: {_loads(job)}")
     state = "ready" if can_load(each) else "waiting" if each.status == "idle" and each.next else each.status

@@ -11,7 +11,7 @@ from typing import Any
 
 from optimizer.errors import require
 from scenarios.live.state import machine_name
-from scenarios.live.views import Job, WorkList, changes_summary
+from scenarios.live.views import Job, WorkList, after_text, changes_summary
 from scenarios.tables.writing import csv_bytes, write_workbook
 from scenarios.wording import count, span
 
@@ -127,7 +127,7 @@ def clock_time(when: datetime, work: WorkList) -> str:
 
 def remarks(work: WorkList, job: Job) -> str:
     words = [f"changeover of {span(job.changeover_minutes)} first"] if job.changeover_minutes else []
-    words += [f"after {', '.join(job.after)}"] if job.after else []
+    words += [f"after {after_text(job.after)}"] if job.after else []
     words += ["pinned"] if job.pinned else []
     return "; ".join(words + [change.kind for change in work.changes if change.batch == job.id])
 

@@ -144,6 +144,11 @@ def work_list(state: State, now: float, outdated: str, unit: str | None = None) 
     return WorkList(*heading, *times, tuple(jobs), tuple(changes), tuple(plan.data["notes"]), outdated)
 
 
+def after_text(batches: tuple[str, ...]) -> str:
+    """A large batch may draw on dozens of small ones."""
+    return ", ".join(batches) if len(batches) <= 3 else f"{batches[-1]} and {len(batches) - 1} others"
+
+
 def loads_text(loads: tuple[Portion, ...]) -> str:
     return ", ".join(f"{load.samples} of {load.order}" for load in loads)
 
