@@ -86,8 +86,10 @@ def shortest_makespan(
     deadline = monotonic() + seconds
     floor = lay_out(snapshot, snapshot.now + FARTHEST)
     search = Search(snapshot, floor, aim_for(snapshot, floor, makespan=True), seed)
+    search.improve(1, math.inf)  # May compile the search, which must not leave it without any time.
+    deadline = max(deadline, monotonic() + min(1, seconds / 4))
     if evaluations is not None:
-        search.improve(evaluations, deadline)
+        search.improve(evaluations - 1, deadline)
     length, fruitless = 200 + 20 * len(floor.ops), 0
     while evaluations is None and fruitless < 6 and not search.cut:
         before = search.best_cost
