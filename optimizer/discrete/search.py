@@ -16,6 +16,7 @@ EAGERNESS = (0.5, 0.3, 0.1, 0.001, 0.7, 0.4, 0.2, 0.6)
 REPAIR_NODES = 50
 LEADERS = 3
 CLOSE_DISTANCE = 0.05
+CLOSE_F2 = 0.2
 LARGE_MOVES = 3500
 FINE_POINTS = 50
 
@@ -123,9 +124,11 @@ class Search:
         return next((proof.bound for proof in self.proofs if proof.aim == Aim(aim.w1, aim.w2)), None)
 
     def _tolerance(self, aim: Aim, point: Point) -> float:
-        """A 1-norm distance is at most 1 and far below its size, so the gap alone would say too little."""
+        """The front can be narrower than the gap, so quick solves that place a point on it aim closer."""
         tolerance = self.effort.gap * aim.size(point)
-        return min(tolerance, CLOSE_DISTANCE) if aim.w1 and aim.w2 and self.effort.quick else tolerance
+        if not self.effort.quick or not aim.w2 or aim.breaks_tie:
+            return tolerance
+        return min(tolerance, CLOSE_DISTANCE) if aim.w1 else tolerance * CLOSE_F2
 
     def _is_proved(self) -> bool:
         aim, bound = self.proofs[-1].aim, self.proofs[-1].bound
