@@ -76,7 +76,17 @@ def main() -> None:
         months(options.policy or ["1nm-eps"], solvers, 1 if options.quick else 30),
     )
     print_markdown(
-        ["Solver", "Day", "Open tasks", "Process, s", "Planning, s", "Peak MB", "Gap", "Status", "Fallback"],
+        [
+            "Solver",
+            "Day",
+            "Open tasks",
+            "With FIFO days, s",
+            "Planning, s",
+            "Peak MB",
+            "Gap",
+            "Status",
+            "Fallback",
+        ],
         large_days(solvers, 1 if options.quick else 15),
     )
 
