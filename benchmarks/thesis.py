@@ -25,11 +25,13 @@ PUBLISHED = {
 }
 
 
-def rows(policies: list[str], days: int, solver: str) -> Iterator[list[str]]:
+def rows(policies: list[str], options: argparse.Namespace) -> Iterator[list[str]]:
+    settings = ["--days", 2 if options.quick else 15, "--solver", options.solver]
+    settings += ["--budget", options.budget] if options.budget else []
     for policy in policies:
         cells = [f"`{policy}`"]
         for case, published in zip(CASES, PUBLISHED[policy], strict=True):
-            run = labtwin("run", case, "--policy", policy, "--days", days, "--solver", solver, "--json")
+            run = labtwin("run", case, "--policy", policy, *settings, "--json")
             s = run.json
             cut = f", {s['solves_cut']} cut" if s["solves_cut"] else ""
             cells += [published, f"{s['ttp']} / {s['ams_minutes'] or 0:,.0f}", f"{run.seconds:.0f} s{cut}"]
@@ -40,8 +42,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--solver", default="highs")
-    parser.add_argument("--only", default="", help="Run only the policies that start with this.")
+    parser.add_argument("--budget", type=float)
+    parser.add_argument("--only", nargs="+", default=[""], help="Only the policies that start with these.")
     options = parser.parse_args()
-    chosen = [policy for policy in PUBLISHED if policy.startswith(options.only)]
+    chosen = [policy for policy in PUBLISHED if policy.startswith(tuple(options.only))]
     header = ["Policy", *(f"{title}, case {n}" for n in (1, 2) for title in ("Thesis", "labtwin", "Time"))]
-    print_markdown(header, rows(chosen, 2 if options.quick else 15, options.solver))
+    print_markdown(header, rows(chosen, options))

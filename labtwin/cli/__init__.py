@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import atexit
+import gc
 import sys
 from io import TextIOWrapper
 from typing import Annotated
@@ -39,6 +41,7 @@ def _options(
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # Spares the last collection, a fifth of a short command's time.
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names may not fit the terminal's encoding.
     try:

@@ -27,6 +27,12 @@ def test_fifo_gives_the_figures_of_an_independent_prototype(case, ttp, ams, drai
     assert drained is None or round(summary["drained_ams_minutes"]) == drained
 
 
+def test_max_f1_lands_near_the_thesis():
+    summary = labtwin.run("semiconductor-1", "max-f1:f1=1", solver="highs").summary
+    assert 78 <= summary["ttp"] <= 85
+    assert summary["ams_minutes"] == pytest.approx(4740, rel=0.1)
+
+
 def test_lookahead_is_the_default_and_beats_the_published_schedules():
     summary = labtwin.run("semiconductor-1").summary
     assert summary["policy"] == "lookahead"
