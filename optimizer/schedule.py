@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Load(NamedTuple):
@@ -58,9 +58,10 @@ class Schedule:
 
     The times of a `timetable` are commitments: no batch starts early, and those at the horizon's last
     instant start even if the next horizon begins then. Otherwise times are estimates and only the order
-    on each machine binds.
+    on each machine binds. A `memo` (plain JSON values) comes back in the snapshot of a replan.
     """
 
     batches: tuple[Batch, ...]
     record: SolveRecord = field(default_factory=SolveRecord)
     timetable: bool = True
+    memo: Mapping[str, Any] | None = None

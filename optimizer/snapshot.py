@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from optimizer.calendar import EPS, Window
 from optimizer.errors import InputError
@@ -46,7 +46,8 @@ class Snapshot:
     `tasks` holds the open tasks in table order. `running` batches carry their expected ends. `pinned`
     batches have not started but must stay put; their samples are still counted in `waiting` or `running`.
     `families` says what each (unit, machine) is set up for. Policies mostly need only `supply` and
-    `machines`, which fold all of that in.
+    `machines`, which fold all of that in. `memo` is that of the schedule in force, if it was made for
+    this horizon.
     """
 
     plant: Plant
@@ -58,6 +59,7 @@ class Snapshot:
     pinned: tuple[Batch, ...] = ()
     downtime: tuple[Downtime, ...] = ()
     families: Mapping[tuple[str, int], str] = field(default_factory=dict)
+    memo: Mapping[str, Any] | None = None
 
     @classmethod
     def of_tasks(

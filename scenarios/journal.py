@@ -18,12 +18,12 @@ class Journal:
 
     def __call__(self, snapshot: Snapshot) -> Schedule:
         if self._recorded:
-            batches, record, timetable = json.loads(self._recorded.popleft())
+            batches, record, *rest = json.loads(self._recorded.popleft())
             return Schedule(
                 tuple(Batch._make([*place, tuple(map(Load._make, loads))]) for *place, loads in batches),
                 SolveRecord(**record | {"notes": tuple(record["notes"])}),
-                timetable,
+                *rest,
             )
         schedule = plan(self._policy, snapshot)
-        self._append([schedule.batches, asdict(schedule.record), schedule.timetable])
+        self._append([schedule.batches, asdict(schedule.record), schedule.timetable, schedule.memo])
         return schedule

@@ -1,9 +1,10 @@
 """The simulated lab at work: its machines and samples, seen and steered through snapshots and plans."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from optimizer.calendar import DAY
 from optimizer.plant import Task
@@ -51,7 +52,7 @@ class Shopfloor:
                     clock.process(disruptions.outages(clock, machine, outage, notify))
         clock.process(self._arrive(tasks))
 
-    def snapshot(self, until: float) -> Snapshot:
+    def snapshot(self, until: float, memo: Mapping[str, Any] | None) -> Snapshot:
         now, lab = self._clock.minutes, self._lab
         running, families = [], {}
         # Far enough for a look-ahead, and for the longest batch that starts in this horizon.
@@ -77,6 +78,7 @@ class Shopfloor:
             self._pinned,
             tuple(downtime),
             families,
+            memo,
         )
 
     def adopt_plan(self, schedule: Schedule, reason: str) -> None:

@@ -116,9 +116,10 @@ class _Planner:
 
     def _plan_horizon(self, start: float, until: float) -> Process:
         clock, every = self._clock, self._lab.execution.replan_every
-        reason = "horizon"
+        reason, memo = "horizon", None
         while True:
-            schedule = plan(self._policy, self.floor.snapshot(until))
+            schedule = plan(self._policy, self.floor.snapshot(until, memo))
+            memo = schedule.memo
             self.floor.adopt_plan(schedule, reason)
             self._timetable_until = until if schedule.timetable else -math.inf
             due = start + every * ((clock.minutes - start + EPS) // every + 1) if every else math.inf

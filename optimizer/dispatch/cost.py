@@ -15,12 +15,17 @@ TASK = record("first_op last_op", "weight sample_weight arrival due patience com
 PRIORITY_FACTOR = 4  # Each level of priority multiplies a task's weight by this.
 LATENESS = 4  # A minute past the due date costs this many minutes more.
 LATE = 240  # Missing the date at all costs this many minutes.
+CHANGE = 30  # Moving an op of the plan in force costs this many minutes.
 
 
 class Aim(NamedTuple):
-    """`tasks` are in the order of `open_tasks`. With `makespan`, only due dates and the last end count."""
+    """`tasks` are in the order of `open_tasks`. With `makespan`, only due dates and the last end count.
+
+    `promised` holds the summed start times of each op in the plan in force, or NaN if it is not in it.
+    """
 
     tasks: Records
+    promised: Records
     makespan: bool
 
 
@@ -46,7 +51,7 @@ def aim_for(snapshot: Snapshot, floor: Floor, throughput: float = 0, makespan: b
         due = math.inf if task.due is None else task.due
         patience = 3 * DAY + 2 * work[task.route]
         rows.append((before + 1, last, *weights, task.arrival, due, patience, committed.get(task.name, 0)))
-    return Aim(np.array(rows, TASK), makespan)
+    return Aim(np.array(rows, TASK), np.full(len(floor.ops), np.nan), makespan)
 
 
 @compiled
@@ -70,4 +75,6 @@ def cost(floor: Floor, aim: Aim, log: Log) -> tuple[int, float]:
         weight = task.weight + task.sample_weight * floor.ops[task.last_op].samples
         total += task.weight * turnaround + task.sample_weight * outcome.sample_days * DAY
         total += weight * (ageing + LATENESS * late + LATE * (late > 0))
+    for op in range(len(aim.promised)):
+        total += CHANGE * (abs(log.outcomes[op].sample_starts - aim.promised[op]) > EPS)
     return stranded, total + last_end

@@ -40,7 +40,7 @@ CHOICE = record("way", "key hold")
 
 BATCH = record("machine first_load end_load earlier samples", "changeover start end ready")
 LOAD = record("op samples")
-OUTCOME = record("batch part_batch unstarted", "ready end sample_days")
+OUTCOME = record("batch part_batch unstarted", "ready end sample_starts sample_days")
 
 
 class Floor(NamedTuple):

@@ -17,6 +17,7 @@ from optimizer.dispatch.floor import (
     open_tasks,
     read_batches,
 )
+from optimizer.dispatch.memo import read_memo, write_memo
 from optimizer.dispatch.moves import move, uniform
 from optimizer.dispatch.playout import play
 from optimizer.dispatch.rules import FARTHEST, RULES, task_order
@@ -26,20 +27,26 @@ from optimizer.snapshot import Snapshot
 
 HEAT = 0.03  # The first temperature, as a share of the mean time that a task still has to stay.
 WORK_PER_CLOCK_CHECK = 250_000
+IN_FORCE = "plan in force"
 
 
 class Search:
-    """Starts from the best rule and keeps the best play-out it has seen. `work` is the size of one."""
+    """Starts from the best rule, or the plan in force, and keeps the best play-out. `work` is one's size."""
 
-    def __init__(self, snapshot: Snapshot, floor: Floor, aim: Aim, seed: int = 0) -> None:
+    def __init__(
+        self, snapshot: Snapshot, floor: Floor, aim: Aim, seed: int = 0, memo: list | None = None
+    ) -> None:
         self._snapshot, self._floor, self._aim = snapshot, floor, aim
         self._log, self._spare = empty_log(floor), empty_log(floor)
         self._random = np.array([(seed * 2 + 1) * 0x9E3779B97F4A7C15 % 2**64], np.uint64)
         starts = {rule.name: choices_for(floor, task_order(snapshot, rule.key(snapshot))) for rule in RULES}
+        if memo is not None:
+            starts = {IN_FORCE: self._promise(*read_memo(snapshot, floor, memo, starts["fifo"]))} | starts
         costs = {name: self._evaluate(choices) for name, choices in starts.items()}
-        self.rule = min(costs, key=costs.__getitem__)
-        self._best = starts[self.rule]
-        self.rule_cost = self.best_cost = self._evaluate(self._best)
+        self.rule_cost = min(costs[rule.name] for rule in RULES)
+        self.start = min(costs, key=costs.__getitem__)
+        self._best = starts[self.start]
+        self.best_cost = self._evaluate(self._best)
         self.work = int(self._log.size.sum()) + len(floor.ops)
         stays = (self._log.outcomes["end"][aim.tasks["last_op"]] - floor.now).clip(0)
         self._heat = HEAT * float(stays.mean()) if len(stays) else 0.0
@@ -65,11 +72,22 @@ class Search:
         self._evaluate(self._best)
         return Schedule(read_batches(self._snapshot, self._floor, self._log, until), record, timetable=False)
 
+    def memo(self) -> list:
+        return write_memo(self._snapshot, self._floor, self._best)
+
     def stranded(self) -> tuple[str, int]:
         """The first task and step that the best play-out leaves undone."""
         self._evaluate(self._best)
         op = self._floor.ops[np.flatnonzero(self._log.outcomes["unstarted"])[0]]
         return open_tasks(self._snapshot)[op["task"]], int(op["step"])
+
+    def _promise(self, choices: Records, known: Records) -> Records:
+        """From now on it costs to move what these choices do within the horizon."""
+        self._evaluate(choices)
+        outcomes = self._log.outcomes
+        today = known & (outcomes["sample_starts"] <= self._snapshot.until * self._floor.ops["samples"])
+        self._aim.promised[today] = outcomes["sample_starts"][today]
+        return choices
 
     def _evaluate(self, choices: Records) -> tuple[int, float]:
         play(self._floor, choices, math.inf, self._log)

@@ -1,13 +1,14 @@
 """Our own policy: play the known work to its end, and search for the play-out that costs least."""
 
 import math
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, replace
 from time import monotonic
 
 from optimizer.calendar import DAY, EPS
 from optimizer.dispatch.cost import aim_for
 from optimizer.dispatch.floor import lay_out
-from optimizer.dispatch.improve import Search
+from optimizer.dispatch.improve import IN_FORCE, Search
 from optimizer.dispatch.rules import FARTHEST
 from optimizer.errors import require
 from optimizer.goal import Resources
@@ -33,16 +34,25 @@ class Lookahead:
     def plan(self, snapshot: Snapshot, resources: Resources) -> Schedule:
         deadline = monotonic() + 0.9 * (resources.budget or math.inf)
         floor = lay_out(snapshot, min(snapshot.until + 120 * DAY, snapshot.now + FARTHEST))
-        search = Search(snapshot, floor, aim_for(snapshot, floor, self.throughput))
-        evaluations = self.evaluations
-        if evaluations is None:
-            evaluations = min(
-                MOST_EVALUATIONS, EVALUATIONS_PER_OP * len(floor.ops), MOST_WORK // (search.work + 1)
-            )
-            if snapshot.now % DAY != snapshot.plant.calendar.opening:
-                evaluations //= 4  # Replans come often, and decide only the rest of the day.
-        search.improve(evaluations, deadline)
-        details: dict[str, float | str] = {"evaluations": search.evaluations, "start_rule": search.rule}
+        memo = (snapshot.memo or {}).get("lookahead") or {}
+        search = Search(snapshot, floor, aim_for(snapshot, floor, self.throughput), memo=memo.get("choices"))
+        # Asked the same question again, it gives the same plan.
+        question = f"{self} {zlib.crc32(repr(_situation(snapshot)).encode())}"
+        unchanged = memo.get("question") == question and search.start == IN_FORCE
+        search.improve(0 if unchanged else self._effort(snapshot, len(floor.ops), search.work), deadline)
+        details: dict[str, float | str] = {"evaluations": search.evaluations, "started_from": search.start}
         details["rule_cost"] = search.rule_cost[1]
         record = SolveRecord("lookahead", objective=search.best_cost[1], cut=search.cut, details=details)
-        return search.schedule(snapshot.until + EPS / 2, record)
+        memo = {"choices": search.memo(), "question": question}
+        return replace(search.schedule(snapshot.until + EPS / 2, record), memo={"lookahead": memo})
+
+    def _effort(self, snapshot: Snapshot, ops: int, work: int) -> int:
+        if self.evaluations is not None:
+            return self.evaluations
+        evaluations = min(MOST_EVALUATIONS, EVALUATIONS_PER_OP * ops, MOST_WORK // (work + 1))
+        # Replans come often, and decide only the rest of the day.
+        return evaluations if snapshot.now % DAY == snapshot.plant.calendar.opening else evaluations // 4
+
+
+def _situation(snapshot: Snapshot) -> tuple:
+    return list(snapshot.tasks.values()), sorted(snapshot.supply), snapshot.machines

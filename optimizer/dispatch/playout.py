@@ -55,7 +55,7 @@ def _reset(floor: Floor, log: Log) -> None:
         outcome = log.outcomes[index]
         outcome.batch = outcome.part_batch = -1
         outcome.unstarted = floor.ops[index].samples
-        outcome.ready = outcome.end = outcome.sample_days = 0
+        outcome.ready = outcome.end = outcome.sample_starts = outcome.sample_days = 0
     for index in range(len(floor.modes)):
         floor.modes[index].unstarted = floor.modes[index].samples
         floor.modes[index].tried = 0
@@ -294,6 +294,7 @@ def _start(
         for other in range(op.first_way, op.first_way + op.ways):
             floor.modes[floor.ways[other].mode].unstarted -= load.samples
         outcome.unstarted -= load.samples
+        outcome.sample_starts += load.samples * start
         outcome.sample_days += load.samples * midnights
         outcome.batch, outcome.end = number, max(outcome.end, batch.end)
         if batch.samples < unit.capacity and outcome.part_batch < 0:

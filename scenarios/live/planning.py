@@ -59,7 +59,7 @@ def _try_plan(ledger: Ledger, now: float, state: State, policy: PolicyLike, reso
         notes += [f"The policy fell back on another plan: {record.fallback}"] if record.fallback else []
         batches = plans.lay_out(state, snapshot, schedule, given.pins, plans.unused_ids(events))
         data = {"policy": policy_name(policy), "built_in": is_built_in(policy), "batches": batches}
-        data |= {"start": snapshot.now, "until": snapshot.until, "notes": notes}
+        data |= {"start": snapshot.now, "until": snapshot.until, "notes": notes, "memo": schedule.memo}
         yield Event(now, "planned", data | {"status": record.status, "seconds": record.seconds})
 
     return bool(ledger.record_at(now, draft))

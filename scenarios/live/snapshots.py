@@ -73,7 +73,10 @@ def snapshot(state: State, now: float, start: float, until: float) -> Snapshot:
         if family and not (key in state.prepared and plant.changeover(key[0], family, family)):
             families[key] = family
     waiting = [Lot(*portion[:3], start) for portion, _ in state.waiting.values() if portion.order in tasks]
-    return Snapshot(plant, start, until, tasks, tuple(waiting), tuple(running), (), tuple(downtime), families)
+    memo = state.plans[-1].data["memo"] if state.plans and state.plans[-1].data["until"] == until else None
+    return Snapshot(
+        plant, start, until, tasks, tuple(waiting), tuple(running), (), tuple(downtime), families, memo
+    )
 
 
 def with_pins(state: State, bare: Snapshot) -> tuple[Snapshot, list[Planned], list[str]]:

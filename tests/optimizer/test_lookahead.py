@@ -1,4 +1,6 @@
+import json
 import random
+from dataclasses import replace
 from itertools import permutations
 
 import pytest
@@ -11,7 +13,9 @@ from optimizer.policy import plan
 from optimizer.registry import make_policy
 from optimizer.snapshot import Snapshot
 from optimizer.validator import validate
+from scenarios.catalog import load_scenario
 from tests.plants import make_plant, random_plant
+from twin.arrivals import arriving_tasks
 from twin.lab import Lab
 from twin.simulation import simulate
 
@@ -88,6 +92,25 @@ def test_it_starves_no_task_where_shortest_does():
         for policy in ("shortest", "lookahead")
     }
     assert completed == {"shortest": False, "lookahead": True}
+
+
+def test_a_replan_keeps_the_plan_in_force_unless_changing_it_pays():
+    plant = make_plant([Unit("A", 1, 1)], {str(minutes): [("A", minutes)] for minutes in (10, 95, 100)})
+    policy, old = make_policy("lookahead", Resources()), Task("old", "100", 1)
+    memo = plan(policy, Snapshot.of_tasks(plant, [old])).memo
+
+    def first(route, memo):
+        snapshot = replace(Snapshot.of_tasks(plant, [old, Task("new", route, 1)]), memo=memo)
+        return plan(policy, snapshot).batches[0].loads[0].task
+
+    assert [first("95", None), first("95", memo), first("10", memo)] == ["new", "old", "new"]
+
+
+def test_a_replan_with_nothing_new_changes_nothing():
+    lab, policy = load_scenario("analytical-lab").lab, make_policy("lookahead:evaluations=200", Resources())
+    morning = Snapshot.of_tasks(lab.plant, arriving_tasks(lab, 0, 1, 1), 960)
+    first = plan(policy, morning)
+    assert plan(policy, replace(morning, memo=json.loads(json.dumps(first.memo)))).batches == first.batches
 
 
 def test_a_spent_budget_still_gives_a_valid_schedule_and_says_so():
