@@ -1,5 +1,7 @@
 """Limits that lie well above real use, so that a slip of the keyboard is refused before it fills memory."""
 
+from numbers import Integral
+
 from optimizer.calendar import DAY
 from optimizer.errors import require
 from twin.lab import Lab
@@ -19,6 +21,7 @@ MAX_GENERATED_TASKS = 5_000_000  # Expected in one run.
 
 
 def check_days(days: int) -> None:
+    require(isinstance(days, Integral), f"The number of days must be a whole number, not {days!r}.")
     require(1 <= days <= MAX_DAYS, f"The number of days must be from 1 to {MAX_DAYS:,}, not {days:,}.")
 
 

@@ -1,6 +1,7 @@
 """OUT.partial: the finished parts of a job, one JSON value a line, kept until the job is saved."""
 
 import json
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -40,10 +41,12 @@ def partial_file(
             file.flush()
         try:
             yield lines, append
-        except BaseException:
+        except BaseException as error:
             if file.seek(0, 2) == len(header):
                 with suppress(OSError):
                     path.unlink()
+            elif isinstance(error, KeyboardInterrupt):
+                print("\nStopped. Repeat the same command to go on from here.", file=sys.stderr)
             raise
     path.unlink()
 

@@ -51,6 +51,7 @@ class _UsersPolicy:
 
 
 def _load(path: Path, name: str) -> Policy:
+    require(name, f"Name the policy's function too, as {path}:NAME.")
     require(path.is_file(), f"There is no policy file {path}. Give its path and function, as rules.py:mine.")
     # Left out of sys.modules, so that its functions are pickled whole rather than by name.
     module = ModuleType("__labtwin_policy__")

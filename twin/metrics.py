@@ -52,8 +52,9 @@ def summary(trace: Trace, plant: Plant, warmup_days: int = 0) -> dict[str, Any]:
     if trace.drained:
         # A mean over only the tasks that got through would flatter a policy that stalled.
         everyone = turnaround.iloc[:0] if turnaround.isna().any() else turnaround
+        emptied = trace.end if trace.stalled or not len(trace.tasks) else trace.tasks["completed"].max()
         figures |= {"drained_ams_minutes": everyone.mean(), "stalled": trace.stalled}
-        figures |= _percentiles(everyone.to_numpy(), "drained") | {"drained_day": round(trace.end / DAY)}
+        figures |= _percentiles(everyone.to_numpy(), "drained") | {"drained_day": math.ceil(emptied / DAY)}
     return {key: _plain(value) for key, value in figures.items()}
 
 

@@ -87,4 +87,4 @@ def solve(
     if json:
         print_json(solution.summary)
     else:
-        print_solution(solution.summary, out)
+        print_solution(solution.summary, solution.scenario.start, out)

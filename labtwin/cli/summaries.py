@@ -1,11 +1,12 @@
 """What `run` and `solve` print for a person."""
 
 import shlex
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labtwin.cli.output import print_table
-from scenarios.wording import count, share, span
+from scenarios.wording import count, moment, share, span
 
 if TYPE_CHECKING:
     from scenarios.runs import Run
@@ -50,7 +51,10 @@ def print_run(run: "Run", out: Path | None) -> None:
     _print_ending(s, out)
 
 
-def print_solution(s: dict[str, Any], out: Path | None) -> None:
+def print_solution(s: dict[str, Any], start: date | None, out: Path | None) -> None:
+    def when(minutes: float | None) -> str:
+        return moment(minutes, start) if start and minutes is not None else _number(minutes)
+
     print(f"{s['scenario']} by {s['method']}\n")
     solver = f" with {s['solver']} {s['solver_version']}" if s["solver"] else ""
     lines = {
@@ -65,8 +69,9 @@ def print_solution(s: dict[str, Any], out: Path | None) -> None:
     _print_lines(lines)
     if s["late"]:
         print(f"\n{count(len(s['late']), 'due date')} not met:")
-        columns = ("due", "completed", "minutes_late")
-        rows = [(late["task"], *(_number(late[key]) for key in columns)) for late in s["late"]]
+        rows = [
+            (t["task"], when(t["due"]), when(t["completed"]), _number(t["minutes_late"])) for t in s["late"]
+        ]
         print_table(["Task", "Due", "Completed", "Minutes late"], rows)
     _print_ending(s, out)
 
