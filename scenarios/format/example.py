@@ -9,6 +9,8 @@ from scenarios.format.export import Sheet, as_cell
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS, TABLES
 from scenarios.tables.cells import Cell
 
+_CLOSES = 17
+_FRIDAY = 4
 _NOTES = {
     SETTINGS: [
         "Start here, then put your own lab into the sheets units, routes and tasks. The others are optional.",
@@ -29,6 +31,7 @@ _NOTES = {
     "tasks": [
         "The orders that you know of, one in each row. The columns after arrival are optional.",
         "arrival and due: a date with a time, or minutes from the start of day 1.",
+        "A due date without a time means 23:59.",
         "step: where the samples wait, if not at step 1. priority: higher is more urgent; empty is 0.",
         "weight: how much the task counts for an optimizer; empty is 1.",
     ],
@@ -48,10 +51,15 @@ _NOTES = {
 }
 
 
-def write_example(path: Path, today: date | None = None) -> None:
-    """A workbook if `path` ends in .xlsx, else a folder. Day 1 is the Monday of this week."""
-    today = today or date.today()
-    settings, tables = _settings(today), _tables(today)
+def first_day(now: datetime) -> date:
+    """Today until the example lab closes, and then its next working day."""
+    return _working_day(now.date() + timedelta(now.hour >= _CLOSES), 1)
+
+
+def write_example(path: Path, start: date | None = None) -> None:
+    """A workbook if `path` ends in .xlsx, else a folder. `start` is day 1, a working day."""
+    start = start or first_day(datetime.now())
+    settings, tables = _settings(start), _tables(start)
     if storage.is_workbook(path):
         rows: list[list[Cell]] = [[name, as_cell(value), note] for name, (value, note) in settings.items()]
         with storage.new_file(path) as draft:
@@ -61,16 +69,16 @@ def write_example(path: Path, today: date | None = None) -> None:
         storage.save_folder(path, storage.settings_text(values, notes), tables, _NOTES)
 
 
-def _settings(today: date) -> dict[str, tuple[Any, str]]:
+def _settings(start: date) -> dict[str, tuple[Any, str]]:
     """Each setting's value and meaning. None leaves it at its default."""
     return {
         "format_version": (FORMAT_VERSION, "Leave this as it is."),
         "description": ("A small water and soil lab.", "Any text."),
         "days": (28, "How many days to simulate."),
-        "start": (_monday(today), "The date of day 1."),
+        "start": (start, "The date of day 1."),
         "timezone": (None, 'Such as "Europe/Berlin". Needed only for times with a UTC offset.'),
         "calendar.shifts": (
-            ["08:00-17:00"],
+            [f"08:00-{_CLOSES}:00"],
             "When a batch may start; it may run on afterwards. List one or more.",
         ),
         "calendar.weekdays": ("Mon-Fri", "The working days."),
@@ -96,9 +104,11 @@ def _settings(today: date) -> dict[str, tuple[Any, str]]:
     }
 
 
-def _tables(today: date) -> dict[str, Sheet]:
+def _tables(start: date) -> dict[str, Sheet]:
     def at(day: int, hour: int) -> datetime:
-        return datetime.combine(_monday(today) + timedelta(day - 1), time(hour))
+        return datetime.combine(_working_day(start, day), time(hour))
+
+    friday = _FRIDAY - start.weekday() + 1
 
     routes = {
         "Water metals": ["Log-in", "Digestion", "ICP-MS", "Review"],
@@ -121,13 +131,13 @@ def _tables(today: date) -> dict[str, Sheet]:
             for step, unit in enumerate(units, 1)
         ],
         "tasks": [
-            ["A-1001", "Water metals", 24, at(1, 8), None, at(3, 17)],
-            ["A-1002", "Soil metals", 18, at(1, 8), 3, at(4, 17)],
-            ["A-1003", "Pesticides", 10, at(1, 8), None, at(2, 12), 1],
+            ["A-1001", "Water metals", 24, at(1, 8), None, at(4, 17)],
+            ["A-1002", "Soil metals", 18, at(1, 8), 3, at(5, 17)],
+            ["A-1003", "Pesticides", 10, at(1, 8), None, at(3, 17), 1],
             ["A-1004", "Water metals", 12, at(1, 10), None, at(5, 17)],
         ],
         "mix": [["Water metals", 50], ["Soil metals", 25], ["Pesticides", 25]],
-        "outages": [["ICP-MS", at(5, 15), at(5, 17), None, "yes", "7 days"]],
+        "outages": [["ICP-MS", at(friday, 15), at(friday, 17), None, "yes", "7 days"]],
     }
     return {
         name: (
@@ -138,5 +148,7 @@ def _tables(today: date) -> dict[str, Sheet]:
     }
 
 
-def _monday(today: date) -> date:
-    return today - timedelta(today.weekday())
+def _working_day(start: date, number: int) -> date:
+    """Counted from 1, from `start` on."""
+    days = (start + timedelta(ahead) for ahead in range(7 * number))
+    return [day for day in days if day.weekday() <= _FRIDAY][number - 1]

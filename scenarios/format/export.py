@@ -7,10 +7,12 @@ from typing import Any
 
 from optimizer.calendar import DAY, Calendar
 from scenarios.format import hours
+from scenarios.format.dues import due_cell
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS, TABLES
 from scenarios.scenario import Scenario
 from scenarios.tables.cells import Cell, text_of
 from scenarios.tables.dates import EXCEL_DAYS, YEARS
+from scenarios.tables.table import Column
 
 Sheet = tuple[list[str], list[list[Cell]]]
 
@@ -91,13 +93,16 @@ def tables_of(scenario: Scenario) -> dict[str, Sheet]:
         "surges": map(vars, lab.arrivals.surges if lab.arrivals else ()),
     }
 
-    def cell(kind: str, value: Any) -> Cell:
-        return _time(value, scenario.start) if kind == "time" and value is not None else as_cell(value)
+    def cell(column: Column, value: Any) -> Cell:
+        if column.kind != "time" or value is None:
+            return as_cell(value)
+        when = _time(value, scenario.start)
+        return due_cell(when) if column.name == "due" else when
 
     return {
         name: (
             [column.name for column in columns],
-            [[cell(column.kind, record.get(column.name)) for column in columns] for record in records[name]],
+            [[cell(column, record.get(column.name)) for column in columns] for record in records[name]],
         )
         for name, columns in TABLES.items()
     }

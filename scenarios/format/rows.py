@@ -8,6 +8,7 @@ from datetime import date, datetime, time
 from typing import Any
 
 from optimizer.errors import InputError, suggest
+from scenarios.format.dues import read_due
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
 from scenarios.tables.cells import shown, text_of
@@ -35,6 +36,9 @@ class Rows:
             dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)
         ]
         self.problem, self.warn = table.problem, table.warn
+        if "due" in table.places:
+            for row, cell in zip(self.rows, table.cells("due"), strict=True):
+                row["due"] = read_due(row["due"], cell, table.date_order)
 
     def sound(self) -> Iterator[tuple[int, Row]]:
         """The rows that have no problem so far."""

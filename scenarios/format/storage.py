@@ -11,6 +11,7 @@ from typing import IO, Any
 
 from optimizer.errors import require
 from scenarios.folders import atomic_folder
+from scenarios.format.dues import is_midnight
 from scenarios.format.export import Sheet, as_cell
 from scenarios.format.schema import SETTINGS, TABLES
 from scenarios.format.settings import Settings, read_settings, sheet_entries, toml_entries
@@ -133,9 +134,14 @@ def write_table(path: Path, sheet: Sheet, notes: Sequence[str] = ()) -> None:
     header, rows = sheet
     buffer = io.StringIO()
     csv.writer(buffer).writerows([f"# {note}"] for note in notes)
-    write_csv(buffer, header, rows)
+    write_csv(buffer, header, ([*map(_for_csv, header, row)] for row in rows))
     text = buffer.getvalue()
     path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark.
+
+
+def _for_csv(column: str, cell: Any) -> Cell:
+    """A due cell that is a date alone must not gain a 00:00 as text."""
+    return cell.date() if column == "due" and is_midnight(cell) else cell
 
 
 def without_empty_columns(name: str, sheet: Sheet) -> Sheet:

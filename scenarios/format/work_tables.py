@@ -1,7 +1,7 @@
 """Tasks, generated demand and outages, from their tables and settings."""
 
 import math
-from datetime import date, datetime, time
+from datetime import date, datetime
 
 from optimizer.calendar import DAY
 from optimizer.plant import Route, Task, Unit
@@ -29,13 +29,9 @@ def read_tasks(
     rows.check_range("step", 1, limits.MAX_STEPS)
     rows.check_range("priority", -1_000_000, 1_000_000)
     rows.check("weight", lambda weight: 0 < weight <= 1e9, "above 0 and at most 1e9")
-    dues = list(rows.filled("due"))
-    if dues and all(isinstance(due, datetime) and due.time() == time() for _, due in dues):
-        rows.warn(
-            dues[0][0], "due", "A date alone means 00:00, as that day begins. Add a time if it is later."
-        )
     rows.to_minutes("arrival", start)
     rows.to_minutes("due", start)
+    warn_of_early_dues(rows)
     for index, arrival in rows.filled("arrival"):
         if arrival < 0:
             cure = (
@@ -54,6 +50,13 @@ def read_tasks(
         Task(row["task"], **given(row, "route", "samples", "arrival", "step", "due", "priority", "weight"))
         for _, row in rows.sound()
     )
+
+
+def warn_of_early_dues(rows: Rows) -> None:
+    for index, due in rows.filled("due"):
+        if (arrival := rows.rows[index]["arrival"]) is not None and due <= arrival:
+            message = "This is not after the arrival, so the task is late from the start. Check both."
+            rows.warn(index, "due", message)
 
 
 def read_arrivals(

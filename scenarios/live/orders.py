@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 from optimizer.calendar import DAY, day_of
 from optimizer.plant import Task
 from scenarios import limits
+from scenarios.format.dues import end_of_day
 from scenarios.format.rows import Rows, given
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
+from scenarios.format.work_tables import warn_of_early_dues
 from scenarios.lims.orders import Order
 from scenarios.live.clock import LabClock
 from scenarios.live.ledger import Ledger, in_force
@@ -117,13 +119,14 @@ def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[
     rows.check("weight", lambda weight: weight > 0, "above 0")
     rows.to_minutes("arrival", clock.start)  # Unlike a scenario's, it may be before day 1.
     rows.to_minutes("due", clock.start)
+    warn_of_early_dues(rows)
     findings.raise_problems()
     names = "route", "samples", "arrival", "step", "due", "priority", "weight"
     return [Task(row["task"], **given(row, *names)) for _, row in rows.sound()], findings.warnings
 
 
 def _from_export(order: Order, clock: LabClock) -> Fields:
-    due = None if order.due is None else clock.minutes(order.due)
+    due = None if order.due is None else clock.minutes(end_of_day(order.due))
     task = Task(order.name, order.route, order.samples, clock.minutes(order.arrival), 1, due, order.priority)
     return fields_of(task, _labels(order), order.sample_ids)
 
