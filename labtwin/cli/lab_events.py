@@ -19,8 +19,10 @@ Db = Annotated[Path, typer.Option(help="The lab's database.")]
 At = Annotated[
     str | None, typer.Option(help="When: 14:30, 'yesterday 16:00' or a date and time. Default: now.")
 ]
-Due = Annotated[str | None, typer.Option(help="The due date, or a time from now such as '+3 days'.")]
-Priority = Annotated[int | None, typer.Option(help="Higher is more urgent. 0 is normal, 1 a rush order.")]
+Due = Annotated[str | None, typer.Option(help="A date, friday or '+3 days'. A day alone means 23:59.")]
+Priority = Annotated[
+    int | None, typer.Option(help="0 is normal, 1 a rush order. Higher counts for more in a plan.")
+]
 Batches = Annotated[
     list[str], typer.Argument(metavar="BATCH...", help="Ids from the work list, such as B12.")
 ]

@@ -39,6 +39,7 @@ def recorded(entries: list[Entry], json: bool) -> None:
         return print_json(_plain(entries))
     for entry in entries:
         print(f"{entry.text}. (Event {entry.number}, {_when(entry.at)})")
+    _notes(entry.note for entry in entries if entry.note)
 
 
 def history(entries: list[Entry], json: bool) -> None:
@@ -123,6 +124,8 @@ def status(now: Status, figures: dict[str, Any], json: bool) -> None:
 
 
 def forecast(result: Forecast, json: bool) -> None:
+    from scenarios.live.outlook import WHY_NOT_THE_PLAN
+
     if json:
         return print_json(_plain(result))
     if not result.orders:
@@ -130,7 +133,7 @@ def forecast(result: Forecast, json: bool) -> None:
     at_risk = sum(order.at_risk for order in result.orders)
     print(
         f"{at_risk:,} of {count(len(result.orders), 'open order')} at risk on {_when(result.at)}, "
-        f"from {count(result.replications, 'simulated future')}.\n"
+        f"from {count(result.replications, 'simulated future')}.\n{WHY_NOT_THE_PLAN}\n"
     )
     rows = [
         (
@@ -145,6 +148,8 @@ def forecast(result: Forecast, json: bool) -> None:
     ]
     print_table(["Order", "Likely done", "90% sure by", "Due", "Waits most for", "On time", ""], rows, 5)
     print()
+    if not any(order.due for order in result.orders):
+        _notes(["No order has a due date."])
     _notes(result.notes)
 
 

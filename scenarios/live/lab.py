@@ -1,6 +1,6 @@
 """The live lab, as the command line and the dashboard use it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from optimizer.goal import Resources
 from optimizer.plant import Task
 from optimizer.registry import DEFAULT_POLICY, make_policy
 from scenarios.live import loading, orders, planning, plans, plants, rules, views
+from scenarios.live.cautions import caution
 from scenarios.live.clock import LabClock, When, wall_time
 from scenarios.live.ledger import Entry, Ledger, changed_since, entry, undone_numbers
 from scenarios.live.outlook import Forecast, Quote, read_forecast
@@ -140,9 +141,10 @@ class LiveLab:
         def draft(state: State, events: Events) -> Iterator[Event]:
             for name in names or [next(plans.unused_ids(events))]:
                 planned = loading.find_planned(state, events, name) if names else None
-                yield Event(now, "started", loading.start_data(state, name, planned, unit, machine, loads))
+                place = unit and state.unit_named(unit)
+                yield Event(now, "started", loading.start_data(state, name, planned, place, machine, loads))
 
-        return self._entries(self._ledger.record_at(now, draft))
+        return self._record_batches(now, draft)
 
     def change_over(self, batches: BatchIds, at: When = None) -> list[Entry]:
         """The changeover for these planned batches has begun, so that a new plan builds on it."""
@@ -162,7 +164,7 @@ class LiveLab:
         """The samples of a `failed` batch wait for the same step again."""
         now = self.clock.minutes(at)
         events = [Event(now, "finished", {"batch": name, "failed": failed}) for name in _ids(batches)]
-        return self._entries(self._ledger.record_at(now, lambda state, log: events))
+        return self._record_batches(now, lambda state, log: events)
 
     def machine_down(
         self, unit: str, machine: int | None = None, *, until: When = None, at: When = None
@@ -170,10 +172,12 @@ class LiveLab:
         """Without `machine`, all of the unit's. For one already down, `until` is a new estimate."""
         now = self.clock.minutes(at)
         back = None if until is None else self.clock.minutes(until, now)
+        unit = self._ledger.state(now).unit_named(unit)
         return self._record(now, "down", unit=unit, machine=machine, until=back)
 
     def machine_up(self, unit: str, machine: int | None = None, at: When = None) -> list[Entry]:
-        return self._record(at, "up", unit=unit, machine=machine)
+        now = self.clock.minutes(at)
+        return self._record(now, "up", unit=self._ledger.state(now).unit_named(unit), machine=machine)
 
     def pin(self, batches: BatchIds, at: When = None) -> list[Entry]:
         """Keep these batches, and those they need, as they are in later plans."""
@@ -243,6 +247,7 @@ class LiveLab:
         state = self._ledger.state(now, events)
         if not state.plans:
             return None
+        unit = unit and state.unit_named(unit)
         return views.work_list(state, now, planning.why_outdated(state, events, now), unit)
 
     def forecast(
@@ -299,6 +304,17 @@ class LiveLab:
     def _record(self, at: When, kind: str, /, **data: Any) -> list[Entry]:
         now = self.clock.minutes(at)
         return self._entries(self._ledger.record_at(now, lambda state, log: [Event(now, kind, data)]))
+
+    def _record_batches(self, now: float, draft: Callable[[State, Events], Iterable[Event]]) -> list[Entry]:
+        notes = []
+
+        def noting(state: State, events: Events) -> Iterator[Event]:
+            for event in draft(state, events):
+                yield event  # The ledger applies it to `state` before it asks for the next.
+                notes.append(caution(state, event))
+
+        entries = self._entries(self._ledger.record_at(now, noting))
+        return [replace(each, note=note) for each, note in zip(entries, notes, strict=True)]
 
     def _entries(self, events: list[Event]) -> list[Entry]:
         return [entry(event, self.clock) for event in events]

@@ -15,7 +15,10 @@ from scenarios.wording import count
 
 @dataclass(frozen=True)
 class Entry:
-    """An event in words. `recorded` is when it was entered, in UTC."""
+    """An event in words. `recorded` is when it was entered, in UTC.
+
+    `note` is a caution for whoever has just recorded it. The log does not keep it.
+    """
 
     number: int
     at: datetime
@@ -23,6 +26,7 @@ class Entry:
     text: str
     recorded: datetime
     undone: bool = False
+    note: str = ""
 
 
 class Ledger:

@@ -6,6 +6,7 @@ from typing import Any
 
 from scenarios.live.clock import LabClock
 
+WHY_NOT_THE_PLAN = "These dates can differ from the plan's, as they allow for new orders, delays and replans."
 AT_RISK_BELOW = 0.9
 
 

@@ -138,6 +138,11 @@ class State:
             raise InputError(f"Order '{name}' was {fate} on {self.clock.text(order.closed)}.")
         return order
 
+    def unit_named(self, typed: str) -> str:
+        """The one unit whose name differs at most in case, or else what was typed."""
+        alike = [name for name in self.plant.units if name.casefold() == typed.casefold()]
+        return alike[0] if len(alike) == 1 else typed
+
     def machines_of(self, unit: str, machine: int | None) -> list[MachineKey]:
         """One machine, or with None all of the unit's."""
         if unit not in self.plant.units:

@@ -128,7 +128,10 @@ def test_a_morning_in_words(tmp_path):
     assert "Oven #2 at 08:30, was Oven #1 at 08:30" in say("plan", *at)
     assert "Prep" not in say("list", "--unit", "Oven", *at)
     assert "B1: 2 of [b]A" in say("status", *at)
-    assert "Mon 2026-03-02 10:30" in say("forecast", *at)
+    assert "Note: B1 ran for only" in say("done", "B1", *at)
+    say("undo", *at)
+    assert "Mon 2026-03-02 10:30" in (forecast := say("forecast", *at))
+    assert "can differ from the plan's" in forecast
     assert "likely done Mon 2026-03-02 08:40" in say("quote", "Quick", 1, *at)
     assert "Oven #1 up" in say("up", "Oven", 1, *at)
     assert "cancelled" in say("cancel", "[b]A", *at)

@@ -244,3 +244,45 @@ def test_a_due_date_alone_means_the_end_of_that_day_and_a_bare_number_is_refused
     for text in ("830", "", "soon", "25:70"):
         with pytest.raises(InputError):
             LabClock(MONDAY).minutes(text)
+
+
+def test_a_weekday_lies_ahead_for_a_due_date_and_behind_for_an_event():
+    clock, wednesday = LabClock(MONDAY), 2 * 1440 + 600
+    due = [clock.minutes(text, wednesday, end_of_day=True) for text in ("Friday", "wed", "mon 9:00")]
+    assert due == [5 * 1440 - 1, 3 * 1440 - 1, 7 * 1440 + 540]
+    friday = clock.on_wall(clock.minutes("friday"))
+    assert friday.weekday() == 4 and 0 <= (date.today() - friday.date()).days < 7
+
+
+def test_a_refused_date_comes_with_forms_that_work():
+    with pytest.raises(InputError, match="Write 2026-04-06 or 2026-06-04"):
+        LabClock(MONDAY).minutes("06/04/2026")
+    with pytest.raises(InputError, match="friday"):
+        LabClock(MONDAY).minutes("next week")
+
+
+def test_a_units_case_is_forgiven_unless_it_tells_two_apart(tmp_path):
+    plant = make_plant([Unit(name, 1, 1, 5) for name in ("HPLC", "Gc", "GC")], {"R": ["HPLC", "Gc", "GC"]})
+    lab = live_lab(tmp_path, plant, tasks=())
+    assert lab.machine_down("hplc", at=0)[0].text == "Unit HPLC down"
+    assert lab.machine_up("hplc", at=0)[0].text == "Unit HPLC up"
+    assert lab.machine_down("GC", at=0)[0].text == "Unit GC down"
+    with pytest.raises(InputError, match="Unknown unit"):
+        lab.machine_down("gc", at=0)
+
+
+def test_a_batch_done_far_too_early_gets_a_note(lab):
+    assert "B1 ran for only 2 min of the expected 30 min" in lab.finish("B1", at=on("08:02"))[0].note
+    for failed, time in ((True, "08:02"), (False, "08:20")):
+        lab.undo(at=on(time))
+        assert lab.finish("B1", failed=failed, at=on(time))[0].note == ""
+
+
+def test_starting_a_dropped_batch_gets_a_note(tmp_path):
+    lab = live_lab(tmp_path)
+    lab.plan(at=480)
+    assert lab.start("B1", at=480)[0].note == ""
+    lab.undo(at=480)
+    lab.add_order("Rush", "Ash", 1, priority=1, at=480)
+    assert ("dropped", "B1") in [(change.kind, change.batch) for change in lab.plan(at=480).changes]
+    assert "B1 was dropped from the latest plan. Replan" in lab.start("B1", at=480)[0].note
