@@ -34,6 +34,7 @@ class Experiment:
         self._cases = {case.name: case for case in (Case(UNCHANGED, ()), *cases)}
         self._trials = {name: self._replicated(name, lab, first.days, True) for name, lab in labs.items()}
         self._probes: list[Trial] = []
+        self._watched_longer: dict[str, tuple[list[Trial], list[Trial]]] = {}
         self._exact = not is_random(first.lab)
         self.warnings: list[str] = []
         self.demand = pd.DataFrame(columns=list(Probe._fields))
@@ -69,12 +70,12 @@ class Experiment:
 
     @property
     def daily(self) -> pd.DataFrame:
+        """From the longer runs where a recovery needed them, so that it shows what the answer says."""
+        pairs = {name: (trials, self._trials[UNCHANGED]) for name, trials in self._trials.items()}
         rows = [
             (name, day, *both)
-            for name, trials in self._trials.items()
-            for day, both in enumerate(
-                zip(*effects.backlog(self._runner, trials, self._trials[UNCHANGED]), strict=True), 1
-            )
+            for name, pair in (pairs | self._watched_longer).items()
+            for day, both in enumerate(zip(*effects.backlog(self._runner, *pair), strict=True), 1)
         ]
         return pd.DataFrame(rows, columns=["case", "day", "backlog_samples", "extra_backlog"]).round(6)
 
@@ -172,6 +173,7 @@ class Experiment:
             self._runner.run([*longer, *base])
             self._probes += [*longer, *base]
             self._runner.require_some(longer)
+            self._watched_longer = {name: (longer, base), UNCHANGED: (base, base)}
             _, extra = effects.backlog(self._runner, longer, base)
             again = effects.recovery(extra, period, lab)
             self.cases.loc[self.cases["case"] == name, list(again)] = list(again.values())

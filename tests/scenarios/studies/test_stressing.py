@@ -87,6 +87,8 @@ def test_a_lab_that_settles_at_a_higher_backlog_is_not_called_recovered():
 def test_a_slow_recovery_is_watched_for_longer():
     found = stress(line(OVEN, per_day=95, size=(95, 95)), [Down("oven", days=2)], days=21, workers=1)
     assert found.summary["answers"]["recovery"]["days"] == 37  # 190 extra, less 5 a day, until under 9.5.
+    extra = found.daily[found.daily["case"] == "oven down for 2 days"].set_index("day")["extra_backlog"]
+    assert extra[extra > 9.5].index.max() + 1 == extra.idxmax() + 37
 
 
 def test_simulation_finds_a_policy_that_breaks_before_capacity(search_only):
