@@ -44,9 +44,7 @@ def show() -> None:
     st.html(f"<style>{STYLE}</style>")
     with st.container():  # Always there, so that a job's coming and going moves no control of the page.
         progress.show()
-        for tone, text in st.session_state.pop("news", ()):
-            with st.container(key=f"flash-{common.number()}" if tone in ("good", "error") else None):
-                common.say(tone, text)
+        common.show_news()
     with st.container(key="pages"), common.explained():
         page.run()
 

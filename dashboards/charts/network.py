@@ -1,4 +1,4 @@
-"""The routes as a network of units, with each unit's load and queue."""
+"""The routes as a network of units, with each unit's load and share of the waiting."""
 
 import math
 from collections import defaultdict
@@ -23,14 +23,14 @@ def network(shown: Analysis) -> go.Figure:
     x, y = np.array([places[unit] for unit in units["unit"]]).T
     texts = [
         f"<b>{plain(u.unit)}</b><br>busy {share(u.use)} of open hours, batches {share(u.fill)} full"
-        f"<br>mean queue {u.queue:,.0f} samples, mean wait {span(u.wait_minutes)}"
+        f"<br>{share(u.waiting)} of all waiting, mean wait {span(u.wait_minutes)}"
         for u in units.itertuples()
     ]
-    ring = units["queue"] / (units["queue"].max() or 1) * 14
+    ring = units["waiting"] / (units["waiting"].max() or 1) * 14
     queues = go.Scatter(
         x=x,
         y=y,
-        name="Queue: the thicker the ring, the longer",
+        name="Waiting: the thicker the ring, the more",
         mode="markers",
         marker={
             "size": _NODE + ring + 3,

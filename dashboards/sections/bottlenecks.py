@@ -46,7 +46,8 @@ def headline(shown: Analysis) -> list[Block]:
 
 def routes(shown: Analysis) -> list[Block]:
     text = (
-        "Samples flow mostly from left to right. Load is the share of open machine hours that held a batch."
+        "Samples flow mostly from left to right. Load is the share of open machine hours that held a batch. "
+        "A ring shows the unit's share of all the time that samples waited."
     )
     return [note(text), network(shown)]
 
@@ -64,7 +65,7 @@ def ranking(shown: Analysis) -> list[Block]:
         "Machines",
         "Share of waiting",
         "Mean wait",
-        "Mean queue",
+        "Mean queue at midnight",
         "Load",
         "Batch fill",
         "Batches",

@@ -4,13 +4,14 @@ from datetime import datetime
 
 from dashboards.markup import Card, cards, heading, lead, machine, note, notice, table
 from dashboards.sections.blocks import Block
-from scenarios.live.outlook import AT_RISK_BELOW, Forecast, OrderForecast
+from scenarios.live.outlook import AT_RISK_BELOW, WHY_NOT_THE_PLAN, Forecast, OrderForecast
 from scenarios.live.state import machine_name
 from scenarios.live.views import Job, MachineStatus, Status, WorkList, after_text, changes_summary, loads_text
 from scenarios.wording import count, share, span
 
 _LISTED_RISKS = 12
 _LISTED_LOADS = 6
+_NO_DUE_DATES = "No order has a due date."
 
 
 def headline(status: Status, work: WorkList | None, forecast: Forecast | None) -> list[Block]:
@@ -27,21 +28,23 @@ def headline(status: Status, work: WorkList | None, forecast: Forecast | None) -
         text = (
             f"{count(ready, 'machine')} can be loaded {when}." if ready else "There is nothing to load now."
         )
-        if forecast:
-            text += (
-                f" {count(len(risks), 'order is', 'orders are')} at risk."
-                if risks
-                else " No order is at risk."
-            )
+        if not ready and work.start > status.at and any(each.next for each in machines):
+            text = f"The work list begins {when}."
+        if risks:
+            text += f" {count(len(risks), 'order is', 'orders are')} at risk."
+        elif forecast:
+            text += " No order is at risk." if _has_due_dates(status) else f" {_NO_DUE_DATES}"
     plan = f", plan {work.number} made {_time(work.made, status)} by {work.policy}" if work else ""
     samples = sum(order.samples - order.samples_done for order in status.orders)
+    if status.orders and not (risks or _has_due_dates(status)):
+        at_risk = "n/a", "no due dates"
+    elif forecast:
+        at_risk = f"{len(risks):,}", f"under {share(AT_RISK_BELOW)} likely on time"
+    else:
+        at_risk = "n/a", "no forecast yet"
     figures = [
         Card("Open orders", f"{len(status.orders):,}", count(samples, "sample")),
-        Card(
-            "At risk",
-            f"{len(risks):,}" if forecast else "n/a",
-            f"under {share(AT_RISK_BELOW)} likely on time" if forecast else "no forecast yet",
-        ),
+        Card("At risk", *at_risk),
         Card("Running", f"{running:,}", f"of {count(len(machines), 'machine')}"),
         Card("Down", f"{len(down):,}", ", ".join(down[:4]) + ", …" * (len(down) > 4)),
     ]
@@ -76,9 +79,11 @@ def machine_line(each: MachineStatus, status: Status) -> str:
 
 
 def risks(status: Status, forecast: Forecast | None) -> list[Block]:
+    late = _at_risk(status, forecast)
+    if status.orders and not (late or _has_due_dates(status)):
+        return [heading("Orders at risk"), notice("info", f"{_NO_DUE_DATES} Set them under Orders.")]
     if not forecast:
         return [heading("Orders at risk", "Each new plan is followed by a forecast, which will show here.")]
-    late = _at_risk(status, forecast)
     about = f"From {forecast.replications} simulated futures, {_time(forecast.at, status)}."
     about += " The lab has moved on since; replan to renew it." if forecast.outdated else ""
     rows = [
@@ -91,7 +96,7 @@ def risks(status: Status, forecast: Forecast | None) -> list[Block]:
         if late
         else notice("good", "No order is at risk."),
         *([note(f"{len(late) - len(rows):,} more are under Orders.")] if len(late) > len(rows) else []),
-        *(note(line) for line in forecast.notes),
+        *(note(line) for line in (*[WHY_NOT_THE_PLAN] * bool(late), *forecast.notes)),
     ]
 
 
@@ -123,6 +128,10 @@ def changes(work: WorkList | None) -> list[Block]:
         heading(f"Since the last plan: {changes_summary(work.changes)}."),
         table(["Batch", "Change", "What"], rows, 3),
     ]
+
+
+def _has_due_dates(status: Status) -> bool:
+    return any(order.due for order in status.orders)
 
 
 def _at_risk(status: Status, forecast: Forecast | None) -> list[OrderForecast]:

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import streamlit as st
 
@@ -72,9 +73,18 @@ def explained() -> Iterator[None]:
         say("error", f"{error.filename or 'The system'}: {error.strerror or error}. Mend that and try again.")
 
 
-def tell(tone: Tone, text: str) -> None:
+def tell(tone: Tone, text: str, undo: Callable[[], None] | None = None) -> None:
     """Say it when the page is next drawn. Good news and errors float for a while, and move no button."""
-    st.session_state.setdefault("news", []).append((tone, text))
+    st.session_state.setdefault("news", []).append((tone, text, undo))
+
+
+def show_news() -> None:
+    for tone, text, undo in st.session_state.pop("news", ()):
+        key = f"flash-{number()}" if tone in ("good", "error") else None
+        with st.container(key=key, horizontal=True, vertical_alignment="center", wrap=False, gap="xsmall"):
+            say(tone, text)
+            if undo:  # A new key each time, so that the button's fading starts afresh.
+                st.button("Undo", f"take-back-{uuid4().hex}", on_click=undo, icon=":material/undo:")
 
 
 def choose(key: str, name: str) -> None:
@@ -88,7 +98,9 @@ def pick(label: str, key: str, names: Sequence[str], usual: str | None = None, *
         st.session_state[key] = wanted
     index = names.index(usual) if usual in names else 0
     name = st.selectbox(label, names, index, key=key, bind="query-params", **style)
-    st.session_state.setdefault("chosen", {})[key] = name
+    chosen = st.session_state.setdefault("chosen", {})
+    if key in chosen or name == wanted or name != names[index]:  # What nobody chose binds no other page.
+        chosen[key] = name
     return name
 
 

@@ -7,10 +7,11 @@ from dashboards.views import common
 from dashboards.views.run import pick_run
 from optimizer.calendar import DAY, day_of
 from scenarios.wording import moment
+from scenarios.workspace import Item
 
 
 def show() -> None:
-    if not (shown := pick_run("Optimizer")):
+    if not (shown := pick_run("Optimizer", _has_trade_off)):
         return
     common.draw(section.headline(shown))
     calls = shown.run.horizons
@@ -30,3 +31,12 @@ def show() -> None:
         number = right.selectbox("Plan", range(len(names)), 0, names.__getitem__) if len(names) > 1 else 0
         common.draw(section.one_call(shown, todays[number]))
     common.draw(section.all_calls(shown))
+
+
+def _has_trade_off(item: Item) -> bool:
+    """By the header alone, as opening every run would be slow."""
+    try:
+        with (common.workspace().path(item.name) / "horizons.csv").open("rb") as file:
+            return b"min_f2_f1" in file.readline()
+    except OSError:
+        return False

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from dashboards.markup import note
-from dashboards.views.common import choose, explained, say, workspace
+from dashboards.views.common import choose, explained, say, tell, workspace
 from scenarios import jobs
 from scenarios.jobs import Job
 
@@ -52,7 +52,7 @@ def show() -> None:
         elif job.state == "done" and job.folder.name in watched:
             watched.remove(job.folder.name)
             choose(_KINDS[job.kind][2], job.out)
-            st.toast("Finished. The result is ready.", icon=":material/check:")
+            tell("good", "Finished. The result is ready.")
         elif job.state == "done" and time.time() - job.folder.stat().st_mtime > 3600:
             jobs.forget(workspace(), job)  # Not at once: another tab may be waiting for it.
     if shown := _stages(current):

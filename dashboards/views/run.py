@@ -1,5 +1,7 @@
 """The Run page."""
 
+from collections.abc import Callable
+
 import streamlit as st
 
 from dashboards.markup import note
@@ -84,14 +86,16 @@ def new_run(source: str | None = None) -> None:
             progress.start("solve", f"{scenario.name} timetable", source, objective="makespan")
 
 
-def pick_run(title: str) -> Analysis | None:
-    """The top of a page that looks closer at a run."""
+def pick_run(title: str, suits: Callable[[Item], bool] | None = None) -> Analysis | None:
+    """The top of a page that looks closer at a run. Until one is chosen, it opens the first that `suits`."""
     bar, runs = common.toolbar(title), common.items("run", "solve")
     if not runs:
         _invite("This page looks inside a run, and there is none yet. Start one here.")
         return None
+    focus = common.workspace().focus
+    usual = focus if focus in runs else next((name for name in runs if suits and suits(runs[name])), None)
     with bar:
-        item = runs[common.pick("Run", "run", list(runs), width=420)]
+        item = runs[common.pick("Run", "run", list(runs), usual, width=420)]
     shown = common.open_run(item)
     st.html(note(section.settings(item.summary)))
     return shown

@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from dashboards.markup import heading, table
+from dashboards.markup import heading, note, table
 from dashboards.sections import today as section
 from dashboards.views import common, progress
 from dashboards.views.exports import export_form
@@ -15,14 +15,15 @@ from optimizer.errors import LabtwinError, require
 from scenarios.live import exports
 from scenarios.live.lab import LiveLab
 from scenarios.live.ledger import Entry
-from scenarios.live.outlook import Forecast
+from scenarios.live.outlook import WHY_NOT_THE_PLAN, Forecast
 from scenarios.live.state import machine_name
 from scenarios.live.views import MachineStatus, Status, WorkList
 from scenarios.workspace import BUILT_IN
 
 _MACHINES_A_PAGE = 12
 _REFRESH_SECONDS = 10
-_TIME_HELP = "Such as `14:30`, `tomorrow 09:00`, `2026-03-25` or `+4 h`."
+_TIME_HELP = "Such as `14:30`, `tomorrow 09:00`, `friday`, `2026-03-25` or `+4 h`."
+_RUSH_HELP = "Counts for more in the plan, so it usually goes first. Overdue orders can still go before it."
 _PRINT_BUTTON = (
     "<style>@media print { button { display: none } }</style><button onclick='print()' "
     "style='float: right; font: inherit; padding: .5em 1.4em; cursor: pointer'>Print</button><h1>"
@@ -73,18 +74,20 @@ def _follow(lab: LiveLab, latest: list[Entry]) -> None:
             st.rerun()
 
 
-def _record(action: Callable[..., list[Entry]], *arguments: Any, **options: Any) -> None:
+def _record(lab: LiveLab, action: Callable[[], list[Entry]]) -> None:
     try:
-        entries = action(*arguments, **options)
+        entries = action()
     except LabtwinError as error:
         common.tell("error", f"Nothing was recorded. {error}")
     else:
-        _confirm(entries)
+        _confirm(lab, entries)
 
 
-def _confirm(entries: list[Entry]) -> None:
+def _confirm(lab: LiveLab, entries: list[Entry]) -> None:
     st.session_state["recorded"] = _recorded() + 1  # Closes the forms.
-    common.tell("good", "Recorded: " + " ".join(entry.text for entry in entries))
+    (entry,) = entries
+    undo = None if entry.kind == "undone" else partial(_record, lab, partial(lab.undo, entry.number))
+    common.tell("good", f"Recorded: {entry.text}. {entry.note}".strip(), undo)
 
 
 def _recorded() -> int:
@@ -113,7 +116,7 @@ def _breakdown(lab: LiveLab, status: Status) -> None:
         until = st.text_input("Expected back", placeholder="not known", help=_TIME_HELP)
         if st.form_submit_button("Mark as down", type="primary"):
             with common.explained():
-                _confirm(lab.machine_down(chosen.unit, chosen.machine, until=until.strip() or None))
+                _confirm(lab, lab.machine_down(chosen.unit, chosen.machine, until=until.strip() or None))
                 st.rerun()
 
 
@@ -123,11 +126,13 @@ def _new_order(lab: LiveLab) -> None:
         route = st.selectbox("Route", lab.scenario().lab.plant.routes)
         samples = st.number_input("Samples", 1)
         due = st.text_input("Due", placeholder="no due date", help=_TIME_HELP)
-        rush = st.checkbox("Rush order", True, help="Goes before the others.")
+        rush = st.checkbox("Rush order", help=_RUSH_HELP)
         if st.form_submit_button("Add order", type="primary"):
             with common.explained():
                 require(name.strip(), "Give the order a name.")
-                _confirm(lab.add_order(name, route, samples, due=due.strip() or None, priority=int(rush)))
+                _confirm(
+                    lab, lab.add_order(name, route, samples, due=due.strip() or None, priority=int(rush))
+                )
                 st.rerun()
 
 
@@ -162,7 +167,7 @@ def _machines(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:
 
 def _buttons(lab: LiveLab, each: MachineStatus, at: str | None) -> None:
     def button(label: str, subject: str, action: Callable[[], list[Entry]], **style: Any) -> None:
-        st.button(label, f"{label}-{subject}", on_click=_record, args=(action,), **style)
+        st.button(label, f"{label}-{subject}", on_click=_record, args=(lab, action), **style)
 
     if each.status == "down":
         button(
@@ -178,6 +183,8 @@ def _buttons(lab: LiveLab, each: MachineStatus, at: str | None) -> None:
             help="Its samples repeat the step.",
         )
         button("Done", job.id, partial(lab.finish, job.id, at=at), type="primary")
+        # Keeps the place of the button just pressed, so that a double click ends no batch.
+        st.button("Started", f"running-{job.id}", disabled=True)
     elif (job := each.next) and section.can_load(each):
         button("Started", job.id, partial(lab.start, job.id, at=at), type="primary")
 
@@ -188,6 +195,8 @@ def _orders(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:
         formats = dict.fromkeys(("Due", "Likely done", "90% sure by"), dates)
         formats["On time"] = st.column_config.NumberColumn(format="percent")
         st.dataframe(section.orders(status, forecast), hide_index=True, column_config=formats, placeholder="")
+        if forecast:
+            st.html(note(WHY_NOT_THE_PLAN))
         with st.expander("Change or cancel an order"), st.form("change-order", border=False):
             with st.container(horizontal=True):
                 order = st.selectbox("Order", sorted(each.order for each in status.orders))
@@ -198,9 +207,10 @@ def _orders(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:
             if change or cancel:
                 with common.explained():
                     _confirm(
+                        lab,
                         lab.change_order(order, due=due, priority=priority)
                         if change
-                        else lab.cancel_order(order)
+                        else lab.cancel_order(order),
                     )
                     st.rerun()
 
@@ -236,7 +246,7 @@ def _log(lab: LiveLab) -> None:
             "Entry made by mistake", texts, None, texts.__getitem__, key=f"undo-{_recorded()}"
         )
         if st.form_submit_button("Undo it") and number is not None:
-            _record(lab.undo, number)
+            _record(lab, partial(lab.undo, number))
             st.rerun()
     rows = [(e.number, f"{e.at:%a %Y-%m-%d %H:%M}", e.text + " (undone)" * e.undone) for e in entries]
     common.draw([table(["Entry", "When", "What"], rows, 3)])
@@ -254,7 +264,7 @@ def _settings(lab: LiveLab, name: str, status: Status) -> None:
         source = st.selectbox("Scenario", list(common.items("scenario")), None)
         if st.button("Update the lab", disabled=not source) and source:
             with common.explained():
-                _confirm(lab.update_plant(common.open_scenario(source).scenario))
+                _confirm(lab, lab.update_plant(common.open_scenario(source).scenario))
                 st.rerun()
 
 

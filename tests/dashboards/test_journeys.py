@@ -151,7 +151,7 @@ def test_report_a_breakdown_replan_and_download_the_work_list(page, visit, works
     press(page, "Mark as down")
     expect(page.get_by_text("The plan is out of date")).to_be_visible()
     press(page, "Replan")
-    expect(page.get_by_text("1 machine can be loaded now. No order is at risk.")).to_be_visible()
+    expect(page.get_by_text("1 machine can be loaded now. No order has a due date.")).to_be_visible()
     open_tab(page, "What changed", "Since the last plan")
     open_tab(page, "Print or download", "Page to print")
 
@@ -171,6 +171,8 @@ def test_two_tabs_follow_each_other_and_record_nothing_twice(page, visit, worksp
         visit("today", tab)
         press(tab, "Add an order")
         tab.get_by_role("textbox", name="Order name").fill("Rush 1")
+    expect(page.get_by_role("checkbox", name="Rush order")).not_to_be_checked()
+    page.get_by_text("Rush order").click()
     press(page, "Add order")
     expect(page.get_by_text("Recorded:")).to_be_visible()
     press(other, "Add order")
@@ -183,6 +185,34 @@ def test_two_tabs_follow_each_other_and_record_nothing_twice(page, visit, worksp
     kinds = [entry.kind for entry in lab.history()]
     assert kinds[kinds.index("planned") + 1 :] == ["received", "started", "finished"]
     assert {order.order: order.priority for order in lab.status().orders}["Rush 1"] == 1
+
+
+def test_a_double_click_ends_no_batch_and_a_slip_is_undone_on_the_spot(page, visit, workspace):
+    lab = LiveLab.create(workspace / "lab.db", tiny_lab(), policy="fifo")
+    lab.plan()
+    visit("today")
+    box = page.get_by_role("button", name="Started").bounding_box()
+    spot = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.click(*spot)
+    expect(page.get_by_role("button", name="Done")).to_be_visible()
+    shown(page)
+    page.mouse.click(*spot)
+    press(page, "Done")
+    expect(page.get_by_text("B1 done. B1 ran for only")).to_be_visible()
+    shown(page)
+    press(page, "Undo")
+    expect(page.get_by_text("Undid event")).to_be_visible()
+    assert [entry.kind for entry in lab.history(3)] == ["started", "finished", "undone"]
+    assert lab.status().machines[0].status == "running"
+
+
+def test_the_optimizer_page_opens_a_run_with_a_trade_off(page, visit, workspace):
+    for policy in ("1nm-eps", "fifo"):
+        run(tiny_lab(), policy, days=1, out=workspace / policy)
+    visit("run")
+    expect(page.get_by_role("combobox", name="Run")).to_have_value("fifo")
+    go_to(page, "Optimizer")
+    expect(page.locator(".lt-lead")).to_contain_text("1nm-eps made")
 
 
 def test_a_workbook_with_a_problem_is_mended_in_place(page, visit, workspace):
