@@ -14,13 +14,8 @@ def is_midnight(value: Any) -> bool:
     return isinstance(value, datetime) and value.time() == time()
 
 
-def end_of_day(due: datetime) -> datetime:
-    """For a source that cannot tell a date alone from 00:00, as Excel's date cells cannot."""
-    return datetime.combine(due, _END_OF_DAY) if is_midnight(due) else due
-
-
 def read_due(due: Any, cell: Cell, date_order: str | None) -> Any:
-    """`due` is the value of `cell`. Only text can say 00:00 and mean it."""
+    """`due` is the value of `cell`. Only text can say 00:00 and mean it: Excel's date cells cannot."""
     if not is_midnight(due):
         return due
     if isinstance(cell, str) and not excel_day(cell):
@@ -28,7 +23,7 @@ def read_due(due: Any, cell: Cell, date_order: str | None) -> Any:
             parse_datetime(f"{text_of(cell)} 12:00", date_order)
         except InputError:  # It has a time already.
             return due
-    return end_of_day(due)
+    return datetime.combine(due, _END_OF_DAY)
 
 
 def due_cell(due: Cell) -> Cell:

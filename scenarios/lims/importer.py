@@ -8,6 +8,7 @@ from pathlib import Path
 
 from optimizer.errors import suggest
 from scenarios import limits
+from scenarios.format.dues import read_due
 from scenarios.lims.grouping import Line, group_lines
 from scenarios.lims.mapping import Mapping, look_up
 from scenarios.lims.orders import Imported, RowFate
@@ -159,6 +160,8 @@ def _lines(table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]]) ->
         table.values(name) if name else [None] * len(table)
         for name in (named.id, named.samples, named.due, named.priority)
     )
+    if named.due:
+        dues = [read_due(*pair, table.date_order) for pair in zip(dues, table.cells(named.due), strict=True)]
     labels = [list(map(text_of, table.cells(name))) for name in (mapping.group.by if mapping.group else ())]
     priority_of = cache(lambda text: look_up(text, mapping.priorities))
     lines = []

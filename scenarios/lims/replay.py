@@ -8,6 +8,7 @@ from scenarios import limits
 from scenarios.catalog import save_scenario
 from scenarios.format import storage
 from scenarios.format.build import Reading, tables_to_scenario
+from scenarios.format.dues import due_cell
 from scenarios.format.export import Sheet, scenario_to_tables
 from scenarios.format.schema import SETTINGS
 from scenarios.lims.orders import Imported, Order, RowFate
@@ -42,7 +43,9 @@ def with_orders(scenario: Scenario, orders: Sequence[Order], name: str | None = 
 
 def tasks_table(orders: Sequence[Order]) -> Sheet:
     header = ["task", "route", "samples", "arrival", "due", "priority"]
-    return header, [[o.name, o.route, o.samples, o.arrival, o.due, o.priority or None] for o in orders]
+    return header, [
+        [o.name, o.route, o.samples, o.arrival, due_cell(o.due), o.priority or None] for o in orders
+    ]
 
 
 def save_orders(orders: Sequence[Order], scenario: Scenario | None, path: Path) -> tuple[Problem, ...]:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from optimizer.calendar import DAY, day_of
 from optimizer.plant import Task
 from scenarios import limits
-from scenarios.format.dues import end_of_day
 from scenarios.format.rows import Rows, given
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
@@ -126,7 +125,7 @@ def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[
 
 
 def _from_export(order: Order, clock: LabClock) -> Fields:
-    due = None if order.due is None else clock.minutes(end_of_day(order.due))
+    due = None if order.due is None else clock.minutes(order.due)
     task = Task(order.name, order.route, order.samples, clock.minutes(order.arrival), 1, due, order.priority)
     return fields_of(task, _labels(order), order.sample_ids)
 

@@ -50,15 +50,17 @@ def test_a_due_date_not_after_the_arrival_is_warned_of(due, rows):
     assert [warning.row for warning in tables_to_scenario(tables_with(due)).warnings] == rows
 
 
-def test_an_exports_date_alone_ends_the_day_on_every_way_in(tmp_path):
-    export, table, night = tmp_path / "x.csv", tmp_path / "tasks.csv", datetime(2026, 3, 3, 23, 59)
-    export.write_text("Test,In,Due\nAsh,2026-03-02 08:00,2026-03-03\n")
+@pytest.mark.parametrize(("clock", "minutes"), [("", DAY - 1), (" 00:00", 0)])
+def test_an_exports_due_date_is_the_same_on_every_way_in(tmp_path, clock, minutes):
+    export, table = tmp_path / "x.csv", tmp_path / "tasks.csv"
+    night = datetime(2026, 3, 3) + timedelta(minutes=minutes)
+    export.write_text(f"Test,In,Due\nAsh,2026-03-02 08:00,2026-03-03{clock}\n")
     (tmp_path / "m.toml").write_text(
         'format_version = 1\n[columns]\ntest = "Test"\narrival = "In"\ndue = "Due"\n'
     )
     mapping = load_mapping(tmp_path / "m.toml")
     orders = import_orders(export, mapping, ["Ash"]).orders
-    assert with_orders(SCENARIO, orders).scenario.lab.tasks[0].due == 2 * DAY - 1
+    assert with_orders(SCENARIO, orders).scenario.lab.tasks[0].due == DAY + minutes
     save_orders([replace(orders[0], name="from the table")], None, table)
     lab = live_lab(tmp_path, tasks=())
     lab.import_export(export, mapping, at=600)
