@@ -17,7 +17,7 @@ UNITS, ROUTES, SAMPLES_PER_DAY, HIGHEST_LOAD = 118, 117, 4000, 0.75
 
 
 def large_lab(published: Plant) -> Scenario:
-    """Units drawn from the published kinds, in eight stages. A few units and routes carry most of the work."""
+    """Units drawn from the published kinds, in eight stages. A few units and routes do most of the work."""
     rng = Random(2018)
     kinds = list(published.units.values())
     quick = [kind for kind in kinds if (kind.minutes or 0) <= 60 and kind.capacity >= 10]

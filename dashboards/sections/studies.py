@@ -144,7 +144,7 @@ def _answer_cards(answers: dict[str, Any]) -> list[Card]:
         ):
             figures.append(Card(label, found["unit"], f"turnaround {_signed(found['effect_minutes'])}"))
         elif found:
-            figures.append(Card(label, "None clear", "the differences are within chance"))
+            figures.append(Card(label, "Not clear", "the largest effect is within chance"))
     if found := answers["recovery"]:
         figures.append(Card("Recovery", _recovery(found["days"]), f"after {found['case']}"))
     return figures

@@ -56,7 +56,7 @@ def leaders(table: pd.DataFrame, cases: list[Case], kind: type[Down | Machines])
 def worst_loss(ranked: list[Answer], clear_lead: bool) -> Answer:
     top = ranked[0]
     if not top["clear"] or top["effect_minutes"] < 0:
-        text = f"No unit's loss clearly lengthens turnaround. The likeliest to is that of {top['unit']}."
+        text = f"It is not clear which unit's loss hurts most. The likeliest is {top['unit']}."
     else:
         text = f"Losing {top['unit']} hurts most. {effect_text(top)}{_runner_up(ranked, clear_lead)}"
     return _answer(top, text) | {"clear_lead": clear_lead}
@@ -65,8 +65,8 @@ def worst_loss(ranked: list[Answer], clear_lead: bool) -> Answer:
 def best_machine(ranked: list[Answer], clear_lead: bool) -> Answer:
     top = ranked[0]
     if not top["clear"] or top["effect_minutes"] > 0:
-        text = "No one added machine clearly shortens turnaround."
-        text += f" The likeliest to is one in {top['unit']}." if top["effect_minutes"] < 0 else ""
+        text = "It is not clear where one more machine would help most."
+        text += f" The likeliest is {top['unit']}." if top["effect_minutes"] < 0 else ""
     else:
         text = f"One more machine helps most in {top['unit']}: turnaround is {_change(top)}."
         text += _runner_up(ranked, clear_lead)

@@ -168,7 +168,10 @@ def test_a_drafted_mapping_works_once_routes_are_filled_in(tmp_path):
     draft = draft_mapping(tmp_path / "x.xlsx", ROUTES)
     (tmp_path / "m.toml").write_text(draft.replace('"PB" = ""', '"PB" = "Metals"'), "utf-8")
     orders = import_orders(tmp_path / "x.xlsx", load_mapping(tmp_path / "m.toml"), ROUTES).orders
-    assert [(o.name, o.due) for o in orders] == [("8 Micro", None), ("7 Metals", datetime(2026, 3, 9))]
+    assert [(o.name, o.due) for o in orders] == [
+        ("8 Micro", None),
+        ("7 Metals", datetime(2026, 3, 9, 23, 59)),
+    ]
 
 
 def test_a_replay_moves_day_one_and_keeps_maintenance_on_its_weekday(tmp_path):
