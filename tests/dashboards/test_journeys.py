@@ -224,10 +224,14 @@ def test_a_workbook_with_a_problem_is_mended_in_place(page, visit, workspace):
 
     cell = page.locator("[data-testid=stDataFrame] canvas").first
     expect(cell.locator("td", has_text="machines:")).to_be_attached()
-    box = cell.bounding_box()
+    shown(page)
+    box, selected = cell.bounding_box(), cell.locator("td[aria-selected=true]")
     page.mouse.click(box["x"] + 200, box["y"] + 50)
-    for _ in range(2):
-        page.keyboard.press("ArrowRight", delay=300)
+    expect(selected).to_contain_text("machines:")
+    for text in ("<img", "two"):  # The grid drops a key that comes before it has drawn the last.
+        expect(selected).to_be_focused()
+        page.keyboard.press("ArrowRight")
+        expect(selected).to_contain_text(text)
     page.keyboard.press("Enter")
     page.locator(".gdg-input").fill("2")
     page.keyboard.press("Enter")

@@ -119,8 +119,10 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results(tmp_path):
         f"        open({str(marks / 'busy')!r}, 'w').close()\n"
         "        time.sleep(600)\n"
         "    return labtwin.dispatch(snapshot, lambda task: -task.samples)\n"
+        "also_mine = mine\n"
     )
-    policies = [f"{policy}:mine", "fifo"]
+    # Both hang on the doomed worker, so it is caught midway whichever trials the scheduler gives it.
+    policies = [f"{policy}:mine", f"{policy}:also_mine"]
     serial = compare(busy_lab(), policies, workers=1, **SETTINGS)
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
