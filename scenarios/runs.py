@@ -13,7 +13,7 @@ from scenarios.folders import FORMAT_VERSION, atomic_folder, read_versioned, wri
 from scenarios.scenario import Scenario
 from scenarios.tables.writing import unescape, write_csv
 from twin import metrics, unit_metrics
-from twin.trace import COLUMNS, TEXT, Trace
+from twin.trace import COLUMNS, ROWS_AT_A_TIME, TEXT, Trace
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +81,9 @@ def load_run(path: str | Path) -> Run:
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    write_csv(path, list(table.columns), zip(*(table[name].tolist() for name in table), strict=True))
+    parts = (table.iloc[first : first + ROWS_AT_A_TIME] for first in range(0, len(table), ROWS_AT_A_TIME))
+    rows = (row for part in parts for row in zip(*(part[name].tolist() for name in part), strict=True))
+    write_csv(path, list(table.columns), rows)
 
 
 def read_table(path: Path, columns: dict[str, str]) -> pd.DataFrame:

@@ -58,7 +58,11 @@ def simulate(
             planner.extend(day + 1)
         day += 1
     floor.close()
-    return to_trace(floor.records, lab.plant, days, clock.minutes, drain, stalled)
+    trace = to_trace(floor.records, lab.plant, days, clock.minutes, drain, stalled)
+    # SimPy's processes form cycles, which would keep the records alive until some later collection.
+    floor.records.batches.clear()
+    floor.records.plans.clear()
+    return trace
 
 
 def _hopeless_after(lab: Lab, last_progress: float) -> float:

@@ -1,6 +1,8 @@
 """What happened in a simulation, as flat tables. All analysis reads these."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from optimizer.plant import Plant
 from twin.records import Records
 
+ROWS_AT_A_TIME = 20_000  # As Python objects, rows take many times the room they take in a table.
 TEXT, WHOLE, REAL = "str", "int64", "float64"
 _PLACE = {"unit": TEXT, "machine": WHOLE, "start": REAL, "end": REAL}
 COLUMNS = {
@@ -45,11 +48,11 @@ class Trace:
 def to_trace(records: Records, plant: Plant, days: int, end: float, drained: bool, stalled: bool) -> Trace:
     batches = _table(
         "batches",
-        [
+        (
             (number, b.unit, b.machine, b.start, b.end, b.status, *load, ready, b.planned_start)
             for number, b in enumerate(records.batches, 1)
             for load, ready in zip(b.loads, b.ready, strict=True)
-        ],
+        ),
     )
     tasks = _table(
         "tasks",
@@ -86,5 +89,9 @@ def _horizons(records: Records) -> pd.DataFrame:
     return table.join(details.drop(columns=table.columns, errors="ignore"))
 
 
-def _table(name: str, rows: list[tuple]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=list(COLUMNS[name])).astype(COLUMNS[name])
+def _table(name: str, rows: Iterable[tuple]) -> pd.DataFrame:
+    rows, parts = iter(rows), list[pd.DataFrame]()
+    while not parts or len(parts[-1]) == ROWS_AT_A_TIME:
+        part = pd.DataFrame(list(islice(rows, ROWS_AT_A_TIME)), columns=list(COLUMNS[name]))
+        parts.append(part.astype(COLUMNS[name]))
+    return pd.concat(parts, ignore_index=True)

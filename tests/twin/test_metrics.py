@@ -58,6 +58,13 @@ def test_figures_by_unit():
     ]
 
 
+@pytest.mark.parametrize("rows", [1, 2, 5])
+def test_tables_built_in_parts_are_the_same(monkeypatch, rows):
+    whole = run(2).batches
+    monkeypatch.setattr("twin.trace.ROWS_AT_A_TIME", rows)
+    assert run(2).batches.equals(whole)
+
+
 def test_generated_demand_follows_the_calendar_the_weekday_and_surges():
     calendar = Calendar(((480, 960),), frozenset(range(5)), frozenset({4}))
     plant = make_plant(PLANT.units.values(), {"R": ["A"], "S": ["A"]}, calendar=calendar)
