@@ -1,6 +1,7 @@
 """Each unit's use, batch fill, waiting time and queue."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,7 @@ def unit_days(trace: Trace, plant: Plant) -> pd.DataFrame:
     """
     days = np.arange(1, max(trace.days, math.ceil(trace.end / DAY)) + 1)
     edges = np.arange(len(days) + 1) * float(DAY)
-    by_unit = dict(list(trace.batches.groupby("unit")))
-    queues = dict(list(queue_changes(trace, plant).groupby("unit")))
+    by_unit, changes = trace.batches.groupby("unit").indices, queue_changes(trace, plant)
 
     def per_day(rows: pd.DataFrame, amounts: pd.Series) -> np.ndarray:
         day = np.clip((rows["start"].to_numpy() - EPS) // DAY, 0, len(days) - 1).astype(int)
@@ -29,12 +29,12 @@ def unit_days(trace: Trace, plant: Plant) -> pd.DataFrame:
 
     tables = []
     for name, unit in plant.units.items():
-        loads = by_unit.get(name, trace.batches.iloc[:0])
+        loads = trace.batches.iloc[by_unit.get(name, [])]
         batches = loads.drop_duplicates("batch")
         count, samples = per_day(batches, batches["batch"] * 0 + 1), per_day(loads, loads["samples"])
         waited = per_day(loads, (loads["start"] - loads["ready"]) * loads["samples"])
         busy, hours = _open_minutes(plant.calendar_of(name), batches, edges)
-        queue = queues.get(name)
+        queue = changes[changes["unit"] == name]
         with np.errstate(divide="ignore", invalid="ignore"):
             columns = {
                 "day": days,
@@ -44,9 +44,7 @@ def unit_days(trace: Trace, plant: Plant) -> pd.DataFrame:
                 "use": np.where(hours > 0, busy / (hours * unit.machines), np.nan),
                 "fill": samples / (count * unit.capacity),
                 "wait_minutes": waited / samples,
-                "queue": 0
-                if queue is None
-                else total_by(queue["time"], queue["change"], edges[1:] - 2 * EPS),
+                "queue": total_by(queue["time"], queue["change"], edges[1:] - 2 * EPS),
             }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
@@ -74,32 +72,27 @@ def queue_changes(trace: Trace, plant: Plant) -> pd.DataFrame:
     Samples that wait for one of several alternative units count at the first one listed.
     """
     tasks, batches = trace.tasks, trace.batches
-    ended = batches[batches["status"] != "running"]
-    passed = ended["status"].isin(["done", "planned"])
+    names, units = pd.Index(tasks["task"]), {name: code for code, name in enumerate(plant.units)}
+    # Every route's units in one row, each route closed by -1: where its finished samples go.
+    paths = {name: [*(units[step[0].unit] for step in r.steps), -1] for name, r in plant.routes.items()}
+    places = np.array([unit for path in paths.values() for unit in path])
+    offsets = dict(zip(paths, accumulate(map(len, paths.values()), initial=0), strict=False))
+    first_place = tasks["route"].map(offsets).to_numpy(int)
 
-    def changes(rows: pd.DataFrame, time: str, step: pd.Series, sign: int) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"time": rows[time], "task": rows["task"], "step": step, "change": sign * rows["samples"]}
-        )
-
-    moves = pd.concat(
-        [
-            changes(tasks, "arrival", tasks["step"], 1),
-            changes(batches, "start", batches["step"], -1),
-            changes(ended, "end", ended["step"] + passed, 1),
-        ],
-        ignore_index=True,
-    )
-    steps = pd.DataFrame(
-        [
-            (name, n, step[0].unit)
-            for name, route in plant.routes.items()
-            for n, step in enumerate(route.steps, 1)
-        ],
-        columns=["route", "step", "unit"],
-    )
-    located = moves.merge(tasks[["task", "route"]], on="task").merge(steps, on=["route", "step"])
-    return located.drop(columns="route")
+    loaded, ended = names.get_indexer(batches["task"]), (batches["status"] != "running").to_numpy()
+    passed = batches["status"].isin(["done", "planned"])
+    task = np.concatenate([np.arange(len(tasks)), loaded, loaded[ended]])
+    step = np.concatenate([tasks["step"], batches["step"], (batches["step"] + passed)[ended]])
+    unit = places[first_place[task] + step - 1]
+    waits = unit >= 0
+    columns = {
+        "time": np.concatenate([tasks["arrival"], batches["start"], batches["end"][ended]])[waits],
+        "task": pd.Categorical.from_codes(task[waits], names),
+        "step": step[waits],
+        "change": np.concatenate([tasks["samples"], -batches["samples"], batches["samples"][ended]])[waits],
+        "unit": pd.Categorical.from_codes(unit[waits], list(units)),
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def _open_minutes(
