@@ -23,6 +23,7 @@ def measure(case: str, replications: int, days: int, seed: int) -> None:
         (
             [d.policy, d.against, d.measure, f"{d.difference:+,.0f}", f"{d.low:+,.0f} to {d.high:+,.0f}"]
             for d in study.differences.itertuples()
+            if d.measure in MEASURES
         ),
     )
 
