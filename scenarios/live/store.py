@@ -72,7 +72,7 @@ class Store:
         address = f"{path.resolve().as_uri()}?mode=rw"
         with (
             _plain_errors(path),
-            closing(sqlite3.connect(address, PATIENCE, isolation_level=None, uri=True)) as database,
+            closing(sqlite3.connect(address, timeout=PATIENCE, isolation_level=None, uri=True)) as database,
         ):
             database.execute("PRAGMA synchronous = EXTRA")
             database.execute(f"BEGIN {mode}")

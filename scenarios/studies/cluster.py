@@ -27,7 +27,7 @@ class ClusterPool(Pool):
             from distributed import Client
         except ImportError:
             raise InputError(
-                "--scheduler needs Dask. Install it with: pip install 'labtwin[cluster]'"
+                "--scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
             ) from None
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
