@@ -29,7 +29,7 @@ def atomic_folder(path: Path, overwrite: bool = False) -> Iterator[Path]:
     """Yield a hidden folder to fill. It takes the name `path` once the block ends without error."""
     check_free(path, overwrite)
     target = path.resolve()
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
+    draft = _draft_of(target)
     draft.mkdir(parents=True)
     try:
         yield draft
@@ -43,10 +43,20 @@ def atomic_folder(path: Path, overwrite: bool = False) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+@contextmanager
+def atomic_file(path: Path) -> Iterator[Path]:
+    """Yield a hidden file to fill. It replaces `path` once the block ends without error."""
+    draft = _draft_of(path)
+    try:
+        yield draft
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 def write_json(path: Path, content: dict[str, Any]) -> None:
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
-    draft.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
-    os.replace(draft, path)
+    with atomic_file(path) as draft:
+        draft.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:
@@ -64,6 +74,10 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
             "Upgrade labtwin to open it. It was left untouched."
         )
     return content
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
 
 
 def _holds_results(path: Path) -> bool:

@@ -2,15 +2,13 @@
 
 import csv
 import io
-import os
-import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 from optimizer.errors import require
-from scenarios.folders import atomic_folder
+from scenarios.folders import atomic_file, atomic_folder
 from scenarios.format.dues import is_midnight
 from scenarios.format.export import Sheet, as_cell
 from scenarios.format.schema import SETTINGS, TABLES
@@ -176,10 +174,6 @@ def new_file(path: Path) -> Iterator[Path]:
     """Yield a hidden file to fill. It takes the name `path` once the block ends without error."""
     check_new(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
-    try:
+    with atomic_file(path) as draft:
         yield draft
         check_new(path)
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -1,8 +1,6 @@
 """The work list as a CSV file, an Excel workbook and a page to print. Users' text stays text in all."""
 
 import io
-import os
-import uuid
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from html import escape
@@ -10,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from optimizer.errors import require
+from scenarios.folders import atomic_file
 from scenarios.live.state import machine_name
 from scenarios.live.views import Job, WorkList, after_text, changes_summary
 from scenarios.tables.writing import csv_bytes, write_workbook
@@ -102,12 +101,8 @@ def save(work: WorkList, path: Path, overwrite: bool = False) -> None:
     """The file appears whole or not at all."""
     check_target(path, overwrite)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
-    try:
+    with atomic_file(path) as draft:
         draft.write_bytes(FORMATS[path.suffix.lower()](work))
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def heading(work: WorkList) -> str:
