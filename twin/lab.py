@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from optimizer.calendar import DAY
 from optimizer.errors import InputError, require, suggest
 from optimizer.plant import Plant, Task
 from optimizer.snapshot import Downtime
@@ -147,3 +148,7 @@ class Lab:
 
     def planned_downtime(self, start: float, end: float) -> list[Downtime]:
         return [span for o in self.outages if o.planned for span in o.spans(self.plant, start, end)]
+
+    def downtime_to_plan_for(self, now: float, until: float) -> list[Downtime]:
+        """Far enough for a look-ahead, and for the longest batch that starts in this horizon."""
+        return self.planned_downtime(now, until + self.plant.longest_step + 14 * DAY)

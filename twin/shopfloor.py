@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from optimizer.calendar import DAY
 from optimizer.plant import Task
 from optimizer.schedule import Batch, Schedule
 from optimizer.snapshot import Downtime, Snapshot
@@ -55,8 +54,7 @@ class Shopfloor:
     def snapshot(self, until: float, memo: Mapping[str, Any] | None) -> Snapshot:
         now, lab = self._clock.minutes, self._lab
         running, families = [], {}
-        # Far enough for a look-ahead, and for the longest batch that starts in this horizon.
-        downtime = lab.planned_downtime(now, until + lab.plant.longest_step + 14 * DAY)
+        downtime = lab.downtime_to_plan_for(now, until)
         downtime += [span for outage in self._known_outages for span in outage.spans(lab.plant, now, until)]
         for key, machine in self._machines.items():
             free, batch, worklist = machine.expected_free(), machine.batch, machine.worklist

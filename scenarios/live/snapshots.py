@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from optimizer.calendar import DAY, EPS, Window, day_of
+from optimizer.calendar import EPS, Window, day_of
 from optimizer.plant import Plant
 from optimizer.schedule import Batch
 from optimizer.snapshot import Downtime, Lot, Snapshot
@@ -54,7 +54,7 @@ def repair_notes(state: State, now: float) -> list[str]:
 def snapshot(state: State, now: float, start: float, until: float) -> Snapshot:
     """The lab as expected at `start`, from what is known `now`. It holds no pins yet."""
     lab, plant, tasks = state.scenario.lab, state.plant, state.open_tasks(start)
-    downtime = lab.planned_downtime(start, until + plant.longest_step + 14 * DAY)
+    downtime = lab.downtime_to_plan_for(start, until)
     running, families = [], {}
     for key in (key for unit in plant.units for key in state.machines_of(unit, None)):
         usable = expected_up(state, key, now)
