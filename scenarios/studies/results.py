@@ -62,7 +62,7 @@ class Study:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Study):
-    """What `compare` found. docs/studies.md lists the columns."""
+    """What `compare` found. docs/formats.md lists the columns."""
 
     policies: pd.DataFrame
     differences: pd.DataFrame
@@ -80,7 +80,7 @@ class Comparison(Study):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StressStudy(Study):
-    """What `stress` found. docs/stress.md lists the columns."""
+    """What `stress` found. docs/formats.md lists the columns."""
 
     cases: pd.DataFrame
     demand: pd.DataFrame

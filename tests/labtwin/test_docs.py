@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+import labtwin
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -30,9 +32,16 @@ def test_the_tutorial(tmp_path):
     assert "ICP-MS" in (tmp_path / "what-if.html").read_text("utf-8")
 
 
-def test_the_python_api_example(tmp_path):
-    (example,) = blocks("reference.md", "python")
-    assert "backlog_samples" in python("-c", example, cwd=tmp_path)
+def test_the_python_api_examples(tmp_path):
+    python("-m", "labtwin", "init", "my-lab.xlsx", cwd=tmp_path)
+    output = python("-c", "\n".join(blocks("python.md", "python")), cwd=tmp_path)
+    for word in ("backlog_samples", "largest_first", "R-17"):
+        assert word in output
+
+
+@pytest.mark.parametrize("name", labtwin.__all__)
+def test_the_python_page_has_every_public_name(name):
+    assert re.search(rf"`{name}\b", (ROOT / "docs" / "python.md").read_text("utf-8"))
 
 
 def test_a_users_own_policy_runs_in_compare(tmp_path):
@@ -43,11 +52,34 @@ def test_a_users_own_policy_runs_in_compare(tmp_path):
     assert "mine.py:biggest_first" in python("-m", "labtwin", *command.split(), cwd=tmp_path)
 
 
+def prose(page):
+    """Without fenced code, in which a comment looks like a heading."""
+    return re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.M | re.S)
+
+
+def links(page):
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [(page.parent / file if file else page, anchor) for file, anchor in found]
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return [re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        if anchor:
-            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles]
+    for target, anchor in links(page):
+        assert target.exists(), target
+        assert not anchor or anchor in anchors(target), f"{target.name}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme, *manual = PAGES
+    assert set(manual) <= {target for target, _ in links(readme)}
+
+
+@pytest.mark.parametrize("page", ["daily-plan.md", "importing.md", "dashboard.md", "stress.md"])
+def test_pages_for_the_lab_leave_internals_to_the_reference(page):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    assert not re.findall(r"SQLite|user_version|Kaplan|Bonferroni|standard error|```python", text)
