@@ -15,20 +15,20 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import labtwin, print_markdown
-from optimizer.calendar import DAY, EPS
+from labmodel.calendar import DAY, EPS
+from labmodel.lab import Lab
+from labmodel.plant import Task
+from labstudies.trials.pools import LocalPool, cores
+from labstudies.trials.trial import pack_policy
+from livelab.forecast.futures import Future, Present
+from livelab.lab import LiveLab
+from livelab.ledger import Ledger
+from livelab.orders import fields_of
+from livelab.store import Event, Store
 from optimizer.goal import Resources
-from optimizer.plant import Task
 from optimizer.registry import make_policy
 from scenarios.catalog import load_scenario
-from scenarios.live.futures import Future, Present
-from scenarios.live.lab import LiveLab
-from scenarios.live.ledger import Ledger
-from scenarios.live.orders import fields_of
-from scenarios.live.store import Event, Store
-from scenarios.studies.pools import LocalPool, cores
-from scenarios.studies.trials import pack_policy
 from twin.arrivals import arriving_tasks
-from twin.lab import Lab
 from twin.simulation import simulate
 from twin.trace import Trace
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from statistics import fmean
 
 from benchmarks.measure import print_markdown
-from optimizer.calendar import DAY
+from labmodel.calendar import DAY
+from labmodel.plant import Task
+from labmodel.schedule import SolveRecord
+from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal, Resources
-from optimizer.plant import Task
 from optimizer.registry import solve
-from optimizer.schedule import SolveRecord
-from optimizer.snapshot import Snapshot
 from scenarios.catalog import load_scenario
 
 GRIDS = ("ud60", "ud30", "ud10", "nud60", "nud30", "dynamic")

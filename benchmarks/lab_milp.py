@@ -7,13 +7,13 @@ from statistics import fmean
 from tempfile import TemporaryDirectory
 
 from benchmarks.measure import labtwin, print_markdown, python
+from labmodel.schedule import Schedule
+from labmodel.snapshot import Snapshot
+from labstudies.runs.results import load_run
 from optimizer.goal import Resources
 from optimizer.policy import plan
 from optimizer.registry import make_policy
-from optimizer.schedule import Schedule
-from optimizer.snapshot import Snapshot
 from scenarios.catalog import load_scenario
-from scenarios.runs import load_run
 from twin.simulation import simulate
 
 

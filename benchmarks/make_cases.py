@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from random import Random
 
-from optimizer.calendar import DAY
-from optimizer.plant import Option, Plant, Route, Unit
+from labmodel.calendar import DAY
+from labmodel.lab import Arrivals, Execution, Lab, Outage, Surge
+from labmodel.plant import Option, Plant, Route, Unit
 from scenarios.catalog import load_scenario, save_scenario
 from scenarios.scenario import Scenario
-from twin.lab import Arrivals, Execution, Lab, Outage, Surge
 
 UNITS, ROUTES, SAMPLES_PER_DAY, HIGHEST_LOAD = 118, 117, 4000, 0.75
 

@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 from benchmarks.measure import labtwin, print_markdown
 from benchmarks.ruiz import read_ruiz
+from labmodel.snapshot import Snapshot
 from optimizer.multistage.shop import Shop
-from optimizer.snapshot import Snapshot
 from scenarios.catalog import load_scenario, save_scenario
 
 # For each folder: its table of references, the column that names the file, and the one with the makespan.

@@ -11,10 +11,10 @@ from playwright.sync_api import Page
 
 from benchmarks.browser import PAGES, chromium, dashboard, wait_until_shown
 from benchmarks.measure import print_markdown
-from scenarios.live.lab import LiveLab
-from scenarios.running import run
-from scenarios.studies.comparing import compare
-from scenarios.studies.stressing import stress
+from labstudies.comparison.comparing import compare
+from labstudies.runs.simulating import run
+from labstudies.stress.stressing import stress
+from livelab.lab import LiveLab
 
 SCENARIO = "analytical-lab"
 TABS = {

@@ -14,8 +14,8 @@ from typing import Any
 
 from pyomo.core import ConcreteModel, ConstraintList, NonNegativeIntegers, Objective, Var, maximize
 
+from labmodel.snapshot import Snapshot
 from optimizer.discrete.grid import make_grid
-from optimizer.snapshot import Snapshot
 from optimizer.solvers.compiled import solve_model
 from optimizer.solvers.program import Result
 from optimizer.solvers.solver import Solver

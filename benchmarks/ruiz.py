@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from optimizer.plant import Option, Plant, Route, Task, Unit
+from labmodel.lab import Lab
+from labmodel.plant import Option, Plant, Route, Task, Unit
 from scenarios.scenario import Scenario
-from twin.lab import Lab
 
 
 def read_ruiz(path: Path) -> Scenario:

@@ -11,7 +11,7 @@ RULES = ("fifo", "shortest", "edd")
 # Prints the peak memory of the parent and of the largest worker.
 MEMORY = """
 import json, resource, sys
-from scenarios.studies.comparing import compare
+from labstudies.comparison.comparing import compare
 compare("analytical-lab", ["fifo"], replications=int(sys.argv[1]), days=int(sys.argv[2]), workers=2)
 peaks = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
 print(json.dumps(list(peaks)))

@@ -11,11 +11,11 @@ from dashboards.charts.base import CONFIG
 from dashboards.markup import document, heading, note
 from dashboards.sections import bottlenecks, optimizer, run, studies
 from dashboards.sections.blocks import Block, Pair
-from optimizer.errors import require
-from scenarios.analysis import Analysis
+from labmodel.errors import require
+from labstudies.runs.analysis import Analysis
+from labstudies.study_results import FORMAT_VERSION, Comparison, load_study
 from scenarios.folders import read_versioned
 from scenarios.format.storage import new_file
-from scenarios.studies.results import FORMAT_VERSION, Comparison, load_study
 
 _MARK = '<meta name="generator" content="labtwin report">'
 # The browser itself then refuses any request that the file might make.

@@ -11,8 +11,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from optimizer.errors import InputError, require
-from scenarios.workspace import MAX_UPLOAD_MEGABYTES, Workspace
+from dashboards.workspace import MAX_UPLOAD_MEGABYTES, Workspace
+from labmodel.errors import InputError, require
 
 PASSWORD_VARIABLE = "LABTWIN_PASSWORD"
 WORKSPACE_VARIABLE = "LABTWIN_WORKSPACE"  # Hands the path to the page script.

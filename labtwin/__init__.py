@@ -7,19 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from labmodel.errors import InputError, LabtwinError
+    from labmodel.schedule import Batch, Load, Schedule
+    from labmodel.snapshot import Snapshot
+    from labstudies.capacity.loads import check
+    from labstudies.comparison.comparing import compare
+    from labstudies.runs.results import Run, load_run
+    from labstudies.runs.simulating import run
+    from labstudies.runs.solving import solve
+    from labstudies.stress.stressing import stress
+    from labstudies.study_results import load_study
+    from livelab.lab import LiveLab
     from optimizer.dispatch.rules import dispatch
-    from optimizer.errors import InputError, LabtwinError
-    from optimizer.schedule import Batch, Load, Schedule
-    from optimizer.snapshot import Snapshot
-    from scenarios.capacity import check
     from scenarios.catalog import load_scenario, save_scenario
-    from scenarios.live.lab import LiveLab
-    from scenarios.running import run
-    from scenarios.runs import Run, load_run
-    from scenarios.solving import solve
-    from scenarios.studies.comparing import compare
-    from scenarios.studies.results import load_study
-    from scenarios.studies.stressing import stress
 
 __all__ = [
     "Batch",
@@ -44,18 +44,18 @@ __all__ = [
 
 _HOMES = {
     "optimizer.dispatch.rules": ["dispatch"],
-    "optimizer.errors": ["InputError", "LabtwinError"],
-    "optimizer.schedule": ["Batch", "Load", "Schedule"],
-    "optimizer.snapshot": ["Snapshot"],
-    "scenarios.capacity": ["check"],
+    "labmodel.errors": ["InputError", "LabtwinError"],
+    "labmodel.schedule": ["Batch", "Load", "Schedule"],
+    "labmodel.snapshot": ["Snapshot"],
+    "labstudies.capacity.loads": ["check"],
     "scenarios.catalog": ["load_scenario", "save_scenario"],
-    "scenarios.live.lab": ["LiveLab"],
-    "scenarios.running": ["run"],
-    "scenarios.runs": ["Run", "load_run"],
-    "scenarios.solving": ["solve"],
-    "scenarios.studies.comparing": ["compare"],
-    "scenarios.studies.results": ["load_study"],
-    "scenarios.studies.stressing": ["stress"],
+    "livelab.lab": ["LiveLab"],
+    "labstudies.runs.simulating": ["run"],
+    "labstudies.runs.results": ["Run", "load_run"],
+    "labstudies.runs.solving": ["solve"],
+    "labstudies.comparison.comparing": ["compare"],
+    "labstudies.study_results": ["load_study"],
+    "labstudies.stress.stressing": ["stress"],
 }
 
 

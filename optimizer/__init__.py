@@ -1,1 +1,1 @@
-"""Plant, task, snapshot and schedule types, the validator, and every scheduling method."""
+"""Scheduling methods and their solvers. Each takes a snapshot and returns a schedule."""

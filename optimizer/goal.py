@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from optimizer.calendar import EPS
-from optimizer.errors import InputError, require, suggest
-from optimizer.schedule import Batch
-from optimizer.snapshot import Snapshot
+from labmodel.calendar import EPS
+from labmodel.errors import InputError, require, suggest
+from labmodel.schedule import Batch
+from labmodel.snapshot import Snapshot
 
 OBJECTIVES = ("started", "finished", "makespan")
 SOLVERS = ("auto", "cbc", "highs")

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
-from optimizer.errors import InvalidSchedule
-from optimizer.schedule import Schedule
-from optimizer.snapshot import Snapshot
-from optimizer.validator import validate
+from labmodel.errors import InvalidSchedule
+from labmodel.schedule import Schedule
+from labmodel.snapshot import Snapshot
+from labmodel.validator import validate
 
 Policy = Callable[[Snapshot], Schedule]
 

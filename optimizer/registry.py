@@ -7,10 +7,10 @@ are frozen data classes whose fields are their options, and keep no state betwee
 from dataclasses import replace
 from functools import partial
 
+from labmodel.schedule import Schedule
+from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal, Resources
 from optimizer.policy import Policy, plan
-from optimizer.schedule import Schedule
-from optimizer.snapshot import Snapshot
 from optimizer.spec import build
 
 DEFAULT_POLICY = "lookahead"

@@ -6,7 +6,7 @@ from dataclasses import fields
 from importlib import import_module
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from optimizer.errors import InputError, suggest
+from labmodel.errors import InputError, suggest
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 

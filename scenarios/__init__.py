@@ -1,1 +1,1 @@
-"""Scenarios and runs on disk, built-in cases, studies and the live lab."""
+"""What users write or export, read into a lab: tables, the scenario format, LIMS imports, built-in cases."""

@@ -4,7 +4,7 @@ import io
 import os
 from pathlib import Path
 
-from optimizer.errors import InputError, require, suggest
+from labmodel.errors import InputError, require, suggest
 from scenarios.format import storage
 from scenarios.format.build import Reading, build
 from scenarios.format.export import scenario_to_tables, settings_of, tables_of

@@ -9,11 +9,11 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from optimizer.errors import InputError
-from optimizer.plant import Option, Plant, Route, Task, Unit
+from labmodel.errors import InputError
+from labmodel.lab import Lab
+from labmodel.plant import Option, Plant, Route, Task, Unit
 from scenarios.limits import MAX_FILE_BYTES, MAX_MACHINES, MAX_MINUTES, MAX_ROWS, MAX_STEPS
 from scenarios.scenario import Scenario
-from twin.lab import Lab
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

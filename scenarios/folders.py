@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 
 FORMAT_VERSION = 1  # Of the folders that `run` and `solve` write.
 

@@ -2,9 +2,9 @@
 
 from numbers import Integral
 
-from optimizer.calendar import DAY
-from optimizer.errors import require
-from twin.lab import Lab
+from labmodel.calendar import DAY
+from labmodel.errors import require
+from labmodel.lab import Lab
 
 MAX_FILE_BYTES = 200 * 2**20
 MAX_UNPACKED_BYTES = 2**30  # A workbook is a zip archive.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from twin.lab import Lab
+from labmodel.lab import Lab
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from datetime import date
 
-from optimizer.calendar import Calendar
-from optimizer.plant import Task, Unit
-from scenarios.live.lab import LiveLab
+from labmodel.calendar import Calendar
+from labmodel.lab import Lab
+from labmodel.plant import Task, Unit
+from livelab.lab import LiveLab
 from scenarios.scenario import Scenario
 from tests.plants import make_plant
-from twin.lab import Lab
 
 MONDAY = date(2026, 3, 2)
 OFFICE = Calendar(((480, 960),), frozenset(range(5)))

@@ -2,8 +2,8 @@
 
 import random
 
-from optimizer.calendar import Calendar
-from optimizer.plant import Option, Plant, Route, Task, Unit
+from labmodel.calendar import Calendar
+from labmodel.plant import Option, Plant, Route, Task, Unit
 
 
 def make_plant(units, routes, changeovers=None, calendar=None):

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import pytest
 
+from labmodel.plant import Task, Unit
+from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal, Resources
-from optimizer.plant import Task, Unit
 from optimizer.registry import solve
-from optimizer.snapshot import Snapshot
 from scenarios.catalog import load_scenario
 from tests.plants import make_plant
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from itertools import accumulate
 from random import Random
 
-from optimizer.calendar import DAY, Window
-from optimizer.plant import Plant, Task
+from labmodel.calendar import DAY, Window
+from labmodel.lab import Arrivals, Lab
+from labmodel.plant import Plant, Task
 from twin.chance import stream
-from twin.lab import Arrivals, Lab
 
 
 def arriving_tasks(lab: Lab, seed: int, first_day: int, last_day: int) -> list[Task]:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from itertools import count
 
+from labmodel.lab import Outage
 from twin.chance import stream
 from twin.clock import Clock, Phase
-from twin.lab import Outage
 from twin.machine import Machine, Process
 from twin.records import Stoppage
 

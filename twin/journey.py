@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from optimizer.calendar import EPS
-from optimizer.plant import Plant
+from labmodel.calendar import EPS
+from labmodel.plant import Plant
 from twin.trace import Trace
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import simpy
 
-from optimizer.calendar import EPS
-from optimizer.plant import Option, Unit
-from optimizer.schedule import Batch
+from labmodel.calendar import EPS
+from labmodel.lab import Lab
+from labmodel.plant import Option, Unit
+from labmodel.schedule import Batch
 from twin.chance import duration, stream
 from twin.clock import Clock, Phase
-from twin.lab import Lab
 from twin.records import BatchRecord, Records, Stoppage
 from twin.stock import Stock
 from twin.worklist import Changeover, Job, Wait, Worklist

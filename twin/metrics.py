@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optimizer.calendar import DAY, EPS
-from optimizer.plant import Plant
+from labmodel.calendar import DAY, EPS
+from labmodel.plant import Plant
 from twin.trace import Trace, last_steps
 
 PERCENTILES = (50, 90, 95)

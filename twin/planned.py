@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from optimizer.calendar import EPS
-from optimizer.schedule import Schedule
-from optimizer.snapshot import Lot, Snapshot
+from labmodel.calendar import EPS
+from labmodel.schedule import Schedule
+from labmodel.snapshot import Lot, Snapshot
 from twin.records import Records
 from twin.stock import Stock
 from twin.trace import Trace, to_trace

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from optimizer.calendar import EPS
-from optimizer.plant import Task
-from optimizer.schedule import Batch, Load, Schedule, SolveRecord
+from labmodel.calendar import EPS
+from labmodel.plant import Task
+from labmodel.schedule import Batch, Load, Schedule, SolveRecord
 
 
 @dataclass(slots=True)

@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from optimizer.plant import Task
-from optimizer.schedule import Batch, Schedule
-from optimizer.snapshot import Downtime, Snapshot
+from labmodel.lab import Lab, Outage
+from labmodel.plant import Task
+from labmodel.schedule import Batch, Schedule
+from labmodel.snapshot import Downtime, Snapshot
 from twin import disruptions
 from twin.clock import Clock, Phase
-from twin.lab import Lab, Outage
 from twin.machine import Machine, Process
 from twin.records import BatchRecord, Records
 from twin.stock import Stock

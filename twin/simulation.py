@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import simpy
 
-from optimizer.calendar import DAY, EPS, day_of
+from labmodel.calendar import DAY, EPS, day_of
+from labmodel.lab import Lab
+from labmodel.snapshot import Snapshot
 from optimizer.policy import Policy, plan
-from optimizer.snapshot import Snapshot
 from twin.arrivals import arriving_tasks, renamed_apart
 from twin.clock import Clock, Phase
-from twin.lab import Lab
 from twin.machine import Process
 from twin.shopfloor import Shopfloor
 from twin.trace import Trace, to_trace

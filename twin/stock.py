@@ -2,9 +2,9 @@
 
 from collections import defaultdict, deque
 
-from optimizer.plant import Task
-from optimizer.schedule import Load
-from optimizer.snapshot import Lot
+from labmodel.plant import Task
+from labmodel.schedule import Load
+from labmodel.snapshot import Lot
 
 
 class Stock:

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from optimizer.plant import Plant
+from labmodel.plant import Plant
 from twin.records import Records
 
 ROWS_AT_A_TIME = 20_000  # As Python objects, rows take many times the room they take in a table.

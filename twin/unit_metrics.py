@@ -6,8 +6,8 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
-from optimizer.calendar import DAY, EPS, Calendar
-from optimizer.plant import Plant
+from labmodel.calendar import DAY, EPS, Calendar
+from labmodel.plant import Plant
 from twin.metrics import total_by
 from twin.trace import Trace
 

@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from optimizer.calendar import EPS
-from optimizer.plant import Option, Unit
-from optimizer.schedule import Batch, Load
-from twin.lab import Lab
+from labmodel.calendar import EPS
+from labmodel.lab import Lab
+from labmodel.plant import Option, Unit
+from labmodel.schedule import Batch, Load
 from twin.stock import Stock
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from optimizer.calendar import DAY
-from scenarios.wording import moment
+from labmodel.calendar import DAY
+from labmodel.wording import moment
 
 # After Okabe and Ito's palette for colour-blind readers. Each has one meaning, in light and dark.
 WORK = "#2379BD"

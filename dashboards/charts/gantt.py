@@ -22,9 +22,9 @@ from dashboards.charts.base import (
     rows_axis,
     tint,
 )
-from optimizer.calendar import EPS
-from scenarios.analysis import Analysis
-from scenarios.wording import count, span
+from labmodel.calendar import EPS
+from labmodel.wording import count, span
+from labstudies.runs.analysis import Analysis
 
 MAX_BATCHES = 4_000  # More bars than this make a browser slow, and none of them can be read.
 

@@ -8,9 +8,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from dashboards.charts.base import REFERENCE, WAITING, WORK, figure, hover, plain, shades, tint
-from optimizer.plant import Plant
-from scenarios.analysis import Analysis
-from scenarios.wording import share, span
+from labmodel.plant import Plant
+from labmodel.wording import share, span
+from labstudies.runs.analysis import Analysis
 
 _NODE = 24  # Pixels across.
 _WIDTHS = (0.7, 1.6, 3.2, 6)

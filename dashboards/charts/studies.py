@@ -18,8 +18,8 @@ from dashboards.charts.base import (
     rows_axis,
     time_unit,
 )
-from scenarios.studies.results import Comparison
-from scenarios.studies.verdict import amount
+from labstudies.comparison.verdict import amount
+from labstudies.study_results import Comparison
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _ZERO = {

@@ -7,8 +7,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboards.charts.base import CHOSEN, REFERENCE, TROUBLE, WORK, Clock, figure, hover
-from optimizer.calendar import DAY
-from scenarios.analysis import Analysis
+from labmodel.calendar import DAY
+from labstudies.runs.analysis import Analysis
 
 # Each point's name, the prefix of its columns in horizons.csv, and its marker.
 POINTS = {

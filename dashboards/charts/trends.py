@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from dashboards.charts.base import REFERENCE, WAITING, WORK, Clock, figure, plain, time_unit, tint
-from scenarios.analysis import Analysis
+from labstudies.runs.analysis import Analysis
 
 
 def throughput(shown: Analysis, beside: Analysis | None) -> go.Figure:

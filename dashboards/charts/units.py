@@ -15,7 +15,7 @@ from dashboards.charts.base import (
     shades,
     tint,
 )
-from scenarios.analysis import Analysis
+from labstudies.runs.analysis import Analysis
 
 # A measure's column, its colour, what to divide it by, its number format and its unit.
 MEASURES = {

@@ -4,8 +4,8 @@ from dashboards.charts import units
 from dashboards.charts.network import network
 from dashboards.markup import Card, cards, heading, lead, note, table
 from dashboards.sections.blocks import Block, Pair
-from scenarios.analysis import Analysis
-from scenarios.wording import count, moment, share, span
+from labmodel.wording import count, moment, share, span
+from labstudies.runs.analysis import Analysis
 from twin.journey import state_at
 
 _MEASURE_NOTES = {

@@ -8,8 +8,8 @@ import pandas as pd
 from dashboards.charts import tradeoff
 from dashboards.markup import Card, cards, heading, lead, note, notice, table
 from dashboards.sections.blocks import Block, Pair
-from scenarios.analysis import Analysis
-from scenarios.wording import count, moment
+from labmodel.wording import count, moment
+from labstudies.runs.analysis import Analysis
 
 _STATUSES = {
     "optimal": ("Solved", "proved best, within the gap asked for"),

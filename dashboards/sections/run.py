@@ -8,9 +8,9 @@ import pandas as pd
 from dashboards.charts import gantt, trends
 from dashboards.markup import Card, cards, heading, lead, note, notice, table
 from dashboards.sections.blocks import Block, Pair, in_page_words
-from optimizer.calendar import DAY, EPS
-from scenarios.analysis import Analysis
-from scenarios.wording import count, moment, share, span
+from labmodel.calendar import DAY, EPS
+from labmodel.wording import count, moment, share, span
+from labstudies.runs.analysis import Analysis
 from twin.journey import journey, step_times
 
 Panel = tuple[Callable[[Analysis, Analysis | None], Block], str, str]

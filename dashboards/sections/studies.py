@@ -7,9 +7,9 @@ import pandas as pd
 from dashboards.charts import studies as charts
 from dashboards.markup import Card, bullets, cards, heading, lead, notice, table
 from dashboards.sections.blocks import Block, Pair, in_page_words
-from scenarios.studies.results import Comparison, StressStudy, Study, records
-from scenarios.studies.verdict import amount
-from scenarios.wording import count, share, span
+from labmodel.wording import count, share, span
+from labstudies.comparison.verdict import amount
+from labstudies.study_results import Comparison, StressStudy, Study, records
 
 _RANKED = 12
 _RECOVERIES = 3

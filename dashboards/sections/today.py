@@ -4,10 +4,10 @@ from datetime import datetime
 
 from dashboards.markup import Card, cards, heading, lead, machine, note, notice, table
 from dashboards.sections.blocks import Block
-from scenarios.live.outlook import AT_RISK_BELOW, WHY_NOT_THE_PLAN, Forecast, OrderForecast
-from scenarios.live.state import machine_name
-from scenarios.live.views import Job, MachineStatus, Status, WorkList, after_text, changes_summary, loads_text
-from scenarios.wording import count, share, span
+from labmodel.wording import count, share, span
+from livelab.forecast.outlook import AT_RISK_BELOW, WHY_NOT_THE_PLAN, Forecast, OrderForecast
+from livelab.state import machine_name
+from livelab.views import Job, MachineStatus, Status, WorkList, after_text, changes_summary, loads_text
 
 _LISTED_RISKS = 12
 _LISTED_LOADS = 6

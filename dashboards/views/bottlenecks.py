@@ -7,8 +7,8 @@ from dashboards.sections import bottlenecks as section
 from dashboards.sections.run import usual_days
 from dashboards.views import common
 from dashboards.views.run import pick_run
-from optimizer.calendar import DAY
-from scenarios.analysis import Analysis
+from labmodel.calendar import DAY
+from labstudies.runs.analysis import Analysis
 
 
 def show() -> None:

@@ -20,14 +20,14 @@ from dashboards.markup import Tone, notice
 from dashboards.report import report_html
 from dashboards.sections.blocks import Block, Pair
 from dashboards.server import WORKSPACE_VARIABLE
-from optimizer.calendar import DAY
-from optimizer.errors import LabtwinError
+from dashboards.workspace import BUILT_IN, Item, Workspace, file_stem
+from labmodel.calendar import DAY
+from labmodel.errors import LabtwinError
+from labmodel.wording import moment
+from labstudies.runs.analysis import Analysis
 from optimizer.registry import POLICIES
-from scenarios.analysis import Analysis
 from scenarios.catalog import builtin_names, read_scenario
 from scenarios.format.build import Reading
-from scenarios.wording import moment
-from scenarios.workspace import BUILT_IN, Item, Workspace, file_stem
 
 USUAL_SCENARIO = f"{BUILT_IN}analytical-lab"
 POLICY_HELP = (

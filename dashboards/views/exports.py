@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 import streamlit as st
 
+from dashboards.drafts import uploaded
 from dashboards.markup import note
 from dashboards.views import common
-from scenarios.drafts import uploaded
 from scenarios.lims.draft import draft_mapping
 from scenarios.lims.mapping import Mapping, load_mapping
 from scenarios.scenario import Scenario

@@ -5,9 +5,9 @@ import streamlit as st
 from dashboards.sections import optimizer as section
 from dashboards.views import common
 from dashboards.views.run import pick_run
-from optimizer.calendar import DAY, day_of
-from scenarios.wording import moment
-from scenarios.workspace import Item
+from dashboards.workspace import Item
+from labmodel.calendar import DAY, day_of
+from labmodel.wording import moment
 
 
 def show() -> None:

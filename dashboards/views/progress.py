@@ -5,10 +5,10 @@ from typing import Any
 
 import streamlit as st
 
+from dashboards.background import jobs
+from dashboards.background.jobs import Job
 from dashboards.markup import note
 from dashboards.views.common import choose, explained, say, tell, workspace
-from scenarios import jobs
-from scenarios.jobs import Job
 
 # For each kind of job: what it is doing, what it counts, and the list in which its result is chosen.
 _KINDS = {

@@ -7,13 +7,13 @@ import streamlit as st
 from dashboards.markup import note
 from dashboards.sections import run as section
 from dashboards.views import common, progress
-from optimizer.calendar import day_of
+from dashboards.workspace import Item
+from labmodel.calendar import day_of
+from labmodel.wording import span
+from labstudies.runs.analysis import Analysis
 from optimizer.goal import SOLVERS
 from optimizer.registry import DEFAULT_POLICY
-from scenarios.analysis import Analysis
 from scenarios.limits import MAX_DAYS
-from scenarios.wording import span
-from scenarios.workspace import Item
 
 _NOTHING = "nothing"
 _LISTED_ORDERS = 500

@@ -9,21 +9,21 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from dashboards.drafts import Draft, keep_workbook
 from dashboards.markup import lead, note, table
 from dashboards.views import common, progress
 from dashboards.views.exports import export_form
 from dashboards.views.run import new_run
-from scenarios import capacity
+from dashboards.workspace import file_stem
+from labmodel.wording import count, share
+from labstudies.capacity import loads
 from scenarios.catalog import save_scenario, workbook_bytes
-from scenarios.drafts import Draft, keep_workbook
 from scenarios.format.example import write_example
 from scenarios.lims.importer import import_orders
 from scenarios.lims.mapping import Mapping
 from scenarios.lims.replay import with_orders
 from scenarios.scenario import Scenario
 from scenarios.tables.problems import Problem
-from scenarios.wording import count, share
-from scenarios.workspace import file_stem
 
 _PROBLEM = "⚠ Problem"
 _LISTED = 20
@@ -219,7 +219,7 @@ def _highlighted(rows: pd.DataFrame) -> Any:
 def _loads(scenario: Scenario | None) -> None:
     if not scenario:
         return common.say("info", "Mend the problems first. Then each unit's load shows here.")
-    found = capacity.check(scenario)
+    found = loads.check(scenario)
     rows = [
         (
             u.unit,

@@ -9,11 +9,11 @@ import streamlit as st
 from dashboards.markup import note
 from dashboards.sections import studies as section
 from dashboards.views import common, progress
-from optimizer.errors import require
+from labmodel.errors import require
+from labstudies.stress.changes import CHANGES, changed
+from labstudies.study_results import load_study
 from scenarios.limits import MAX_DAYS
 from scenarios.scenario import Scenario
-from scenarios.studies.changes import CHANGES, changed
-from scenarios.studies.results import load_study
 
 _WHAT_IFS = {
     "demand": "Demand changes",

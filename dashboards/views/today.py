@@ -11,14 +11,14 @@ from dashboards.markup import heading, note, table
 from dashboards.sections import today as section
 from dashboards.views import common, progress
 from dashboards.views.exports import export_form
-from optimizer.errors import LabtwinError, require
-from scenarios.live import exports
-from scenarios.live.lab import LiveLab
-from scenarios.live.ledger import Entry
-from scenarios.live.outlook import WHY_NOT_THE_PLAN, Forecast
-from scenarios.live.state import machine_name
-from scenarios.live.views import MachineStatus, Status, WorkList
-from scenarios.workspace import BUILT_IN
+from dashboards.workspace import BUILT_IN
+from labmodel.errors import LabtwinError, require
+from livelab import exports
+from livelab.forecast.outlook import WHY_NOT_THE_PLAN, Forecast
+from livelab.lab import LiveLab
+from livelab.ledger import Entry
+from livelab.state import machine_name
+from livelab.views import MachineStatus, Status, WorkList
 
 _MACHINES_A_PAGE = 12
 _REFRESH_SECONDS = 10

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
+from labmodel.errors import InputError, LabtwinError
 from labtwin.cli import demo, files, front, lab, runs, studies
-from optimizer.errors import InputError, LabtwinError
 
 app = typer.Typer(
     help="A digital twin and scheduler for testing laboratories and other batch plants.",

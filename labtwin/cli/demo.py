@@ -19,9 +19,9 @@ def demo(
     dashboard: Annotated[bool, typer.Option(help="Open the dashboard afterwards.")] = True,
 ) -> None:
     """Simulate a month of the analytical lab, optimized and first in, first out."""
+    from dashboards.demo import BASELINE, CASE, OPTIMIZED, prepare_demo
     from dashboards.server import serve
-    from scenarios.demo import BASELINE, CASE, OPTIMIZED, prepare_demo
-    from scenarios.wording import span
+    from labmodel.wording import span
 
     with progress_bar("Simulating days") as progress:
         summaries = prepare_demo(out, progress)

@@ -57,7 +57,7 @@ def import_export(
     as_json: Json = False,
 ) -> None:
     """Turn a LIMS export into tasks, and account for every row."""
-    from optimizer.errors import require
+    from labmodel.errors import require
     from scenarios.catalog import load_scenario
     from scenarios.format.storage import check_new, new_file
     from scenarios.lims.draft import draft_mapping

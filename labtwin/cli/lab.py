@@ -47,7 +47,7 @@ def init(
     json: o.Json = False,
 ) -> None:
     """Create the live lab from a scenario. Its tasks become the first orders."""
-    from scenarios.live.lab import LiveLab
+    from livelab.lab import LiveLab
 
     read_and_warn(scenario)
     lab = LiveLab.create(db, scenario, policy=policy, with_orders=not empty, at=at)
@@ -65,7 +65,7 @@ def plan(
     json: o.Json = False,
 ) -> None:
     """Plan the working day, and show what changed."""
-    from scenarios.live.exports import check_target
+    from livelab.exports import check_target
 
     for path in out or ():
         check_target(path, overwrite)
@@ -81,7 +81,7 @@ def work_list(
     json: o.Json = False,
 ) -> None:
     """Show or write the work list, without a new plan."""
-    from optimizer.errors import InputError
+    from labmodel.errors import InputError
 
     if not (work := open_lab(db).work_list(at, unit)):
         raise InputError("There is no plan yet. Make one with: labtwin lab plan")

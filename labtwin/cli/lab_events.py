@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from labmodel.errors import require
 from labtwin.cli import lab_output as show
 from labtwin.cli.options import Json, ScenarioName
 from labtwin.cli.output import read_and_warn
-from optimizer.errors import require
 
 if TYPE_CHECKING:
-    from scenarios.live.lab import LiveLab
+    from livelab.lab import LiveLab
 
 DEFAULT_DB = Path("lab.db")
 
@@ -39,7 +39,7 @@ def register(lab: typer.Typer) -> None:
 
 
 def open_lab(db: Path) -> "LiveLab":
-    from scenarios.live.lab import LiveLab
+    from livelab.lab import LiveLab
 
     return LiveLab(db)
 

@@ -10,15 +10,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from labmodel.wording import count, share, span
 from labtwin.cli.output import print_json, print_table
-from scenarios.wording import count, share, span
 
 if TYPE_CHECKING:
-    from scenarios.live.lab import LiveLab
-    from scenarios.live.ledger import Entry
-    from scenarios.live.orders import Intake
-    from scenarios.live.outlook import Forecast, OrderForecast, Quote
-    from scenarios.live.views import Status, WorkList
+    from livelab.forecast.outlook import Forecast, OrderForecast, Quote
+    from livelab.lab import LiveLab
+    from livelab.ledger import Entry
+    from livelab.orders import Intake
+    from livelab.views import Status, WorkList
 
 _CHANGES_SHOWN = 20
 
@@ -59,8 +59,8 @@ def intake(result: Intake, json: bool) -> None:
 
 def work_list(work: WorkList, files: list[Path], overwrite: bool, json: bool) -> None:
     """The jobs go to the screen only if they go to no file."""
-    from scenarios.live import exports
-    from scenarios.live.views import changes_summary
+    from livelab import exports
+    from livelab.views import changes_summary
 
     for path in files:
         exports.save(work, path, overwrite)
@@ -85,8 +85,8 @@ def work_list(work: WorkList, files: list[Path], overwrite: bool, json: bool) ->
 
 
 def status(now: Status, figures: dict[str, Any], json: bool) -> None:
-    from scenarios.live.state import machine_name
-    from scenarios.live.views import loads_text
+    from livelab.state import machine_name
+    from livelab.views import loads_text
 
     if json:
         return print_json(_plain(now) | {"figures": figures})
@@ -124,7 +124,7 @@ def status(now: Status, figures: dict[str, Any], json: bool) -> None:
 
 
 def forecast(result: Forecast, json: bool) -> None:
-    from scenarios.live.outlook import WHY_NOT_THE_PLAN
+    from livelab.forecast.outlook import WHY_NOT_THE_PLAN
 
     if json:
         return print_json(_plain(result))
@@ -176,8 +176,8 @@ def quote(result: Quote, json: bool) -> None:
 
 
 def _jobs(work: WorkList) -> None:
-    from scenarios.live.exports import clock_time, remarks
-    from scenarios.live.state import machine_name
+    from livelab.exports import clock_time, remarks
+    from livelab.state import machine_name
 
     for key, jobs in work.by_machine().items():
         print(f"\n{machine_name(*key)}")

@@ -30,11 +30,11 @@ def run(
 
     With --out, the same command goes on from where a stopped run was.
     """
+    from labstudies.runs import simulating
     from labtwin.cli.summaries import print_run
-    from scenarios import running
 
     with progress_bar("Simulating days") as progress:
-        result = running.run(
+        result = simulating.run(
             read_and_warn(scenario),
             policy,
             days=days,
@@ -72,10 +72,10 @@ def solve(
     json: o.Json = False,
 ) -> None:
     """Schedule the scenario's tasks once, without simulating."""
+    from labstudies.runs.solving import find
     from labtwin.cli.summaries import print_solution
     from optimizer.goal import Goal, Resources
     from scenarios.folders import check_free
-    from scenarios.solving import find
 
     if out:
         check_free(out, overwrite)

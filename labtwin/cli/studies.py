@@ -11,7 +11,7 @@ from labtwin.cli import options as o
 from labtwin.cli.output import print_json, progress_bar, read_and_warn
 
 if TYPE_CHECKING:
-    from scenarios.studies.results import Study
+    from labstudies.study_results import Study
 
 Workers = Annotated[int | None, typer.Option(help="Processes on this machine. Default: one for each core.")]
 Scheduler = Annotated[
@@ -63,8 +63,8 @@ def compare(
 
     With --out, the same command goes on from where a stopped study was.
     """
+    from labstudies.comparison import comparing
     from labtwin.cli.study_summaries import print_comparison
-    from scenarios.studies import comparing
 
     with progress_bar("Simulations") as progress:
         result = comparing.compare(
@@ -123,8 +123,8 @@ def stress(
     most, the days that recovery takes, and the added machine that shortens turnaround most. With --out,
     the same command goes on from where a stopped study was.
     """
+    from labstudies.stress import stressing
     from labtwin.cli.study_summaries import print_stress
-    from scenarios.studies import stressing
 
     with progress_bar("Simulations") as progress:
         result = stressing.stress(
@@ -154,12 +154,12 @@ def check(
     json: o.Json = False,
 ) -> None:
     """List a scenario's problems, or show each unit's load against its capacity."""
+    from labstudies.capacity import loads
     from labtwin.cli.study_summaries import check_json, print_check, problems_json
-    from scenarios import capacity
     from scenarios.tables.problems import ProblemsError
 
     try:
-        result = capacity.check(scenario, days)
+        result = loads.check(scenario, days)
     except ProblemsError as error:
         if json:
             print_json(problems_json(error))

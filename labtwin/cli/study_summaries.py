@@ -7,12 +7,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from labmodel.wording import count, share, span
+from labstudies.capacity.loads import Check
+from labstudies.comparison.verdict import amount
+from labstudies.study_results import Comparison, StressStudy, Study, records
 from labtwin.cli.output import print_table
-from scenarios.capacity import Check
-from scenarios.studies.results import Comparison, StressStudy, Study, records
-from scenarios.studies.verdict import amount
 from scenarios.tables.problems import ProblemsError
-from scenarios.wording import count, share, span
 
 _TOP_UNITS = 5
 

@@ -5,11 +5,11 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from labmodel.wording import count, moment, share, span
 from labtwin.cli.output import print_table
-from scenarios.wording import count, moment, share, span
 
 if TYPE_CHECKING:
-    from scenarios.runs import Run
+    from labstudies.runs.results import Run
 
 
 def print_run(run: "Run", out: Path | None) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from optimizer.calendar import EPS
+from labmodel.calendar import EPS
 from optimizer.continuous.layout import Machine, Mode, Reach, Stage, Start
 
 

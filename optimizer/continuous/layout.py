@@ -4,9 +4,9 @@ import math
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from optimizer.calendar import EPS, Window
+from labmodel.calendar import EPS, Window
+from labmodel.snapshot import MachineState, Snapshot
 from optimizer.goal import Goal
-from optimizer.snapshot import MachineState, Snapshot
 
 Stage = tuple[str, int]  # A task and one of its steps.
 

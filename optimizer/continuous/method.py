@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from time import monotonic
 
-from optimizer.calendar import EPS
+from labmodel.calendar import EPS
+from labmodel.errors import require
+from labmodel.features import refuse
+from labmodel.schedule import Batch, Schedule, SolveRecord
+from labmodel.snapshot import Snapshot
 from optimizer.continuous.layout import Machine, reachable, usable_machines
-from optimizer.errors import require
-from optimizer.features import refuse
 from optimizer.goal import Goal, Resources
-from optimizer.schedule import Batch, Schedule, SolveRecord
-from optimizer.snapshot import Snapshot
 
 SOLVE_SECONDS, PLAN_SECONDS = 60, 25
 MOST_SLOTS = 60

@@ -20,10 +20,10 @@ from pyomo.core import (
     maximize,
 )
 
+from labmodel.snapshot import Snapshot
 from optimizer.continuous.cuts import batches_that_fit, samples_that_fit
 from optimizer.continuous.layout import Machine, Mode, Reach, Stage, Start
 from optimizer.goal import Goal
-from optimizer.snapshot import Snapshot
 
 LEAST_GAIN = 1e-5
 

@@ -2,12 +2,12 @@
 
 from time import monotonic
 
+from labmodel.schedule import Batch, Schedule, SolveRecord
+from labmodel.snapshot import Snapshot
 from optimizer.continuous.layout import Machine, Reach, Stage
 from optimizer.continuous.model import EventModel
 from optimizer.continuous.timing import earliest_batches
 from optimizer.goal import Goal
-from optimizer.schedule import Batch, Schedule, SolveRecord
-from optimizer.snapshot import Snapshot
 from optimizer.solvers.compiled import solve_model
 from optimizer.solvers.solver import Solver
 

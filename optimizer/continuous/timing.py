@@ -3,9 +3,9 @@
 from bisect import insort
 from collections import defaultdict
 
+from labmodel.schedule import Batch, Load
+from labmodel.snapshot import Snapshot
 from optimizer.continuous.layout import Stage, Start
-from optimizer.schedule import Batch, Load
-from optimizer.snapshot import Snapshot
 
 
 def earliest_batches(snapshot: Snapshot, starts: list[Start]) -> tuple[Batch, ...]:

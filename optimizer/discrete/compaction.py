@@ -6,13 +6,13 @@ from bisect import insort
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from optimizer.calendar import EPS, Window
+from labmodel.calendar import EPS, Window
+from labmodel.plant import Option
+from labmodel.schedule import Batch, Load
+from labmodel.snapshot import Lot, Snapshot
 from optimizer.discrete.grid import Grid, first_from, reached
 from optimizer.discrete.objectives import runs_on
 from optimizer.discrete.slots import clash
-from optimizer.plant import Option
-from optimizer.schedule import Batch, Load
-from optimizer.snapshot import Lot, Snapshot
 
 
 def pull_earlier(

@@ -3,10 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
+from labmodel.schedule import Batch
 from optimizer.discrete.grid import Grid, first_from, reached
 from optimizer.discrete.network import Network
 from optimizer.discrete.pools import pooled_supply
-from optimizer.schedule import Batch
 
 Points = set[tuple[str, float]]
 

@@ -5,9 +5,9 @@ import re
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from optimizer.calendar import EPS
-from optimizer.errors import InputError, require
-from optimizer.snapshot import Snapshot
+from labmodel.calendar import EPS
+from labmodel.errors import InputError, require
+from labmodel.snapshot import Snapshot
 
 Grid = dict[str, list[float]]
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from time import monotonic
 
+from labmodel.schedule import Batch, Schedule, SolveRecord
+from labmodel.snapshot import Snapshot
 from optimizer.discrete.aims import Aim
 from optimizer.discrete.compaction import fill, pull_earlier
 from optimizer.discrete.dynamic import next_grid, with_points
@@ -16,8 +18,6 @@ from optimizer.discrete.pools import make_pools
 from optimizer.discrete.search import Effort, Search
 from optimizer.discrete.timetable import Shares, flow_of
 from optimizer.discrete.tradeoff import MARKS, MAX_F1, Marks, Steps
-from optimizer.schedule import Batch, Schedule, SolveRecord
-from optimizer.snapshot import Snapshot
 from optimizer.solvers.solver import Solver
 
 DEFAULT_GAP = 0.005

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
+from labmodel.errors import require
+from labmodel.schedule import Schedule
+from labmodel.snapshot import Snapshot
 from optimizer.discrete.objectives import Throughput
 from optimizer.discrete.options import Options, begin
-from optimizer.errors import require
 from optimizer.goal import Goal, Resources
-from optimizer.schedule import Schedule
-from optimizer.snapshot import Snapshot
 
 DEFAULT_BUDGET = 60
 

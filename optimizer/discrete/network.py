@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from time import monotonic
 
+from labmodel.errors import InputError
+from labmodel.plant import Option
+from labmodel.schedule import Batch
+from labmodel.snapshot import Lot, Snapshot
 from optimizer.discrete.grid import SMALLER_MODEL, Grid, first_from, reached
 from optimizer.discrete.objectives import runs_on
 from optimizer.discrete.pools import Pool
 from optimizer.discrete.slots import Crew, Mode, Modes, Slot, make_slots
-from optimizer.errors import InputError
-from optimizer.plant import Option
-from optimizer.schedule import Batch
-from optimizer.snapshot import Lot, Snapshot
 
 MAX_MOVES = 400_000
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
-from optimizer.calendar import EPS
+from labmodel.calendar import EPS
+from labmodel.plant import Route, Task
+from labmodel.schedule import Batch
+from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal
-from optimizer.plant import Route, Task
-from optimizer.schedule import Batch
-from optimizer.snapshot import Snapshot
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Literal
 
+from labmodel.errors import require
+from labmodel.features import refuse
+from labmodel.snapshot import Snapshot
 from optimizer.discrete.grid import parse_grid
-from optimizer.errors import require
-from optimizer.features import refuse
 from optimizer.goal import Resources
-from optimizer.snapshot import Snapshot
 from optimizer.solvers.choice import resolve_solver
 from optimizer.solvers.process import warm_up
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labmodel.schedule import Batch
 from optimizer.discrete.compaction import pull_earlier
 from optimizer.discrete.model import Model
 from optimizer.discrete.network import Network, Queue, check_time
@@ -11,7 +12,6 @@ from optimizer.discrete.objectives import Lateness, Throughput, runs_on
 from optimizer.discrete.pools import pooled_supply
 from optimizer.discrete.rounding import Flow
 from optimizer.discrete.timetable import Shares, name_tasks, pooled_batches
-from optimizer.schedule import Batch
 from optimizer.solvers.compiled import Compiled
 from optimizer.solvers.program import Vector
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
+from labmodel.errors import require
+from labmodel.schedule import Schedule
+from labmodel.snapshot import Snapshot
 from optimizer.discrete import tradeoff
 from optimizer.discrete.horizon import Horizon, Method
 from optimizer.discrete.objectives import Lateness, Throughput
 from optimizer.discrete.options import Options, begin
-from optimizer.errors import require
 from optimizer.goal import Resources
-from optimizer.schedule import Schedule
-from optimizer.snapshot import Snapshot
 
 DEFAULT_BUDGET = 25
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from labmodel.plant import Route
+from labmodel.snapshot import Lot, Snapshot
 from optimizer.discrete.objectives import runs_on, worth
-from optimizer.plant import Route
-from optimizer.snapshot import Lot, Snapshot
 
 
 @dataclass(frozen=True, eq=False)

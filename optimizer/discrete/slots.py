@@ -14,11 +14,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from optimizer.calendar import Window
+from labmodel.calendar import Window
+from labmodel.schedule import Batch
+from labmodel.snapshot import Snapshot
 from optimizer.discrete.grid import Grid, first_from, reached
 from optimizer.discrete.objectives import runs_on
-from optimizer.schedule import Batch
-from optimizer.snapshot import Snapshot
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,14 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 
+from labmodel.schedule import Batch, Load
+from labmodel.snapshot import Snapshot
 from optimizer.discrete.grid import reached
 from optimizer.discrete.network import Network
 from optimizer.discrete.objectives import Lateness, runs_on
 from optimizer.discrete.pools import Pool
 from optimizer.discrete.rounding import Flow
 from optimizer.discrete.slots import Crew, Slot
-from optimizer.schedule import Batch, Load
-from optimizer.snapshot import Snapshot
 
 Shares = Mapping[tuple[str, str, int], int]  # Pool, task and step: the samples that f2 counts there.
 _Span = tuple[int, int]  # A pool's samples are numbered, most urgent first. This is the first and a count.

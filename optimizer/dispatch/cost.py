@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.calendar import DAY, EPS
+from labmodel.calendar import DAY, EPS
+from labmodel.snapshot import Snapshot
+from optimizer.dispatch.board import Board, Log, Records, open_tasks, record
 from optimizer.dispatch.compiled import compiled
-from optimizer.dispatch.floor import Floor, Log, Records, open_tasks, record
-from optimizer.snapshot import Snapshot
 
 TASK = record("first_op last_op", "weight sample_weight arrival due patience committed_end")
 
@@ -29,7 +29,7 @@ class Aim(NamedTuple):
     makespan: bool
 
 
-def aim_for(snapshot: Snapshot, floor: Floor, throughput: float = 0, makespan: bool = False) -> Aim:
+def aim_for(snapshot: Snapshot, board: Board, throughput: float = 0, makespan: bool = False) -> Aim:
     """`throughput` moves the weight from each task's turnaround (0) to each day's TTP (1).
 
     A sample costs one day for each midnight at which it has not yet started its last step.
@@ -40,7 +40,7 @@ def aim_for(snapshot: Snapshot, floor: Floor, throughput: float = 0, makespan: b
         for name, step, _ in batch.loads:
             if step == len(snapshot.route(name).steps):
                 committed[name] = max(committed.get(name, 0), batch.end)
-    last_ops = np.flatnonzero(floor.ops["is_last"]).tolist()
+    last_ops = np.flatnonzero(board.ops["is_last"]).tolist()
     mean_size = sum(task.samples for task in tasks) / max(1, len(tasks))
     levels = sorted({task.priority for task in tasks})
     work = {name: snapshot.plant.routes[name].minutes_from(1) for name in {task.route for task in tasks}}
@@ -51,18 +51,18 @@ def aim_for(snapshot: Snapshot, floor: Floor, throughput: float = 0, makespan: b
         due = math.inf if task.due is None else task.due
         patience = 3 * DAY + 2 * work[task.route]
         rows.append((before + 1, last, *weights, task.arrival, due, patience, committed.get(task.name, 0)))
-    return Aim(np.array(rows, TASK), np.full(len(floor.ops), np.nan), makespan)
+    return Aim(np.array(rows, TASK), np.full(len(board.ops), np.nan), makespan)
 
 
 @compiled
-def cost(floor: Floor, aim: Aim, log: Log) -> tuple[int, float]:
+def cost(board: Board, aim: Aim, log: Log) -> tuple[int, float]:
     """The samples that never get through (a minimum load can strand them), then the weighted minutes."""
     stranded, total, last_end = 0, 0.0, 0.0
     for index in range(len(aim.tasks)):
         task = aim.tasks[index]
         outcome = log.outcomes[task.last_op]
         stranded += outcome.unstarted
-        end = max(outcome.end, task.committed_end, floor.now)
+        end = max(outcome.end, task.committed_end, board.now)
         late = end - task.due if end > task.due + EPS else 0.0
         if aim.makespan:
             # Earlier ends break ties, which gives the search a slope on the makespan's plateaus.
@@ -72,7 +72,7 @@ def cost(floor: Floor, aim: Aim, log: Log) -> tuple[int, float]:
         turnaround = end - task.arrival
         # A further minute costs 1 + (age / patience)^3, so that every task's turn comes.
         ageing = task.patience * (turnaround / task.patience) ** 4 / 4
-        weight = task.weight + task.sample_weight * floor.ops[task.last_op].samples
+        weight = task.weight + task.sample_weight * board.ops[task.last_op].samples
         total += task.weight * turnaround + task.sample_weight * outcome.sample_days * DAY
         total += weight * (ageing + LATENESS * late + LATE * (late > 0))
     for op in range(len(aim.promised)):

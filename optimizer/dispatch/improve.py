@@ -5,10 +5,11 @@ from time import monotonic
 
 import numpy as np
 
-from optimizer.dispatch.compiled import compiled, helper
-from optimizer.dispatch.cost import Aim, aim_for, cost
-from optimizer.dispatch.floor import (
-    Floor,
+from labmodel.errors import InputError
+from labmodel.schedule import Schedule, SolveRecord
+from labmodel.snapshot import Snapshot
+from optimizer.dispatch.board import (
+    Board,
     Log,
     Records,
     choices_for,
@@ -17,13 +18,12 @@ from optimizer.dispatch.floor import (
     open_tasks,
     read_batches,
 )
+from optimizer.dispatch.compiled import compiled, helper
+from optimizer.dispatch.cost import Aim, aim_for, cost
 from optimizer.dispatch.memo import read_memo, write_memo
 from optimizer.dispatch.moves import move, uniform
 from optimizer.dispatch.playout import play
 from optimizer.dispatch.rules import FARTHEST, RULES, task_order
-from optimizer.errors import InputError
-from optimizer.schedule import Schedule, SolveRecord
-from optimizer.snapshot import Snapshot
 
 HEAT = 0.03  # The first temperature, as a share of the mean time that a task still has to stay.
 WORK_PER_CLOCK_CHECK = 250_000
@@ -34,21 +34,21 @@ class Search:
     """Starts from the best rule, or the plan in force, and keeps the best play-out. `work` is one's size."""
 
     def __init__(
-        self, snapshot: Snapshot, floor: Floor, aim: Aim, seed: int = 0, memo: list | None = None
+        self, snapshot: Snapshot, board: Board, aim: Aim, seed: int = 0, memo: list | None = None
     ) -> None:
-        self._snapshot, self._floor, self._aim = snapshot, floor, aim
-        self._log, self._spare = empty_log(floor), empty_log(floor)
+        self._snapshot, self._board, self._aim = snapshot, board, aim
+        self._log, self._spare = empty_log(board), empty_log(board)
         self._random = np.array([(seed * 2 + 1) * 0x9E3779B97F4A7C15 % 2**64], np.uint64)
-        starts = {rule.name: choices_for(floor, task_order(snapshot, rule.key(snapshot))) for rule in RULES}
+        starts = {rule.name: choices_for(board, task_order(snapshot, rule.key(snapshot))) for rule in RULES}
         if memo is not None:
-            starts = {IN_FORCE: self._promise(*read_memo(snapshot, floor, memo, starts["fifo"]))} | starts
+            starts = {IN_FORCE: self._promise(*read_memo(snapshot, board, memo, starts["fifo"]))} | starts
         costs = {name: self._evaluate(choices) for name, choices in starts.items()}
         self.rule_cost = min(costs[rule.name] for rule in RULES)
         self.start = min(costs, key=costs.__getitem__)
         self._best = starts[self.start]
         self.best_cost = self._evaluate(self._best)
-        self.work = int(self._log.size.sum()) + len(floor.ops)
-        stays = (self._log.outcomes["end"][aim.tasks["last_op"]] - floor.now).clip(0)
+        self.work = int(self._log.size.sum()) + len(board.ops)
+        stays = (self._log.outcomes["end"][aim.tasks["last_op"]] - board.now).clip(0)
         self._heat = HEAT * float(stays.mean()) if len(stays) else 0.0
         self.evaluations, self.cut = 0, False
 
@@ -63,35 +63,35 @@ class Search:
             count, heat = min(chunk, evaluations - done), self._heat * (1 - done / evaluations) ** 2
             logs, choices = (self._log, self._spare), (current, current.copy(), self._best)
             self.best_cost = _anneal(
-                self._floor, self._aim, *logs, *choices, self.best_cost, self._random, count, heat
+                self._board, self._aim, *logs, *choices, self.best_cost, self._random, count, heat
             )
             done += count
             self.evaluations += count
 
     def schedule(self, until: float, record: SolveRecord) -> Schedule:
         self._evaluate(self._best)
-        return Schedule(read_batches(self._snapshot, self._floor, self._log, until), record, timetable=False)
+        return Schedule(read_batches(self._snapshot, self._board, self._log, until), record, timetable=False)
 
     def memo(self) -> list:
-        return write_memo(self._snapshot, self._floor, self._best)
+        return write_memo(self._snapshot, self._board, self._best)
 
     def stranded(self) -> tuple[str, int]:
         """The first task and step that the best play-out leaves undone."""
         self._evaluate(self._best)
-        op = self._floor.ops[np.flatnonzero(self._log.outcomes["unstarted"])[0]]
+        op = self._board.ops[np.flatnonzero(self._log.outcomes["unstarted"])[0]]
         return open_tasks(self._snapshot)[op["task"]], int(op["step"])
 
     def _promise(self, choices: Records, known: Records) -> Records:
         """From now on it costs to move what these choices do within the horizon."""
         self._evaluate(choices)
         outcomes = self._log.outcomes
-        today = known & (outcomes["sample_starts"] <= self._snapshot.until * self._floor.ops["samples"])
+        today = known & (outcomes["sample_starts"] <= self._snapshot.until * self._board.ops["samples"])
         self._aim.promised[today] = outcomes["sample_starts"][today]
         return choices
 
     def _evaluate(self, choices: Records) -> tuple[int, float]:
-        play(self._floor, choices, math.inf, self._log)
-        return cost(self._floor, self._aim, self._log)
+        play(self._board, choices, math.inf, self._log)
+        return cost(self._board, self._aim, self._log)
 
 
 def shortest_makespan(
@@ -102,13 +102,13 @@ def shortest_makespan(
     Without `evaluations` it cools down again and again, twice as slowly each time, until that stops paying.
     """
     deadline = monotonic() + seconds
-    floor = lay_out(snapshot, snapshot.now + FARTHEST)
-    search = Search(snapshot, floor, aim_for(snapshot, floor, makespan=True), seed)
+    board = lay_out(snapshot, snapshot.now + FARTHEST)
+    search = Search(snapshot, board, aim_for(snapshot, board, makespan=True), seed)
     search.improve(1, math.inf)  # May compile the search, which must not leave it without any time.
     deadline = max(deadline, monotonic() + min(1, seconds / 4))
     if evaluations is not None:
         search.improve(evaluations - 1, deadline)
-    length, fruitless = 200 + 20 * len(floor.ops), 0
+    length, fruitless = 200 + 20 * len(board.ops), 0
     while evaluations is None and fruitless < 6 and not search.cut:
         before = search.best_cost
         search.improve(length, deadline)
@@ -125,7 +125,7 @@ def shortest_makespan(
 
 @compiled
 def _anneal(
-    floor: Floor,
+    board: Board,
     aim: Aim,
     log: Log,
     spare: Log,
@@ -137,14 +137,14 @@ def _anneal(
     evaluations: int,
     heat: float,
 ) -> tuple[int, float]:
-    play(floor, current, np.inf, log)
-    stranded, minutes = cost(floor, aim, log)
+    play(board, current, np.inf, log)
+    stranded, minutes = cost(board, aim, log)
     for _ in range(evaluations):
         for _ in range(30):  # Mostly one move, sometimes several at once.
-            if move(floor, aim, log, trial, state) and uniform(state) < 0.7:
+            if move(board, aim, log, trial, state) and uniform(state) < 0.7:
                 break
-        play(floor, trial, np.inf, spare)
-        trial_cost = cost(floor, aim, spare)
+        play(board, trial, np.inf, spare)
+        trial_cost = cost(board, aim, spare)
         if trial_cost <= (stranded, minutes - heat * np.log(1 - uniform(state))):
             stranded, minutes = trial_cost
             log, spare = spare, log

@@ -5,15 +5,15 @@ import zlib
 from dataclasses import dataclass, replace
 from time import monotonic
 
-from optimizer.calendar import DAY, EPS
+from labmodel.calendar import DAY, EPS
+from labmodel.errors import require
+from labmodel.schedule import Schedule, SolveRecord
+from labmodel.snapshot import Snapshot
+from optimizer.dispatch.board import lay_out
 from optimizer.dispatch.cost import aim_for
-from optimizer.dispatch.floor import lay_out
 from optimizer.dispatch.improve import IN_FORCE, Search
 from optimizer.dispatch.rules import FARTHEST
-from optimizer.errors import require
 from optimizer.goal import Resources
-from optimizer.schedule import Schedule, SolveRecord
-from optimizer.snapshot import Snapshot
 
 MOST_EVALUATIONS = 4000
 EVALUATIONS_PER_OP = 40
@@ -33,13 +33,13 @@ class Lookahead:
 
     def plan(self, snapshot: Snapshot, resources: Resources) -> Schedule:
         deadline = monotonic() + 0.9 * (resources.budget or math.inf)
-        floor = lay_out(snapshot, min(snapshot.until + 120 * DAY, snapshot.now + FARTHEST))
+        board = lay_out(snapshot, min(snapshot.until + 120 * DAY, snapshot.now + FARTHEST))
         memo = (snapshot.memo or {}).get("lookahead") or {}
-        search = Search(snapshot, floor, aim_for(snapshot, floor, self.throughput), memo=memo.get("choices"))
+        search = Search(snapshot, board, aim_for(snapshot, board, self.throughput), memo=memo.get("choices"))
         # Asked the same question again, it gives the same plan.
         question = f"{self} {zlib.crc32(repr(_situation(snapshot)).encode())}"
         unchanged = memo.get("question") == question and search.start == IN_FORCE
-        search.improve(0 if unchanged else self._effort(snapshot, len(floor.ops), search.work), deadline)
+        search.improve(0 if unchanged else self._effort(snapshot, len(board.ops), search.work), deadline)
         details: dict[str, float | str] = {"evaluations": search.evaluations, "started_from": search.start}
         details["rule_cost"] = search.rule_cost[1]
         record = SolveRecord("lookahead", objective=search.best_cost[1], cut=search.cut, details=details)

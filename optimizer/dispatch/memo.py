@@ -4,30 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.dispatch.floor import Floor, Records, open_tasks
-from optimizer.snapshot import Snapshot
+from labmodel.snapshot import Snapshot
+from optimizer.dispatch.board import Board, Records, open_tasks
 
 
-def write_memo(snapshot: Snapshot, floor: Floor, choices: Records) -> list[list[Any]]:
+def write_memo(snapshot: Snapshot, board: Board, choices: Records) -> list[list[Any]]:
     """Rows of task, step, the one alternative allowed (or -1), key and hold."""
     tasks = open_tasks(snapshot)
     return [
         [tasks[task], step, max(-1, way - first_way), key, hold]
         for (task, step, first_way), (way, key, hold) in zip(
-            floor.ops[["task", "step", "first_way"]].tolist(), choices.tolist(), strict=True
+            board.ops[["task", "step", "first_way"]].tolist(), choices.tolist(), strict=True
         )
     ]
 
 
 def read_memo(
-    snapshot: Snapshot, floor: Floor, memo: list[list[Any]], otherwise: Records
+    snapshot: Snapshot, board: Board, memo: list[list[Any]], otherwise: Records
 ) -> tuple[Records, Records]:
     """The choices, and which ops the memo knew. The others come last, in the order of `otherwise`."""
     tasks, rows = open_tasks(snapshot), {(task, step): rest for task, step, *rest in memo}
     choices, known = otherwise.copy(), np.zeros(len(otherwise), bool)
     choices["key"] += max((key for _, key, _ in rows.values()), default=0) + 1
     for op, (task, step, first_way, ways) in enumerate(
-        floor.ops[["task", "step", "first_way", "ways"]].tolist()
+        board.ops[["task", "step", "first_way", "ways"]].tolist()
     ):
         if row := rows.get((tasks[task], step)):
             way, key, hold = row

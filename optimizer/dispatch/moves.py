@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from optimizer.dispatch.board import Board, Log, Records
 from optimizer.dispatch.compiled import helper
 from optimizer.dispatch.cost import Aim
-from optimizer.dispatch.floor import Floor, Log, Records
 
 
 @helper
@@ -24,44 +24,44 @@ def _below(state: Records, bound: int) -> int:
 
 
 @helper
-def move(floor: Floor, aim: Aim, log: Log, choices: Records, state: Records) -> bool:
+def move(board: Board, aim: Aim, log: Log, choices: Records, state: Records) -> bool:
     """Change `choices` in one way. Returns False if the way drawn does not apply."""
-    op = _below(state, len(floor.ops))
+    op = _below(state, len(board.ops))
     draw = uniform(state)
     if draw < 0.45:
-        return _overtake(floor, aim, log, choices, state, op)
+        return _overtake(board, aim, log, choices, state, op)
     if draw < 0.55:
-        _rank_task(floor, aim, choices, op, choices[_below(state, len(choices))].key + uniform(state) - 0.5)
+        _rank_task(board, aim, choices, op, choices[_below(state, len(choices))].key + uniform(state) - 0.5)
         return True
     if draw < 0.8:
-        return _hold(floor, log, choices, state, op)
+        return _hold(board, log, choices, state, op)
     if draw < 0.87:
         return _release(log, choices, state, op)
-    return _reroute(floor, choices, state, op)
+    return _reroute(board, choices, state, op)
 
 
 @helper
-def _reroute(floor: Floor, choices: Records, state: Records, op: int) -> bool:
+def _reroute(board: Board, choices: Records, state: Records, op: int) -> bool:
     """Tie the op to one of its alternative units, or free it again."""
-    if floor.ops[op].ways == 1:
+    if board.ops[op].ways == 1:
         return False
-    way = _below(state, floor.ops[op].ways + 1)
-    way = -1 if way == floor.ops[op].ways else floor.ops[op].first_way + way
+    way = _below(state, board.ops[op].ways + 1)
+    way = -1 if way == board.ops[op].ways else board.ops[op].first_way + way
     changed = way != choices[op].way
     choices[op].way = way
     return changed
 
 
 @helper
-def _rank_task(floor: Floor, aim: Aim, choices: Records, op: int, key: float) -> None:
+def _rank_task(board: Board, aim: Aim, choices: Records, op: int, key: float) -> None:
     """Give the op this key, and the rest of its task keys just beside it, later steps first."""
-    task = aim.tasks[floor.ops[op].task]
+    task = aim.tasks[board.ops[op].task]
     for index in range(task.first_op, task.last_op + 1):
         choices[index].key = key + (op - index) * 1e-7
 
 
 @helper
-def _overtake(floor: Floor, aim: Aim, log: Log, choices: Records, state: Records, op: int) -> bool:
+def _overtake(board: Board, aim: Aim, log: Log, choices: Records, state: Records, op: int) -> bool:
     """Swap the turns of an op that waited and one that its unit served meanwhile."""
     outcome = log.outcomes[op]
     if outcome.batch < 0:
@@ -83,23 +83,23 @@ def _overtake(floor: Floor, aim: Aim, log: Log, choices: Records, state: Records
     else:
         op, key = rival, choices[op].key + margin
     if uniform(state) < 0.6:
-        _rank_task(floor, aim, choices, op, key)
+        _rank_task(board, aim, choices, op, key)
     else:
         choices[op].key = key
     return True
 
 
 @helper
-def _hold(floor: Floor, log: Log, choices: Records, state: Records, op: int) -> bool:
+def _hold(board: Board, log: Log, choices: Records, state: Records, op: int) -> bool:
     """Make a part load wait for samples that reached its unit later."""
     held = log.outcomes[op].part_batch
     if held < 0:
         return False
     batch = log.batches[held]
     until, seen = 0.0, 0
-    for other in range(len(floor.ways)):
-        way = floor.ways[other]
-        if way.unit == floor.machines[batch.machine].unit:
+    for other in range(len(board.ways)):
+        way = board.ways[other]
+        if way.unit == board.machines[batch.machine].unit:
             ready = log.outcomes[way.op].ready
             if batch.start < ready < batch.end:
                 seen += 1

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from optimizer.calendar import DAY, EPS
-from optimizer.dispatch.floor import choices_for, empty_log, lay_out, open_tasks, read_batches
+from labmodel.calendar import DAY, EPS
+from labmodel.plant import Task
+from labmodel.schedule import Schedule, SolveRecord
+from labmodel.snapshot import Snapshot
+from optimizer.dispatch.board import choices_for, empty_log, lay_out, open_tasks, read_batches
 from optimizer.dispatch.playout import play
 from optimizer.goal import Resources
-from optimizer.plant import Task
-from optimizer.schedule import Schedule, SolveRecord
-from optimizer.snapshot import Snapshot
 
 TaskKey = Callable[[Task], Any]
 
@@ -28,10 +28,10 @@ def task_order(snapshot: Snapshot, key: TaskKey) -> list[int]:
 def dispatch(snapshot: Snapshot, key: TaskKey, name: str = "dispatch") -> Schedule:
     """Whenever a machine is free, load the waiting task with the lowest `key(task)` and fill up."""
     until = min(snapshot.until, snapshot.now + FARTHEST) + EPS / 2
-    floor = lay_out(snapshot, until)
-    log = empty_log(floor)
-    play(floor, choices_for(floor, task_order(snapshot, key)), until, log)
-    return Schedule(read_batches(snapshot, floor, log, until), SolveRecord(name, "rule"), timetable=False)
+    board = lay_out(snapshot, until)
+    log = empty_log(board)
+    play(board, choices_for(board, task_order(snapshot, key)), until, log)
+    return Schedule(read_batches(snapshot, board, log, until), SolveRecord(name, "rule"), timetable=False)
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Literal
 
-from optimizer.errors import InputError, require
-from optimizer.features import refuse
+from labmodel.errors import InputError, require
+from labmodel.features import refuse
+from labmodel.schedule import Schedule, SolveRecord
+from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal, Resources
 from optimizer.multistage.greedy import insert_greedily, without
 from optimizer.multistage.placing import place
 from optimizer.multistage.shop import Sequences, Shop, batching, count_operations
 from optimizer.multistage.sv import is_exact
-from optimizer.schedule import Schedule, SolveRecord
-from optimizer.snapshot import Snapshot
 from optimizer.solvers.solver import Solver
 
 Model = Literal["ct3i", "ct4i", "sv"]

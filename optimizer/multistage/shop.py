@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from optimizer.plant import Option
-from optimizer.schedule import Batch, Load
-from optimizer.snapshot import Lot, Snapshot
+from labmodel.plant import Option
+from labmodel.schedule import Batch, Load
+from labmodel.snapshot import Lot, Snapshot
 
 Sequences = Sequence[Sequence[int]]  # Each machine's operations in order.
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from time import monotonic
 
-from optimizer.errors import require
-from optimizer.features import FEATURES
+from labmodel.errors import require
+from labmodel.features import FEATURES
+from labmodel.schedule import Schedule, SolveRecord
+from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal, Resources
 from optimizer.multistage.shop import Shop, batching, count_operations
-from optimizer.schedule import Schedule, SolveRecord
-from optimizer.snapshot import Snapshot
 
 DEFAULT_SECONDS = 55  # So that the whole command ends within a minute.
 MOST_OPERATIONS = 5000  # Beyond this, playing the plant out by priority gets further in the time.

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 from functools import cache
 
-from optimizer.errors import InputError, suggest
+from labmodel.errors import InputError, suggest
 from optimizer.goal import SOLVERS
 
 

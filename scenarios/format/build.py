@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from optimizer.errors import InputError, suggest
-from optimizer.plant import Plant
+from labmodel.errors import InputError, suggest
+from labmodel.lab import Execution, Lab
+from labmodel.plant import Plant
 from scenarios import limits
 from scenarios.format.plant_tables import read_calendar, read_changeovers, read_routes, read_units
 from scenarios.format.rows import Rows
@@ -17,7 +18,6 @@ from scenarios.tables.conventions import Conventions
 from scenarios.tables.problems import Findings, Problem
 from scenarios.tables.reading import Grid
 from scenarios.tables.writing import Rows as TableRows
-from twin.lab import Execution, Lab
 
 
 class Reading(NamedTuple):

@@ -3,7 +3,7 @@
 from datetime import datetime, time
 from typing import Any
 
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 from scenarios.tables.cells import Cell, text_of
 from scenarios.tables.dates import excel_day, parse_datetime
 

@@ -5,7 +5,7 @@ from dataclasses import MISSING, fields
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from optimizer.calendar import DAY, Calendar
+from labmodel.calendar import DAY, Calendar
 from scenarios.format import hours
 from scenarios.format.dues import due_cell
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS, TABLES

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
-from optimizer.calendar import DAY, Window
-from optimizer.errors import InputError, require, suggest
+from labmodel.calendar import DAY, Window
+from labmodel.errors import InputError, require, suggest
 from scenarios.tables.cells import Cell, shown, text_of
 from scenarios.tables.dates import excel_day, looks_like_date, order_shown, parse_datetime
 from scenarios.tables.durations import format_time_of_day, parse_time_of_day

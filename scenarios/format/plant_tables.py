@@ -3,9 +3,9 @@
 from dataclasses import replace
 from datetime import date
 
-from optimizer.calendar import Calendar
-from optimizer.errors import InputError
-from optimizer.plant import Option, Route, Unit
+from labmodel.calendar import Calendar
+from labmodel.errors import InputError
+from labmodel.plant import Option, Route, Unit
 from scenarios import limits
 from scenarios.format import hours
 from scenarios.format.rows import Rows, given

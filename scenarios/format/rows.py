@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import date, datetime, time
 from typing import Any
 
-from optimizer.errors import InputError, suggest
+from labmodel.errors import InputError, suggest
 from scenarios.format.dues import read_due
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from optimizer.errors import InputError, require, suggest
+from labmodel.errors import InputError, require, suggest
+from labmodel.lab import Arrivals, Execution
 from scenarios import limits
 from scenarios.format import hours
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS_COLUMNS
@@ -17,7 +18,6 @@ from scenarios.tables.problems import Findings, explain
 from scenarios.tables.reading import Grid
 from scenarios.tables.table import Table
 from scenarios.tables.toml import check_version
-from twin.lab import Arrivals, Execution
 
 Entry = tuple[str, Any, int | None]  # name, value, row
 

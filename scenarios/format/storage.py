@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from optimizer.errors import require
+from labmodel.errors import require
 from scenarios.folders import atomic_file, atomic_folder
 from scenarios.format.dues import is_midnight
 from scenarios.format.export import Sheet, as_cell

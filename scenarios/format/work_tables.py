@@ -3,15 +3,15 @@
 import math
 from datetime import date, datetime
 
-from optimizer.calendar import DAY
-from optimizer.plant import Route, Task, Unit
+from labmodel.calendar import DAY
+from labmodel.lab import Arrivals, Outage, Surge
+from labmodel.plant import Route, Task, Unit
 from scenarios import limits
 from scenarios.format import hours
 from scenarios.format.rows import Rows, given
 from scenarios.format.settings import Settings
 from scenarios.tables.cells import shown
 from scenarios.tables.dates import order_shown
-from twin.lab import Arrivals, Outage, Surge
 
 
 def first_arrival_date(rows: Rows) -> date | None:

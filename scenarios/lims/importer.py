@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta
 from functools import cache
 from pathlib import Path
 
-from optimizer.errors import suggest
+from labmodel.errors import suggest
 from scenarios import limits
 from scenarios.format.dues import read_due
 from scenarios.lims.grouping import Line, group_lines

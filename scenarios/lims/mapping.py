@@ -7,8 +7,8 @@ from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
-from optimizer.calendar import DAY
-from optimizer.errors import InputError, require, suggest
+from labmodel.calendar import DAY
+from labmodel.errors import InputError, require, suggest
 from scenarios import limits
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.durations import parse_duration

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from optimizer.errors import InputError, require
+from labmodel.errors import InputError, require
 from scenarios import limits
 from scenarios.catalog import save_scenario
 from scenarios.format import storage

@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
-from optimizer.errors import InputError, suggest
+from labmodel.errors import InputError, suggest
 
 _CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "time_numbers": ("minutes", "excel")}
 

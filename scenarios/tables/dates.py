@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from datetime import timezone as fixed_offset
 
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 from scenarios.tables.cells import Cell, shown, text_of
 from scenarios.tables.conventions import zone
 from scenarios.tables.durations import parse_time_of_day

@@ -3,8 +3,8 @@
 import re
 from datetime import date, datetime, time, timedelta
 
-from optimizer.calendar import DAY
-from optimizer.errors import InputError
+from labmodel.calendar import DAY
+from labmodel.errors import InputError
 from scenarios.tables.cells import Cell, shown
 from scenarios.tables.numbers import parse_number, plain
 

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 from scenarios.tables.problems import Ambiguous
 
 _MARKS = (

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 from scenarios.tables.cells import Cell, shown, text_of
 from scenarios.tables.problems import Ambiguous
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 
 _SHOWN = 100
 

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from optimizer.errors import InputError, require
+from labmodel.errors import InputError, require
 from scenarios import limits
 from scenarios.tables.cells import Cell, key_of
 from scenarios.tables.encodings import decode

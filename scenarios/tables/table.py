@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from optimizer.errors import InputError, require
+from labmodel.errors import InputError, require
 from scenarios import limits
 from scenarios.tables.cells import Cell, has_no_value, key_of, near_miss, shown, text_of
 from scenarios.tables.conventions import Conventions

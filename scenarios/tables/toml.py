@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 from scenarios import limits
 from scenarios.tables.encodings import decode
 from scenarios.tables.problems import Findings, explain

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
-from optimizer.errors import InputError, require
+from labmodel.errors import InputError, require
 from scenarios import limits
 
 _UNREADABLE = "This workbook is damaged or has a password. Open it and save it again as a plain .xlsx."

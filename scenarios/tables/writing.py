@@ -10,7 +10,7 @@ from numbers import Real
 from pathlib import Path
 from typing import IO, Any
 
-from optimizer.errors import require
+from labmodel.errors import require
 
 Rows = Iterable[Sequence[Any]]
 

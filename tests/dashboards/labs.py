@@ -1,9 +1,9 @@
 """A tiny lab whose names would do harm if they were ever read as markup or as a formula."""
 
-from optimizer.plant import Task, Unit
+from labmodel.lab import Arrivals, Lab
+from labmodel.plant import Task, Unit
 from scenarios.scenario import Scenario
 from tests.plants import make_plant
-from twin.lab import Arrivals, Lab
 
 OVEN = "<img src=x onerror=alert(1)>"
 SCALE = "**Scale** :smile:"

@@ -5,19 +5,19 @@ import pytest
 from dashboards.charts.gantt import gantt
 from dashboards.report import report_html, write_report
 from dashboards.sections import optimizer
-from optimizer.calendar import Calendar
-from optimizer.errors import InputError
-from optimizer.plant import Task, Unit
-from scenarios.analysis import Analysis
-from scenarios.running import run
+from labmodel.calendar import Calendar
+from labmodel.errors import InputError
+from labmodel.lab import Lab, Outage
+from labmodel.plant import Task, Unit
+from labstudies.comparison.comparing import compare
+from labstudies.runs.analysis import Analysis
+from labstudies.runs.simulating import run
+from labstudies.runs.solving import solve
+from labstudies.stress.stressing import stress
 from scenarios.scenario import Scenario
-from scenarios.solving import solve
-from scenarios.studies.comparing import compare
-from scenarios.studies.stressing import stress
 from tests.dashboards.labs import OVEN, tiny_lab
 from tests.plants import make_plant, random_plant
 from twin.journey import journey, state_at, step_times
-from twin.lab import Lab, Outage
 
 
 def analysed(folder, lab, days=1, policy="fifo"):

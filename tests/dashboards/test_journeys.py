@@ -10,11 +10,11 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import PAGES, dashboard, wait_until_shown
 from dashboards.report import write_report
+from labstudies.runs.simulating import run
+from labstudies.study_results import load_study
+from livelab.lab import LiveLab
 from scenarios.catalog import load_scenario, save_scenario
 from scenarios.format.export import scenario_to_tables
-from scenarios.live.lab import LiveLab
-from scenarios.running import run
-from scenarios.studies.results import load_study
 from scenarios.tables.writing import write_workbook
 from tests.dashboards.labs import FORMULA, OVEN, SCALE, tiny_lab
 

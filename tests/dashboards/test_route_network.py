@@ -1,6 +1,6 @@
 from dashboards.charts.network import network
-from scenarios.analysis import Analysis
-from scenarios.running import run
+from labstudies.runs.analysis import Analysis
+from labstudies.runs.simulating import run
 from tests.dashboards.labs import OVEN, SCALE, tiny_lab
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from dashboards import gate
 from dashboards.server import serve
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 
 
 def ask(door, kind="http", method="GET", body=b"", **headers):

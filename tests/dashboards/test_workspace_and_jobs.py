@@ -3,14 +3,14 @@ import time
 
 import pytest
 
-from optimizer.errors import InputError
-from scenarios import jobs
+from dashboards.background import jobs
+from dashboards.drafts import Draft, keep_workbook
+from dashboards.workspace import Workspace
+from labmodel.errors import InputError
+from labstudies.runs.results import load_run
+from labstudies.runs.simulating import run
+from livelab.lab import LiveLab
 from scenarios.catalog import save_scenario, workbook_bytes
-from scenarios.drafts import Draft, keep_workbook
-from scenarios.live.lab import LiveLab
-from scenarios.running import run
-from scenarios.runs import load_run
-from scenarios.workspace import Workspace
 from tests.dashboards.labs import tiny_lab
 
 

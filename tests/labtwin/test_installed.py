@@ -11,7 +11,7 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = ["labtwin", "dashboards", "scenarios", "twin", "optimizer"]
+PACKAGES = ["labtwin", "dashboards", "livelab", "labstudies", "scenarios", "twin", "optimizer", "labmodel"]
 PAGE = """
 import sys, dashboards
 from pathlib import Path

@@ -9,17 +9,17 @@ from datetime import datetime, timedelta
 import pytest
 from typer.main import get_command
 
+from labmodel.calendar import DAY
+from labmodel.lab import Lab, Outage
+from labmodel.plant import Task, Unit
 from labtwin.cli import app
-from optimizer.calendar import DAY
 from optimizer.goal import Resources
-from optimizer.plant import Task, Unit
 from optimizer.registry import make_policy
 from scenarios.catalog import load_scenario, save_scenario
 from scenarios.scenario import Scenario
 from tests.live_labs import MONDAY, OFFICE, two_step_plant
 from tests.plants import make_plant, random_plant
 from twin import metrics
-from twin.lab import Lab, Outage
 from twin.simulation import simulate
 
 COMMAND = get_command(app)

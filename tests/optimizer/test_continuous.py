@@ -2,16 +2,16 @@ import random
 
 import pytest
 
-from optimizer.calendar import Calendar
-from optimizer.errors import InputError
+from labmodel.calendar import Calendar
+from labmodel.errors import InputError
+from labmodel.lab import Lab
+from labmodel.plant import Task, Unit
+from labmodel.snapshot import Downtime, Snapshot
 from optimizer.goal import Goal, Resources
-from optimizer.plant import Task, Unit
 from optimizer.registry import make_policy, solve
-from optimizer.snapshot import Downtime, Snapshot
 from scenarios.catalog import load_scenario
 from tests.plants import make_plant
 from tests.shops import SOLVERS, case
-from twin.lab import Lab
 from twin.metrics import summary
 from twin.simulation import simulate
 

@@ -6,20 +6,20 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.printed_model import solve_printed
-from optimizer.calendar import Calendar
+from labmodel.calendar import Calendar
+from labmodel.errors import InputError
+from labmodel.lab import Lab
+from labmodel.plant import Task, Unit
+from labmodel.schedule import Batch, Load
+from labmodel.snapshot import Downtime, Lot, Snapshot
 from optimizer.discrete.grid import make_grid
 from optimizer.discrete.objectives import Lateness
-from optimizer.errors import InputError
 from optimizer.goal import Goal, Resources
-from optimizer.plant import Task, Unit
 from optimizer.policy import plan
 from optimizer.registry import make_policy, solve
-from optimizer.schedule import Batch, Load
-from optimizer.snapshot import Downtime, Lot, Snapshot
 from scenarios.catalog import load_scenario
 from tests.optimizer.solver_cases import each_solver, fake_cbc, on_linux
 from tests.plants import make_plant, random_plant
-from twin.lab import Lab
 from twin.metrics import summary
 from twin.simulation import simulate
 

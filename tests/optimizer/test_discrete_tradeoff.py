@@ -6,11 +6,11 @@ from functools import cache
 
 import pytest
 
+from labmodel.plant import Task, Unit
+from labmodel.snapshot import Lot, Snapshot
 from optimizer.goal import Resources
-from optimizer.plant import Task, Unit
 from optimizer.policy import plan
 from optimizer.registry import make_policy
-from optimizer.snapshot import Lot, Snapshot
 from tests.optimizer.solver_cases import each_solver
 from tests.plants import make_plant
 

@@ -2,14 +2,14 @@ import math
 
 import pytest
 
+from labmodel.plant import Task, Unit
+from labmodel.schedule import Batch, Load
+from labmodel.snapshot import Snapshot
 from optimizer.discrete.dynamic import next_grid
 from optimizer.discrete.network import Network
 from optimizer.discrete.pools import make_pools
 from optimizer.goal import Goal, Resources
-from optimizer.plant import Task, Unit
 from optimizer.registry import solve
-from optimizer.schedule import Batch, Load
-from optimizer.snapshot import Snapshot
 from tests.optimizer.solver_cases import each_solver
 from tests.plants import make_plant, random_plant
 

@@ -5,18 +5,18 @@ from itertools import permutations
 
 import pytest
 
+from labmodel.errors import InputError
+from labmodel.lab import Lab
+from labmodel.plant import Task, Unit
+from labmodel.snapshot import Snapshot
+from labmodel.validator import validate
 from optimizer.dispatch.improve import shortest_makespan
-from optimizer.errors import InputError
 from optimizer.goal import Resources
-from optimizer.plant import Task, Unit
 from optimizer.policy import plan
 from optimizer.registry import make_policy
-from optimizer.snapshot import Snapshot
-from optimizer.validator import validate
 from scenarios.catalog import load_scenario
 from tests.plants import make_plant, random_plant
 from twin.arrivals import arriving_tasks
-from twin.lab import Lab
 from twin.simulation import simulate
 
 

@@ -4,22 +4,22 @@ from time import monotonic
 
 import pytest
 
-from optimizer.calendar import Calendar
-from optimizer.errors import InputError
+from labmodel.calendar import Calendar
+from labmodel.errors import InputError
+from labmodel.lab import Lab
+from labmodel.plant import Task, Unit
+from labmodel.snapshot import Downtime, Snapshot
+from labstudies.runs.solving import find
 from optimizer.goal import Goal, Resources
 from optimizer.multistage.greedy import insert_greedily, without
 from optimizer.multistage.placing import MODELS, place
 from optimizer.multistage.shop import Shop
-from optimizer.plant import Task, Unit
 from optimizer.registry import solve
-from optimizer.snapshot import Downtime, Snapshot
 from optimizer.solvers.compiled import solve_model
 from optimizer.solvers.solver import Solver
 from scenarios.scenario import Scenario
-from scenarios.solving import find
 from tests.plants import make_plant
 from tests.shops import SOLVERS, brute_force, case, random_shop, score, shortest
-from twin.lab import Lab
 
 
 def one_machine(tasks, changeovers=None, capacity=1, calendar=None):

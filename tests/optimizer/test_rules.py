@@ -1,12 +1,12 @@
 import pytest
 
-from optimizer.calendar import Calendar
-from optimizer.errors import InputError
+from labmodel.calendar import Calendar
+from labmodel.errors import InputError
+from labmodel.plant import Task, Unit
+from labmodel.snapshot import Downtime, Snapshot
 from optimizer.goal import Resources
-from optimizer.plant import Task, Unit
 from optimizer.policy import plan
 from optimizer.registry import make_policy
-from optimizer.snapshot import Downtime, Snapshot
 from tests.plants import make_plant
 
 ONE_MACHINE = make_plant([Unit("A", 1, 2, 10)], {"R": ["A"]})

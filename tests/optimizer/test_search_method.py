@@ -1,12 +1,12 @@
 import pytest
 
-from optimizer.calendar import Calendar
-from optimizer.errors import InputError
+from labmodel.calendar import Calendar
+from labmodel.errors import InputError
+from labmodel.plant import Task, Unit
+from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal, Resources
 from optimizer.multistage.shop import Shop
-from optimizer.plant import Task, Unit
 from optimizer.registry import solve
-from optimizer.snapshot import Snapshot
 from tests.plants import make_plant, random_plant
 from tests.shops import brute_force, case, random_shop, score, shortest
 

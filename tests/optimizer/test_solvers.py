@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.core as pyo
 import pytest
 
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 from optimizer.solvers.choice import resolve_solver
 from optimizer.solvers.compiled import Compiled, solve_model
 from optimizer.solvers.solver import Solver

@@ -5,8 +5,10 @@ from datetime import date, datetime, timedelta
 
 import pytest
 
-from optimizer.calendar import DAY
-from optimizer.plant import Task
+from labmodel.calendar import DAY
+from labmodel.lab import Lab
+from labmodel.plant import Task
+from livelab.lab import LiveLab
 from scenarios.catalog import load_scenario, read_scenario, save_scenario
 from scenarios.format.build import tables_to_scenario
 from scenarios.format.example import first_day, write_example
@@ -14,11 +16,9 @@ from scenarios.format.export import scenario_to_tables
 from scenarios.lims.importer import import_orders
 from scenarios.lims.mapping import load_mapping
 from scenarios.lims.replay import save_orders, with_orders
-from scenarios.live.lab import LiveLab
 from scenarios.scenario import Scenario
 from scenarios.tables.writing import write_workbook
 from tests.live_labs import MONDAY, live_lab, two_step_plant
-from twin.lab import Lab
 
 SCENARIO = Scenario("mine", Lab(two_step_plant(), (Task("A", "Ash", 1, 480, due=DAY),)), start=MONDAY)
 ALONE = "2026-03-03", "3 Mar 2026", "03.03.2026", "20260303", date(2026, 3, 3), datetime(2026, 3, 3)

@@ -1,8 +1,8 @@
 import pytest
 
-from optimizer.errors import InputError
-from optimizer.plant import Option
-from optimizer.snapshot import Snapshot
+from labmodel.errors import InputError
+from labmodel.plant import Option
+from labmodel.snapshot import Snapshot
 from scenarios.catalog import load_scenario, save_scenario
 from scenarios.fjsplib import read_fjsplib
 from tests.shops import shortest

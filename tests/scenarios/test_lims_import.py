@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 import pytest
 
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 from scenarios.catalog import load_scenario
 from scenarios.format.example import write_example
 from scenarios.lims.draft import draft_mapping

@@ -9,14 +9,14 @@ from datetime import date, datetime, time
 import pytest
 import xlsxwriter
 
-from optimizer.calendar import Calendar
-from optimizer.errors import InputError
-from optimizer.plant import Option, Task, Unit
+from labmodel.calendar import Calendar
+from labmodel.errors import InputError
+from labmodel.lab import Outage, Surge
+from labmodel.plant import Option, Task, Unit
 from scenarios import limits
 from scenarios.catalog import builtin_descriptions, load_scenario, read_scenario, save_scenario
 from scenarios.tables.problems import ProblemsError
 from scenarios.tables.writing import write_workbook
-from twin.lab import Outage, Surge
 
 UNITS = "unit,machines,capacity,minutes\nRührer,2,2250,37.5\n007,1,12,90\nNA,1,8,1440\n"
 ROUTES = "route,step,unit\nR,1,Rührer\nR,2,007\nS,1,NA\n"

@@ -9,9 +9,10 @@ from datetime import date, time, timedelta
 import pandas as pd
 import pytest
 
-from optimizer.calendar import Calendar
-from optimizer.errors import InputError
-from optimizer.plant import Option, Plant, Route, Task, Unit
+from labmodel.calendar import Calendar
+from labmodel.errors import InputError
+from labmodel.lab import Arrivals, Execution, Lab, Outage, Surge
+from labmodel.plant import Option, Plant, Route, Task, Unit
 from scenarios.catalog import load_scenario, read_scenario, save_scenario
 from scenarios.format import storage
 from scenarios.format.build import tables_to_scenario
@@ -20,7 +21,6 @@ from scenarios.scenario import Scenario
 from scenarios.tables.problems import ProblemsError
 from scenarios.tables.writing import escape, unescape
 from tests.plants import random_plant
-from twin.lab import Arrivals, Execution, Lab, Outage, Surge
 
 NAMES = [
     "=1+1", "+x", "-x", "@x", "'quoted", "'=1", "''", "007", "7", "NA", "none", "1.50", "TRUE", "2026-03-04",

@@ -4,7 +4,7 @@ from datetime import date, datetime, time, timedelta
 
 import pytest
 
-from optimizer.errors import InputError
+from labmodel.errors import InputError
 from scenarios.tables.dates import looks_like_date, parse_datetime
 from scenarios.tables.durations import parse_duration, parse_time_of_day
 from scenarios.tables.encodings import decode

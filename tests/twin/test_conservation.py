@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import pytest
 
+from labmodel.lab import Arrivals, Execution, Lab, Outage
+from labmodel.plant import Task, Unit
 from optimizer.goal import Resources
-from optimizer.plant import Task, Unit
 from optimizer.registry import POLICIES, make_policy
 from tests.plants import make_plant, random_plant
-from twin.lab import Arrivals, Execution, Lab, Outage
 from twin.metrics import summary
 from twin.simulation import simulate
 

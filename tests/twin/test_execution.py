@@ -1,14 +1,14 @@
 import pytest
 
-from optimizer.calendar import Calendar
-from optimizer.errors import InvalidSchedule
+from labmodel.calendar import Calendar
+from labmodel.errors import InvalidSchedule
+from labmodel.lab import Arrivals, Execution, Lab, Outage
+from labmodel.plant import Task, Unit
+from labmodel.schedule import Batch, Load, Schedule
 from optimizer.goal import Resources
-from optimizer.plant import Task, Unit
 from optimizer.registry import make_policy
-from optimizer.schedule import Batch, Load, Schedule
 from tests.plants import make_plant
 from twin import simulation
-from twin.lab import Arrivals, Execution, Lab, Outage
 from twin.metrics import summary
 from twin.simulation import simulate
 

@@ -1,12 +1,12 @@
 import pytest
 
-from optimizer.calendar import Calendar
+from labmodel.calendar import Calendar
+from labmodel.lab import Arrivals, Lab, Surge
+from labmodel.plant import Task, Unit
 from optimizer.goal import Resources
-from optimizer.plant import Task, Unit
 from optimizer.registry import make_policy
 from tests.plants import make_plant
 from twin.arrivals import arriving_tasks
-from twin.lab import Arrivals, Lab, Surge
 from twin.metrics import daily, summary
 from twin.simulation import simulate
 from twin.unit_metrics import unit_days

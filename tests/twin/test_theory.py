@@ -3,11 +3,11 @@ import random
 import numpy as np
 import pytest
 
+from labmodel.lab import Execution, Lab
+from labmodel.plant import Task, Unit
 from optimizer.goal import Resources
-from optimizer.plant import Task, Unit
 from optimizer.registry import make_policy
 from tests.plants import make_plant
-from twin.lab import Execution, Lab
 from twin.metrics import daily
 from twin.simulation import simulate
 

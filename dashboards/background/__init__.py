@@ -1,0 +1,1 @@
+"""Long work that a page starts, carried out in a process of its own."""

@@ -1,0 +1,100 @@
+"""When a batch may start. Time is in minutes from midnight of day 1."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from labmodel.errors import require
+
+DAY = 1440
+EPS = 1e-4  # Two times closer than this are one instant.
+
+Window = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Weekly opening hours. Both ends of a shift are open. The default is around the clock.
+
+    `shifts` are minutes from midnight; a night shift closes after 1440 and belongs to the day it opens.
+    `weekdays` and `first_weekday` (that of day 1) count Monday as 0. `holidays` are day numbers from 1.
+    """
+
+    shifts: tuple[Window, ...] = ((0, DAY),)
+    weekdays: frozenset[int] = frozenset(range(7))
+    holidays: frozenset[int] = frozenset()
+    first_weekday: int = 0
+
+    def __post_init__(self) -> None:
+        require(self.shifts, "A calendar needs at least one shift.")
+        require(self.weekdays and self.weekdays <= set(range(7)), "A calendar needs a working weekday.")
+        for opens, closes in self.shifts:
+            require(
+                0 <= opens < DAY and opens < closes <= opens + DAY,
+                f"A shift must close after it opens and last at most a day, not {opens:g} to {closes:g}.",
+            )
+
+    @cached_property
+    def opening(self) -> float:
+        """Minutes from midnight to the first shift."""
+        return min(opens for opens, _ in self.shifts)
+
+    @cached_property
+    def always_open(self) -> bool:
+        return not self.holidays and self.windows(0, 8 * DAY) == [(0, 8 * DAY)]
+
+    def weekday(self, day: int) -> int:
+        return (self.first_weekday + day - 1) % 7
+
+    def works_on(self, day: int) -> bool:
+        return self.weekday(day) in self.weekdays and day not in self.holidays
+
+    def windows(self, start: float, end: float) -> list[Window]:
+        """The open spans within [start, end], in order, with touching shifts joined."""
+        spans: list[Window] = []
+        shifts = sorted(self.shifts)
+        for day in range(max(1, day_of(start) - 2), day_of(end) + 1):
+            if not self.works_on(day):
+                continue
+            midnight = (day - 1) * DAY
+            for opens, closes in shifts:
+                first, last = max(start, midnight + opens), min(end, midnight + closes)
+                if first > last:
+                    continue
+                if spans and first <= spans[-1][1]:
+                    spans[-1] = (spans[-1][0], max(last, spans[-1][1]))
+                else:
+                    spans.append((first, last))
+        return spans
+
+    def next_window(self, time: float) -> Window:
+        """The first open instant from `time` on, and the end of that day's unbroken opening hours."""
+        day = max(1, day_of(time) - 2)
+        while True:
+            if self.works_on(day):
+                midnight = (day - 1) * DAY
+                for opens, closes in self._joined_shifts:
+                    if time <= midnight + closes + EPS:
+                        return max(time, midnight + opens), midnight + closes
+            day += 1
+
+    def next_open(self, time: float) -> float:
+        return time if self.always_open else self.next_window(time)[0]
+
+    def is_open(self, time: float) -> bool:
+        return self.next_open(time) <= time + EPS
+
+    @cached_property
+    def _joined_shifts(self) -> list[Window]:
+        joined: list[Window] = []
+        for opens, closes in sorted(self.shifts):
+            if joined and opens <= joined[-1][1]:
+                joined[-1] = (joined[-1][0], max(closes, joined[-1][1]))
+            else:
+                joined.append((opens, closes))
+        return joined
+
+
+def day_of(time: float) -> int:
+    """The day number, from 1, in which `time` falls."""
+    return math.floor(time / DAY) + 1

@@ -1,0 +1,1 @@
+"""Demand against capacity, worked out without simulating."""

@@ -1,0 +1,191 @@
+"""Compares policies on the same arrivals and failures."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from labmodel.errors import require
+from labstudies.comparison.verdict import verdict
+from labstudies.policies import PolicyLike, policy_name
+from labstudies.runs.simulating import prepare
+from labstudies.statistics import CONFIDENCE, interval
+from labstudies.study_results import Comparison, records
+from labstudies.trials.runner import Progress, check_replications, common_settings, identity, open_runner
+from labstudies.trials.trial import Trial, is_random, pack_policy
+from scenarios.scenario import Scenario
+
+DEFAULT_REPLICATIONS = 10
+# Whether more is better, for the measures on which policies are tested against each other.
+TESTED = {"ttp": True, "ams_minutes": False, "drained_ams_minutes": False, "on_time_rate": True}
+SHOWN = ("backlog_samples", "backlog_mean_age_minutes", "turnaround_p90_minutes", "planning_seconds")
+
+
+def compare(
+    scenario: Scenario | str | Path,
+    policies: Sequence[PolicyLike],
+    *,
+    replications: int | None = None,
+    days: int | None = None,
+    seed: int = 0,
+    drain: bool = False,
+    warmup: int = 0,
+    precision: float | None = None,
+    max_replications: int = 200,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    solver: str = "auto",
+    budget: float | None = None,
+    replan: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Simulate each policy on each replication's seed. `progress` hears (simulations done, in all).
+
+    With `precision` (0.02 for 2%), replications are added until the intervals are that narrow. With `out`
+    the results are saved there, and a stopped study goes on where it was.
+    """
+    scenario, days = prepare(scenario, days, replan)
+    settings, resources = common_settings("compare", scenario, days, warmup, seed, solver, budget)
+    policies = [policies] if isinstance(policies, str) or callable(policies) else policies
+    packed = {name: pack_policy(p, resources) for name, p in zip(_names(policies), policies, strict=True)}
+    exact = not is_random(scenario.lab)
+    if replications is None:
+        replications = 1 if exact else DEFAULT_REPLICATIONS
+    check_replications(replications)
+    check_replications(max_replications)
+    require(precision is None or 0 < precision < 1, "Give the precision as a share, such as 0.02 for 2%.")
+    turnaround = "drained_ams_minutes" if drain else "ams_minutes"
+    settings |= {"drain": drain, "turnaround": turnaround}
+    # A trial does not depend on how many there are, so a stopped study may go on with another number.
+    fingerprint = identity(scenario, settings | {"policies": list(packed)}, policies, list(packed.values()))
+
+    with open_runner(fingerprint, workers, scheduler, out, overwrite, progress) as runner:
+        while True:
+            trials = [
+                Trial(name, number, scenario.lab, policy, days, warmup, seed, drain)
+                for number in range(1, replications + 1)
+                for name, policy in packed.items()
+            ]
+            runner.run(trials)
+            runner.require_some(trials)
+            table = runner.table(trials, "policy").drop(columns="turnaround_minutes")
+            means, differences = _means(table, turnaround, exact), _differences(table, exact)
+            reached = _precision(means, differences, turnaround)
+            if precision is None or reached <= precision or replications >= max_replications:
+                break
+            # Half-widths shrink as 1/sqrt(n). Early estimates are rough, so at most double.
+            needed = replications * min(2, (reached / precision) ** 2)
+            replications = min(max_replications, max(replications + 2, math.ceil(needed)))
+
+        summary: dict[str, Any] = settings | {
+            "replications": replications,
+            "confidence": CONFIDENCE,
+            "random": not exact,
+        }
+        summary |= {"precision": precision, "precision_reached": reached if reached < math.inf else None}
+        summary |= runner.account() | {"verdict": verdict(means, differences, turnaround)}
+        summary |= {"policies": records(means), "differences": records(differences)}
+        summary["warnings"] += _warnings(summary, table)
+        backlogs = {name: runner.backlogs([t for t in trials if t.label == name]) for name in packed}
+        result = Comparison(scenario, summary, means, differences, table, _daily(backlogs))
+        if out is not None:
+            result.save(out, overwrite)
+    return result
+
+
+def _names(policies: Sequence[PolicyLike]) -> list[str]:
+    require(policies, "Name the policies to compare, as in --policy fifo --policy lookahead.")
+    names: list[str] = []
+    for number, policy in enumerate(policies, 1):
+        name = policy_name(policy)
+        require(callable(policy) or name not in names, f"The policy '{name}' is given twice. Drop one.")
+        names.append(f"{name} ({number})" if name in names else name)
+    return names
+
+
+def _means(table: pd.DataFrame, turnaround: str, exact: bool) -> pd.DataFrame:
+    rows = []
+    for name, runs in table.groupby("policy", sort=False):
+        row = {"policy": name, "replications": int((runs["error"] == "").sum())}
+        for measure in (m for m in (*TESTED, *SHOWN) if m in table):
+            columns = measure, f"{measure}_low", f"{measure}_high"
+            row |= dict(zip(columns, interval(_values(runs, measure), exact=exact), strict=True))
+        rows.append(row)
+    means = pd.DataFrame(rows)
+    points = list(zip(means["ttp"], -means[turnaround], strict=True))
+    unbeaten = [
+        not math.isnan(a + b) and not any(c >= a and d >= b and (c, d) != (a, b) for c, d in points)
+        for a, b in points
+    ]
+    means.insert(2, "unbeaten", unbeaten)
+    return means
+
+
+def _values(runs: pd.DataFrame, measure: str) -> pd.Series:
+    """A policy that ever stalls has no drained mean: one over its other replications would flatter it."""
+    values = runs.set_index("replication")[measure].astype(float)
+    return values * np.nan if measure == "drained_ams_minutes" and runs["stalled"].eq(True).any() else values
+
+
+def _differences(table: pd.DataFrame, exact: bool) -> pd.DataFrame:
+    measures = [measure for measure in TESTED if measure in table and table[measure].notna().any()]
+    pairs = list(combinations(table.groupby("policy", sort=False), 2))
+    rows = []
+    for (against, base), (policy, runs) in pairs:
+        for measure in measures:
+            gaps = (_values(runs, measure) - _values(base, measure)).dropna()
+            found = interval(gaps, len(pairs) * len(measures), exact)
+            better = "" if not found.sign else policy if (found.sign > 0) == TESTED[measure] else against
+            rows.append((policy, against, measure, len(gaps), *found, better))
+    columns = ["policy", "against", "measure", "pairs", "difference", "low", "high", "better"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _precision(means: pd.DataFrame, differences: pd.DataFrame, turnaround: str) -> float:
+    """The widest half-width of a mean or a difference in TTP or turnaround, as a share of the mean."""
+    shares = []
+    for measure in ("ttp", turnaround):
+        level = means.set_index("policy")[measure]
+        gaps = differences[(differences["measure"] == measure) & (differences["pairs"] > 0)]
+        known = means[means[measure].notna()]
+        widths = [
+            *zip(known[f"{measure}_high"] - known[f"{measure}_low"], known[measure], strict=True),
+            *zip(gaps["high"] - gaps["low"], gaps["against"].map(level), strict=True),
+        ]
+        shares += [math.inf if math.isnan(width) else width / 2 / mean for width, mean in widths if mean]
+    return round(max(shares, default=0.0), 6)
+
+
+def _daily(backlogs: dict[str, dict[int, np.ndarray]]) -> pd.DataFrame:
+    rows = [
+        (name, day, backlog)
+        for name, series in backlogs.items()
+        if series
+        for day, backlog in enumerate(sum(series.values(), np.zeros(1)) / len(series), 1)
+    ]
+    return pd.DataFrame(rows, columns=["policy", "day", "backlog_samples"])
+
+
+def _warnings(summary: dict[str, Any], table: pd.DataFrame) -> list[str]:
+    warnings, wanted, reached = [], summary["precision"], summary["precision_reached"]
+    if not summary["random"]:
+        warnings.append("Nothing in this scenario is random, so the figures are exact, for these tasks only.")
+    elif summary["replications"] == 1:
+        warnings.append("One replication gives no interval, so no difference can be called clear.")
+    if wanted and (reached is None or reached > wanted):
+        warnings.append(
+            f"A precision of {wanted * 100:.3g}% was not reached in {summary['replications']:,} "
+            "replications. Raise --max-replications or --days."
+        )
+    unfinished = 1 - table["tasks_completed"].sum() / max(1, table["tasks_arrived"].sum())
+    if not summary["drain"] and unfinished > 0.05 and table["tasks_arrived"].any():
+        warnings.append(
+            f"AMS leaves out the {unfinished:.0%} of tasks still open at the end. --drain counts all."
+        )
+    return warnings

@@ -1,0 +1,71 @@
+"""OUT.partial: the finished parts of a job, one JSON value a line, kept until the job is saved."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from labmodel.errors import InputError, require
+
+FORMAT_VERSION = 1
+
+
+@contextmanager
+def partial_file(
+    out: Path, fingerprint: str, overwrite: bool
+) -> Iterator[tuple[list[bytes], Callable[[object], None]]]:
+    """Yield the lines so far and a function that adds one. The file goes if the block ends without error."""
+    path = out.resolve().with_name(out.resolve().name + ".partial")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    header = json.dumps({"format_version": FORMAT_VERSION, "fingerprint": fingerprint}).encode() + b"\n"
+    with open(path, "a+b") as file:
+
+        def append(content: object) -> None:
+            file.write(json.dumps(content, default=lambda number: number.item()).encode() + b"\n")
+            file.flush()
+
+        _lock(file, out)
+        file.seek(0)
+        same = (first := file.readline()) == header
+        require(
+            same or overwrite or header.startswith(first),
+            f"{path} holds stopped work with another scenario, settings or labtwin release. Repeat "
+            "its command to finish it, choose another name, or add --overwrite to start afresh.",
+        )
+        lines = _whole_lines(file) if same else []
+        file.truncate(len(header) + sum(map(len, lines)) if same else 0)
+        if not same:
+            file.write(header)
+            file.flush()
+        try:
+            yield lines, append
+        except BaseException as error:
+            if file.seek(0, 2) == len(header):
+                with suppress(OSError):
+                    path.unlink()
+            elif isinstance(error, KeyboardInterrupt):
+                print("\nStopped. Repeat the same command to go on from here.", file=sys.stderr)
+            raise
+    path.unlink()
+
+
+def _whole_lines(file: IO[bytes]) -> list[bytes]:
+    """Up to the first that a kill or a power cut has spoilt."""
+    lines = []
+    with suppress(ValueError):
+        while (line := file.readline()).endswith(b"\n"):
+            json.loads(line)
+            lines.append(line)
+    return lines
+
+
+def _lock(file: IO[bytes], out: Path) -> None:
+    with suppress(ImportError):  # Windows has no fcntl.
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"Another run is writing {out}. Wait for it, or choose another name.") from None

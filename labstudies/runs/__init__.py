@@ -1,0 +1,1 @@
+"""One simulation or one solve, and its folder."""

@@ -1,0 +1,100 @@
+"""A run's results, in memory and as a folder."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from labmodel.errors import InputError, require
+from scenarios.catalog import load_scenario, save_scenario
+from scenarios.folders import FORMAT_VERSION, atomic_folder, read_versioned, write_json
+from scenarios.scenario import Scenario
+from scenarios.tables.writing import unescape, write_csv
+from twin import metrics, unit_metrics
+from twin.trace import COLUMNS, ROWS_AT_A_TIME, TEXT, Trace
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A simulation or a one-off solve. `summary` is summary.json; the properties are pandas tables."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    trace: Trace
+
+    @property
+    def batches(self) -> pd.DataFrame:
+        return self.trace.batches
+
+    @property
+    def tasks(self) -> pd.DataFrame:
+        return self.trace.tasks
+
+    @property
+    def horizons(self) -> pd.DataFrame:
+        return self.trace.horizons
+
+    @property
+    def downtime(self) -> pd.DataFrame:
+        return self.trace.downtime
+
+    @property
+    def plans(self) -> pd.DataFrame:
+        return self.trace.plans
+
+    @cached_property
+    def daily(self) -> pd.DataFrame:
+        return metrics.daily(self.trace, self.scenario.lab.plant)
+
+    @cached_property
+    def units(self) -> pd.DataFrame:
+        return unit_metrics.unit_days(self.trace, self.scenario.lab.plant)
+
+    def save(self, path: str | Path, overwrite: bool = False) -> None:
+        with atomic_folder(Path(path), overwrite) as folder:
+            save_scenario(self.scenario, folder / "scenario")
+            for name in (*COLUMNS, "daily"):
+                write_table(folder / f"{name}.csv", getattr(self, name))
+            write_table(folder / "unit_days.csv", self.units)  # A units.csv would pass for a scenario.
+            write_json(folder / "summary.json", self.summary)
+
+    def __repr__(self) -> str:
+        shown = ("ttp", "ams_minutes") if self.summary["kind"] == "run" else ("objective", "status")
+        return f"<Run of {self.scenario.name}: {', '.join(f'{key} {self.summary[key]}' for key in shown)}>"
+
+
+def load_run(path: str | Path) -> Run:
+    """Open a folder that `run` or `solve` wrote."""
+    folder = Path(path)
+    summary = read_versioned(folder / "summary.json", FORMAT_VERSION)
+    kind = summary.get("kind")
+    require(kind in ("run", "solve"), f"{folder} holds a {kind} study, not a run. Give a run's folder.")
+    tables = {name: read_table(folder / f"{name}.csv", columns) for name, columns in COLUMNS.items()}
+    try:
+        ending = {"drained": "stalled" in summary, "stalled": summary.get("stalled", False)}
+        trace = Trace(**tables, days=summary["days"], end=summary["end_minutes"], **ending)
+    except KeyError as error:
+        raise InputError(f"{folder / 'summary.json'} lacks {error}. Make the run again.") from None
+    return Run(load_scenario(folder / "scenario"), summary, trace)
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    parts = (table.iloc[first : first + ROWS_AT_A_TIME] for first in range(0, len(table), ROWS_AT_A_TIME))
+    rows = (row for part in parts for row in zip(*(part[name].tolist() for name in part), strict=True))
+    write_csv(path, list(table.columns), rows)
+
+
+def read_table(path: Path, columns: dict[str, str]) -> pd.DataFrame:
+    """One of our own CSV files. Text comes back as written, `NA` and `007` included."""
+    text = [name for name, kind in columns.items() if kind == TEXT]
+    try:
+        table = pd.read_csv(path, dtype=dict.fromkeys(text, TEXT), keep_default_na=False, na_values=[""])
+        for name in text:
+            table[name] = table[name].fillna("")
+            if (escaped := table[name].str.startswith("'")).any():
+                table.loc[escaped, name] = table.loc[escaped, name].map(unescape)
+        return table.astype(columns)
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{path} is missing or damaged ({error}). Make the run again.") from None

@@ -1,0 +1,147 @@
+"""Simulates a scenario under one policy."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from labmodel.calendar import DAY, day_of
+from labmodel.errors import InputError
+from labstudies.policies import PolicyLike, policy_file, policy_name, resolve_policy
+from labstudies.resuming import partial_file
+from labstudies.runs.plan_replay import Journal
+from labstudies.runs.results import Run
+from optimizer.goal import Resources
+from optimizer.policy import Policy
+from optimizer.registry import DEFAULT_POLICY
+from optimizer.solvers.choice import resolve_solver
+from scenarios.catalog import load_scenario
+from scenarios.folders import FORMAT_VERSION, check_free
+from scenarios.format.export import scenario_to_tables
+from scenarios.limits import check_run
+from scenarios.scenario import Scenario
+from twin import metrics
+from twin.simulation import simulate
+from twin.trace import Trace
+
+
+def run(
+    scenario: Scenario | str | Path,
+    policy: PolicyLike = DEFAULT_POLICY,
+    *,
+    days: int | None = None,
+    seed: int = 0,
+    drain: bool = False,
+    solver: str = "auto",
+    budget: float | None = None,
+    replan: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Run:
+    """Simulate the lab with the policy in the loop. `progress` hears (days done, days in all).
+
+    With `out` the results are saved there, and a stopped run of a named policy goes on where it was.
+    """
+    scenario, days = prepare(scenario, days, replan)
+    solver_name, solver_version = resolve_solver(solver)
+    planner = resolve_policy(policy, Resources(solver_name, budget))
+    settings: dict[str, Any] = {"kind": "run", "labtwin": version("labtwin"), "scenario": scenario.name}
+    settings |= {"policy": policy_name(policy), "days": days, "seed": seed, "drain": drain}
+    settings |= {"solver": solver_name, "solver_version": solver_version, "budget": budget}
+
+    def carry_out(planner: Policy, resumed_plans: int = 0) -> Run:
+        on_day = (lambda day: progress(day, max(day, days))) if progress else None
+        if on_day:
+            on_day(0)
+        trace = simulate(scenario.lab, planner, days, seed, drain, on_day)
+        summary = {"format_version": FORMAT_VERSION} | settings | figures(trace, scenario)
+        result = Run(scenario, summary | {"resumed_plans": resumed_plans}, trace)
+        if out is not None:
+            result.save(out, overwrite)
+        return result
+
+    if out is not None:
+        check_free(Path(out), overwrite)
+    if out is None or not isinstance(policy, str):
+        return carry_out(planner)
+    with partial_file(Path(out), fingerprint(scenario, settings, [policy]), overwrite) as (recorded, append):
+        return carry_out(Journal(planner, recorded, append), len(recorded))
+
+
+def prepare(scenario: Scenario | str | Path, days: int | None, replan: str | None) -> tuple[Scenario, int]:
+    """The scenario as it will be simulated, and for how many days."""
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    lab = scenario.lab
+    if days is None:
+        last_arrival = max((day_of(task.arrival) for task in lab.tasks), default=1)
+        days = scenario.days or (30 if lab.arrivals else max(1, last_arrival))
+    check_run(lab, days)
+    if replan is not None:
+        words = {word.strip().lower() for word in replan.split(",")} - {"horizon", ""}
+        timers = {word for word in words if word.replace(".", "", 1).isdecimal()}
+        if len(timers) > 1:
+            raise InputError(f"Give one number of minutes to replan by, not '{replan}'.")
+        every = float(min(timers)) if timers else None
+        lab = replace(
+            lab, execution=replace(lab.execution, replan_every=every, replan_on=frozenset(words - timers))
+        )
+    return replace(scenario, lab=lab, days=days), days
+
+
+def fingerprint(scenario: Scenario, settings: dict[str, Any], policies: list[PolicyLike]) -> str:
+    """Equal for two jobs only if the one may finish what the other began."""
+    tables = {name: (header, list(rows)) for name, (header, rows) in scenario_to_tables(scenario).items()}
+    sources = [path.read_bytes() for path in map(policy_file, policies) if path]
+    return hashlib.sha256(repr((tables, settings, sources)).encode()).hexdigest()
+
+
+def figures(trace: Trace, scenario: Scenario) -> dict[str, Any]:
+    """The lab's figures, how planning went, and what a reader should know about both."""
+    horizons = trace.horizons
+    gaps = horizons["gap"].dropna()
+    found = metrics.summary(trace, scenario.lab.plant) | {
+        "end_minutes": trace.end,
+        "planning_calls": len(horizons),
+        "planning_seconds": round(float(horizons["seconds"].sum()), 3),
+        "mean_gap": float(gaps.mean()) if len(gaps) else None,
+        "fallbacks": int((horizons["fallback"] != "").sum()),
+        "solves_cut": int(horizons["cut"].sum()),
+        "reproducible": not horizons["cut"].any(),
+    }
+    return found | {"warnings": _warnings(trace, scenario, found)}
+
+
+def _warnings(trace: Trace, scenario: Scenario, found: dict[str, Any]) -> list[str]:
+    calls, tasks, execution = found["planning_calls"], trace.tasks, scenario.lab.execution
+    warnings = []
+    if found["solves_cut"]:
+        warnings.append(
+            f"A wall-clock limit cut {found['solves_cut']} of {calls} planning calls, so the same seed may "
+            "give another result. A larger --budget avoids that."
+        )
+    if found["fallbacks"]:
+        first = trace.horizons["fallback"][trace.horizons["fallback"] != ""].iloc[0]
+        warnings.append(
+            f"{found['fallbacks']} of {calls} planning calls fell back on the best valid schedule at hand. "
+            f"The first: {first}"
+        )
+    if trace.stalled:
+        left = tasks["task"][tasks["completed"].isna()]
+        warnings.append(
+            f"The drain stopped on day {found['drained_day']}: the policy made no more progress on "
+            f"{len(left)} of the tasks, such as '{left.iloc[0] if len(left) else ''}'. Try another policy, "
+            "and check minimum loads and outages."
+        )
+    if not execution.replan_every and "arrival" not in execution.replan_on:
+        calendar = scenario.lab.plant.calendar
+        after_plan = tasks["arrival"][(tasks["arrival"] % DAY != calendar.opening) & (tasks["arrival"] > 0)]
+        if missed := sum(map(calendar.is_open, after_plan)):
+            warnings.append(
+                f"{missed} of {len(tasks)} tasks arrived after the day's plan was made and waited for the "
+                "next. To take them in sooner, use --replan arrival or --replan 60."
+            )
+    return warnings

@@ -1,0 +1,145 @@
+"""Schedules a scenario's tasks once, with no simulation."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from labmodel.calendar import DAY, EPS, day_of
+from labmodel.errors import require
+from labmodel.schedule import Schedule
+from labmodel.snapshot import Snapshot
+from optimizer import registry
+from optimizer.goal import Goal, Resources
+from optimizer.solvers.choice import resolve_solver
+from scenarios.catalog import load_scenario
+from scenarios.folders import FORMAT_VERSION, check_free
+from scenarios.limits import MAX_DAYS
+from scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from labstudies.runs.results import Run
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Kept apart from Run so that a solve which only prints its result need not load pandas."""
+
+    scenario: Scenario
+    snapshot: Snapshot
+    schedule: Schedule
+    summary: dict[str, Any]
+
+    def as_run(self) -> "Run":
+        from labstudies.runs.results import Run
+        from twin.planned import planned_trace
+
+        trace = planned_trace(self.snapshot, self.schedule, self.summary["days"], self.summary["end_minutes"])
+        return Run(self.scenario, self.summary, trace)
+
+
+def solve(
+    scenario: Scenario | str | Path,
+    objective: str,
+    *,
+    method: str | None = None,
+    horizon: float | None = None,
+    last_weight: float = 1,
+    solver: str = "auto",
+    budget: float | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> "Run":
+    """One schedule for the scenario's task table, whose arrivals act as release times."""
+    if out is not None:
+        check_free(Path(out), overwrite)
+    result = find(scenario, Goal(objective, last_weight), method, horizon, Resources(solver, budget)).as_run()
+    if out is not None:
+        result.save(out, overwrite)
+    return result
+
+
+def find(
+    scenario: Scenario | str | Path,
+    goal: Goal,
+    method: str | None,
+    horizon: float | None,
+    resources: Resources,
+) -> Solution:
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    method = method or registry.default_method(goal)
+    snapshot = _snapshot(scenario, goal, horizon)
+    solver, solver_version = resolve_solver(resources.solver)
+    schedule = registry.solve(snapshot, method, goal, Resources(solver, resources.budget))
+    record = schedule.record
+    end = max((batch.end for batch in schedule.batches), default=0)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "kind": "solve",
+        "labtwin": version("labtwin"),
+        "scenario": scenario.name,
+        "method": method,
+        "goal": goal.objective,
+        "horizon": None if goal.objective == "makespan" else snapshot.until,
+        "last_weight": goal.last_weight,
+        "solver": solver if record.solver else None,
+        "solver_version": solver_version if record.solver else None,
+        "budget": resources.budget,
+        **{key: _finite(getattr(record, key)) for key in ("objective", "bound", "gap", "seconds")},
+        "status": record.status,
+        "fallback": record.fallback,
+        "reproducible": not record.cut,
+        "details": {key: _finite(value) for key, value in record.details.items()},
+        "late": _late(snapshot, schedule),
+        "warnings": list(record.notes),
+        "batches": len(schedule.batches),
+        "days": max(1, day_of(end - EPS)),
+        "end_minutes": end,
+    }
+    return Solution(scenario, snapshot, schedule, summary)
+
+
+def _snapshot(scenario: Scenario, goal: Goal, horizon: float | None) -> Snapshot:
+    lab = scenario.lab
+    require(
+        lab.tasks,
+        f"The scenario '{scenario.name}' has no task table, so there is nothing to solve. Add tasks, or "
+        "simulate its generated arrivals with 'labtwin run'.",
+    )
+    if goal.objective == "makespan":
+        require(horizon is None, "The makespan objective schedules all the work. Leave out --horizon.")
+        return Snapshot.of_tasks(lab.plant, lab.tasks, math.inf, lab.planned_downtime(0, MAX_DAYS * DAY))
+    until = DAY if horizon is None else horizon
+    require(
+        0 < until <= MAX_DAYS * DAY, f"The horizon must be above 0 and at most {MAX_DAYS * DAY:,} minutes."
+    )
+    return Snapshot.of_tasks(
+        lab.plant, lab.tasks, until, lab.planned_downtime(0, until + lab.plant.longest_step)
+    )
+
+
+def _late(snapshot: Snapshot, schedule: Schedule) -> list[dict[str, Any]]:
+    """Tasks that end after their due date, or that are due within the horizon and left unfinished."""
+    ends: dict[str, float] = {}
+    through: Counter[str] = Counter()
+    for batch in schedule.batches:
+        for name, step, samples in batch.loads:
+            if step == len(snapshot.route(name).steps):
+                ends[name] = max(ends.get(name, 0), batch.end)
+                through[name] += samples
+    late = []
+    for name, task in snapshot.tasks.items():
+        end = ends[name] if through[name] == task.samples else None
+        if task.due is not None and (snapshot.until if end is None else end - EPS) >= task.due:
+            by = None if end is None else round(end - task.due, 6)
+            late.append({"task": name, "due": task.due, "completed": end, "minutes_late": by})
+    return late
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, float):
+        return round(value, 6) if math.isfinite(value) else None
+    return value

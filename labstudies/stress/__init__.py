@@ -1,0 +1,1 @@
+"""What breaks first, what hurts most, and what would help."""

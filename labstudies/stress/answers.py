@@ -1,0 +1,111 @@
+"""A stress study in plain words."""
+
+from typing import Any
+
+import pandas as pd
+
+from labmodel.wording import count, share
+from labstudies.comparison.verdict import with_range
+from labstudies.stress.changes import Down, Machines
+from labstudies.stress.suites import Case
+from labstudies.study_results import records
+
+Answer = dict[str, Any]
+
+
+def breaking_point(found: Answer, policy: str) -> Answer:
+    factor, unit = found["factor"], found["unit"]
+    demand = (
+        f"about {factor:.2f} times today's demand ({found['samples_per_day']:,.0f} samples a calendar day)"
+    )
+    text = "The lab is overloaded already. " if factor < 1 else ""
+    if found["basis"] == "capacity":
+        text += f"The backlog grows without end above {demand}, when {unit} is full."
+        text += f" {found['next_unit']} is the next to fill." if found["next_unit"] else ""
+    elif found["grows_at"]:
+        text += (
+            f"Under {policy} the backlog grows without end above {demand}, fastest at {unit}. "
+            f"Capacity alone suggests {found['capacity_factor']:.2f} times."
+        )
+    else:
+        text += f"Under {policy} the lab copes up to {demand}, beyond what its capacity suggests."
+    seen = [f"no clear growth at {found['steady_at']:.2f} times"] if found["steady_at"] else []
+    seen += [f"clear growth at {found['grows_at']:.2f} times"] if found["grows_at"] else []
+    text += f" Simulations of {found['days']} days show {' and '.join(seen)}." if seen else ""
+    return found | {"text": text}
+
+
+def leaders(table: pd.DataFrame, cases: list[Case], kind: type[Down | Machines]) -> list[Answer]:
+    """The cases that only lose a unit, or only add one machine, with the greatest effect first."""
+
+    def fits(case: Case) -> bool:
+        return (
+            len(case.changes) == 1
+            and isinstance(case.changes[0], kind)
+            and getattr(case.changes[0], "add", 1) == 1
+        )
+
+    rows = table[table["case"].isin([case.name for case in cases if fits(case)]) & ~table["screened_out"]]
+    return records(
+        rows.dropna(subset="effect_minutes").sort_values(
+            "effect_minutes", ascending=kind is Machines, kind="stable"
+        )
+    )
+
+
+def worst_loss(ranked: list[Answer], clear_lead: bool) -> Answer:
+    top = ranked[0]
+    if not top["clear"] or top["effect_minutes"] < 0:
+        text = f"It is not clear which unit's loss hurts most. The likeliest is {top['unit']}."
+    else:
+        text = f"Losing {top['unit']} hurts most. {effect_text(top)}{_runner_up(ranked, clear_lead)}"
+    return _answer(top, text) | {"clear_lead": clear_lead}
+
+
+def best_machine(ranked: list[Answer], clear_lead: bool) -> Answer:
+    top = ranked[0]
+    if not top["clear"] or top["effect_minutes"] > 0:
+        text = "It is not clear where one more machine would help most."
+        text += f" The likeliest is {top['unit']}." if top["effect_minutes"] < 0 else ""
+    else:
+        text = f"One more machine helps most in {top['unit']}: turnaround is {_change(top)}."
+        text += _runner_up(ranked, clear_lead)
+    return _answer(top, text) | {"clear_lead": clear_lead}
+
+
+def recovery(row: Answer, days_watched: int, left: float) -> Answer:
+    days, peak = row["recovery_days"], row["peak_extra_backlog"]
+    if not peak:
+        text = f"After {row['case']} there is no extra backlog to recover from."
+    else:
+        took = f"more than {count(days_watched, 'day')}" if days is None else count(round(days), "day")
+        text = f"Recovery takes {took} after {row['case']}."
+        text += f" The backlog peaks {count(round(peak), 'sample')} above normal"
+        text += "." if days is not None else f", and is still {left:,.0f} above at the end."
+    return {"case": row["case"], "unit": row["unit"], "days": days, "peak_extra_backlog": peak, "text": text}
+
+
+def effect_text(row: Answer) -> str:
+    if row["effect_minutes"] is None:
+        return f"{row['case']}: no turnaround could be measured."
+    text = f"turnaround is {_change(row)}." if row["clear"] else "no clear difference in turnaround."
+    if (row["top_load"] or 0) > 1 and row["peak_extra_backlog"] is None:
+        text += f" The busiest unit is overloaded, at {share(row['top_load'])}."
+    return f"{row['case']}: {text}"
+
+
+def _change(row: Answer) -> str:
+    size = with_range("effect_minutes", row["effect_minutes"], row["effect_low"], row["effect_high"])
+    return f"{'longer' if row['effect_minutes'] > 0 else 'shorter'} by {size}"
+
+
+def _runner_up(ranked: list[Answer], clear_lead: bool) -> str:
+    if len(ranked) < 2 or not ranked[1]["effect_minutes"]:
+        return ""
+    second = ranked[1]["unit"] if ranked[1]["unit"] != ranked[0]["unit"] else ranked[1]["case"]
+    return f" Next is {second}{'' if clear_lead else ', with no clear difference between the two'}."
+
+
+def _answer(row: Answer, text: str) -> Answer:
+    kept = ("case", "unit", "effect_minutes", "effect_low", "effect_high", "clear")
+    return {key: row[key] for key in kept} | {"text": text}

@@ -1,0 +1,113 @@
+"""Stress tests: what breaks first, what hurts most, and what would help."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from labmodel.errors import require
+from labstudies.capacity.loads import ongoing, unit_loads
+from labstudies.policies import PolicyLike, policy_name
+from labstudies.runs.simulating import prepare
+from labstudies.stress import suites
+from labstudies.stress.changes import Change, Demand, Down, changed
+from labstudies.stress.effects import disturbance
+from labstudies.stress.experiment import UNCHANGED, Experiment
+from labstudies.stress.suites import Case, CaseLike, Suite
+from labstudies.study_results import StressStudy, records
+from labstudies.trials.runner import Progress, check_replications, common_settings, identity, open_runner
+from labstudies.trials.trial import Trial, is_random, pack_policy
+from scenarios.limits import check_run
+from scenarios.scenario import Scenario
+
+DEFAULT_DAYS = 35
+DEFAULT_REPLICATIONS = 5
+
+
+def stress(
+    scenario: Scenario | str | Path,
+    changes: Sequence[CaseLike] = (),
+    *,
+    suite: str | Path | None = None,
+    policy: PolicyLike = "fifo",
+    replications: int | None = None,
+    days: int | None = None,
+    warmup: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    solver: str = "auto",
+    budget: float | None = None,
+    replan: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> StressStudy:
+    """Simulate each case and the unchanged lab on the same seeds. `progress` hears (done, in all).
+
+    A case is text such as "demand:factor=1.2,1.3", a change, or a list of changes made together. `suite` is
+    a file of cases, or "standard", which is also what runs if neither is given.
+    """
+    scenario, usual_days = prepare(scenario, days, replan)
+    lab = scenario.lab
+    require(lab.tasks or lab.arrivals, f"{scenario.name} has no tasks and no arrivals, so nothing to test.")
+    days = DEFAULT_DAYS if days is None and lab.arrivals else usual_days
+    if warmup is None:
+        warmup = min(7, days // 4) if ongoing(lab) else 0
+    if replications is None:
+        replications = DEFAULT_REPLICATIONS if is_random(lab) else 1
+    check_replications(replications)
+    settings, resources = common_settings("stress", scenario, days, warmup, seed, solver, budget)
+    settings["policy"] = policy_name(policy)
+    chosen = _choose(scenario, [changes] if isinstance(changes, str) else changes, suite)
+    labs = {UNCHANGED: lab}
+    cases = [
+        case._replace(changes=tuple(_dated(c, warmup + 1) for c in case.changes)) for case in chosen.cases
+    ]
+    for case in cases:
+        labs[case.name] = changed(scenario, case.changes).lab
+        check_run(labs[case.name], days)
+        _, last = disturbance(case, lab) or (0, 0)
+        require(
+            last <= days or not ongoing(lab),
+            f"'{case.name}' lasts until day {last}. Give --days {last} or more.",
+        )
+    packed = pack_policy(policy, resources)
+    first = Trial(UNCHANGED, 1, lab, packed, days, warmup, seed, drain=True)
+    fingerprint = identity(scenario, settings | {"cases": cases}, [policy], [packed])
+
+    with open_runner(fingerprint, workers, scheduler, out, overwrite, progress) as runner:
+        experiment = Experiment(runner, first, replications, cases, labs)
+        answers, verdict = experiment.carry_out(chosen.breaking_point, settings["policy"])
+        summary: dict[str, Any] = settings | {"replications": replications, "random": is_random(lab)}
+        summary |= runner.account() | {"verdict": verdict, "answers": answers}
+        summary |= {"cases": records(experiment.cases), "demand": records(experiment.demand)}
+        summary["warnings"] += [*chosen.skipped, *experiment.warnings]
+        tables = experiment.cases, experiment.demand, unit_loads(lab, days), experiment.replications
+        result = StressStudy(replace(scenario, days=days), summary, *tables, experiment.daily)
+        if out is not None:
+            result.save(out, overwrite)
+    return result
+
+
+def _choose(scenario: Scenario, changes: Sequence[CaseLike], suite: str | Path | None) -> Suite:
+    chosen = Suite([])
+    if suite is not None or not changes:
+        chosen = suites.read_suite(
+            suites.STANDARD if suite in (None, "standard") else Path(str(suite)), scenario.lab
+        )
+    by_name: dict[str, list[Case]] = defaultdict(list)
+    for case in (*chosen.cases, *suites.cases_from(changes, scenario.lab)):
+        by_name[case.name].append(case)
+    for name, alike in by_name.items():
+        distinct = len({case.changes for case in alike}) == 1 and name != UNCHANGED
+        require(distinct, f"Two different cases are named '{name}'. Rename one.")
+    return chosen._replace(cases=[alike[-1] for alike in by_name.values()])
+
+
+def _dated(change: Change, day: int) -> Change:
+    """A change that passes begins right after the warm-up, unless it names its day."""
+    if isinstance(change, Demand | Down) and change.days and not change.day:
+        return replace(change, day=day)
+    return change

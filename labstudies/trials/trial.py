@@ -1,0 +1,141 @@
+"""One simulation of a study, and the few figures that are kept of it."""
+
+import pickle
+import sys
+import sysconfig
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from labmodel.calendar import DAY, EPS
+from labmodel.errors import InputError, LabtwinError
+from labmodel.lab import Lab
+from labmodel.plant import Plant
+from labstudies.policies import PolicyLike, policy_name, resolve_policy
+from optimizer.goal import Resources
+from optimizer.policy import Policy
+from twin import metrics
+from twin.simulation import simulate
+from twin.trace import Trace
+from twin.unit_metrics import queue_changes
+
+SEED_STEP = 1_000_000  # Studies with nearby seeds then share no replication.
+
+# What JSON can hold: `figures`, `backlog` by day and `fastest_queue`; or else `error` and `bad_input`.
+Outcome = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`policy` is pickled, so that each trial starts from a fresh copy wherever it runs."""
+
+    label: str
+    replication: int
+    lab: Lab
+    policy: bytes
+    days: int
+    warmup: int
+    study_seed: int
+    drain: bool
+    watch_queues: bool = False
+    release: str = version("labtwin")
+
+    @property
+    def key(self) -> tuple[str, int, int, bool]:
+        return self.label, self.replication, self.days, self.drain
+
+    @property
+    def seed(self) -> int:
+        return self.study_seed + (self.replication - 1) * SEED_STEP
+
+    def carry_out(self, on_day: Callable[[int], None] | None = None) -> Outcome:
+        """A failure is an outcome too, so that it costs no other trial."""
+        try:
+            if self.release != Trial.release:
+                raise LabtwinError(
+                    f"A worker has labtwin {Trial.release}. Install {self.release} on all of them."
+                )
+            policy: Policy = pickle.loads(self.policy)
+            trace = simulate(self.lab, policy, self.days, self.seed, self.drain, on_day)
+            outcome = _measure(trace, self.lab.plant, self.warmup)
+            if self.watch_queues:
+                outcome["fastest_queue"] = _fastest_queue(trace, self.lab.plant, self.warmup)
+            return outcome
+        except LabtwinError as error:
+            return failure(str(error), isinstance(error, InputError))
+        except (Exception, SystemExit) as error:
+            return failure(f"{type(error).__name__}: {error}")
+
+
+def pack_policy(policy: PolicyLike, resources: Resources) -> bytes:
+    """A function from the user's own module travels with its code, as a worker may lack the file."""
+    resolved = resolve_policy(policy, resources)
+    module = sys.modules.get(getattr(getattr(policy, "func", policy), "__module__", ""))
+    own = module is not None and _is_users(module)
+    if own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(resolved)
+    except Exception as error:
+        raise InputError(
+            f"The policy '{policy_name(policy)}' cannot be copied for each replication ({error}). "
+            "Open files and connections inside the function, not outside it."
+        ) from error
+    finally:
+        if own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def failure(message: str, bad_input: bool = False) -> Outcome:
+    return {"error": message, "bad_input": bad_input}
+
+
+def is_random(lab: Lab) -> bool:
+    """Whether the seed can change anything."""
+    if any(unit.cv or unit.mtbf or unit.rework for unit in lab.plant.units.values()):
+        return True
+    if not (arrivals := lab.arrivals):
+        return False
+    routes, (least, most) = sum(share > 0 for share in arrivals.mix.values()), arrivals.task_size
+    return routes > 1 or least < most or arrivals.spread or 0 < arrivals.rush_share < 1
+
+
+def _measure(trace: Trace, plant: Plant, warmup: int) -> Outcome:
+    horizons, tasks = trace.horizons, trace.tasks[trace.tasks["arrival"] >= warmup * DAY]
+    turnaround = (tasks["completed"] - tasks["arrival"]).dropna()
+    figures = metrics.summary(trace, plant, warmup) | {
+        "turnaround_minutes": round(float(turnaround.mean()), 6) if len(turnaround) else None,
+        "planning_seconds": round(float(horizons["seconds"].sum()), 3),
+        "fallbacks": int((horizons["fallback"] != "").sum()),
+        "solves_cut": int(horizons["cut"].sum()),
+    }
+    ends = np.arange(1, trace.days + 1) * DAY
+    arrived = metrics.total_by(trace.tasks["arrival"], trace.tasks["samples"], ends - 2 * EPS)
+    backlog = arrived - metrics.throughput(trace, plant, ends)
+    return {"figures": figures, "backlog": backlog.astype(int).tolist()}
+
+
+def _fastest_queue(trace: Trace, plant: Plant, warmup: int) -> str:
+    moves = queue_changes(trace, plant)
+    growth = (
+        moves[moves["time"].between(warmup * DAY, trace.days * DAY, "left")].groupby("unit")["change"].sum()
+    )
+    return str(growth.idxmax()) if len(growth) else ""
+
+
+def _is_users(module: Any) -> bool:
+    file = getattr(module, "__file__", None) or ""
+    ours = module.__name__.partition(".")[0] in (
+        "labtwin",
+        "labstudies",
+        "twin",
+        "optimizer",
+        "labmodel",
+        "__main__",
+    )
+    installed = "-packages" in file or file.startswith(sysconfig.get_path("stdlib"))
+    return bool(file) and not ours and not installed

@@ -1,0 +1,1 @@
+"""The real lab: its event log, today's plan, and forecasts."""

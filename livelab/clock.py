@@ -1,0 +1,97 @@
+"""Between the lab's wall clock and minutes from midnight of day 1."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+
+from labmodel.calendar import DAY
+from labmodel.errors import InputError, require
+from labmodel.wording import moment
+from scenarios import limits
+from scenarios.tables.conventions import zone
+from scenarios.tables.dates import parse_datetime
+from scenarios.tables.durations import parse_duration, parse_time_of_day
+from scenarios.tables.problems import Ambiguous
+
+When = datetime | date | str | float | None  # A number is minutes from midnight of day 1. None is now.
+
+_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
+_WEEKDAYS = {
+    name[:length]: number
+    for number, name in enumerate(
+        ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+    )
+    for length in range(3, len(name) + 1)
+}
+_FORMS = "Write 14:30, 'tomorrow 09:00', friday, '+2 h', 2026-03-25 or '2026-03-25 14:30'."
+_NEARBY = re.compile(
+    rf"(?:({'|'.join([*_DAYS, *_WEEKDAYS])})|day ?(\d{{1,5}})\b)? ?"
+    r"(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?|\d\d? ?[ap]m)?"
+)
+_EXACT = re.compile(r"\d{4}-\d\d-\d\d[t ]\d\d:\d\d:\d\d\.\d+")
+
+
+def wall_time(timezone: str | None) -> datetime:
+    """In whole minutes, so that a time someone types for this minute is never earlier."""
+    return datetime.now(zone(timezone) if timezone else None).replace(second=0, microsecond=0, tzinfo=None)
+
+
+@dataclass(frozen=True)
+class LabClock:
+    start: date
+    timezone: str | None = None
+
+    def minutes(self, when: When, now: float | None = None, end_of_day: bool = False) -> float:
+        """`now` anchors "14:30", "tomorrow" and "+2 h". With `end_of_day`, a date alone means 23:59.
+
+        A weekday is the next one from `now`, or without `now` the latest. Today counts for both.
+        """
+        if isinstance(when, str):
+            found = self._read(when, now, end_of_day)
+        elif when is None or isinstance(when, datetime):
+            found = self._since_start(when or wall_time(self.timezone))
+        elif isinstance(when, date):
+            found = (when - self.start).days * DAY + end_of_day * (DAY - 1)
+        else:
+            found = when
+        require(abs(found) <= limits.MAX_MINUTES, f"The time '{when}' is too far from day 1, {self.start}.")
+        return round(float(found), 6)
+
+    def on_wall(self, minutes: float) -> datetime:
+        return datetime.combine(self.start, time()) + timedelta(minutes=round(minutes, 6))
+
+    def text(self, minutes: float) -> str:
+        return moment(minutes, self.start)
+
+    def _since_start(self, when: datetime) -> float:
+        if when.tzinfo:
+            when = when.astimezone(zone(self.timezone) if self.timezone else None).replace(tzinfo=None)
+        return (when - datetime.combine(self.start, time())).total_seconds() / 60
+
+    def _read(self, typed: str, anchor: float | None, end_of_day: bool) -> float:
+        now = self.minutes(None) if anchor is None else anchor
+        text = " ".join(typed.lower().split())
+        if text == "now":
+            return now
+        if text.startswith("+"):
+            return now + parse_duration(text[1:].strip())
+        if text and (match := _NEARBY.fullmatch(text)):
+            word, number, clock = match.groups()
+            day = int(number) - 1 if number else now // DAY + _DAYS.get(word, 0)
+            if word in _WEEKDAYS:
+                ahead = (_WEEKDAYS[word] - self.start.weekday() - day) % 7
+                day += ahead - 7 if ahead and anchor is None else ahead
+            return day * DAY + (parse_time_of_day(clock) if clock else end_of_day * (DAY - 1))
+        if _EXACT.fullmatch(text):
+            return self._since_start(datetime.fromisoformat(typed.strip()))
+        refusal = f"'{typed}' is not a date or time. {_FORMS}"
+        require(text and not re.fullmatch(r"[\d.,]{1,7}", text), refusal)
+        try:
+            found = self._since_start(parse_datetime(typed, timezone=self.timezone))
+        except Ambiguous as error:
+            one, other = (parse_datetime(typed, order).date() for order in ("dmy", "mdy"))
+            cure = f"Write {one} or {other}. The setting files.date_order holds for files only."
+            raise InputError(f"{error.readings} {cure}") from None
+        except InputError:
+            raise InputError(refusal) from None
+        return found + (DAY - 1 if end_of_day and found % DAY == 0 and ":" not in text else 0)

@@ -1,0 +1,165 @@
+"""The work list as a CSV file, an Excel workbook and a page to print. Users' text stays text in all."""
+
+import io
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from labmodel.errors import require
+from labmodel.wording import count, span
+from livelab.state import machine_name
+from livelab.views import Job, WorkList, after_text, changes_summary
+from scenarios.folders import atomic_file
+from scenarios.tables.writing import csv_bytes, write_workbook
+
+COLUMNS = (
+    "unit",
+    "machine",
+    "batch",
+    "start",
+    "end",
+    "order",
+    "step",
+    "samples",
+    "sample_ids",
+    "status",
+    "note",
+)
+_IDS_IN_CSV = 30_000  # Characters in a cell. Excel cuts one at 32,767.
+_IDS_IN_SHEET = 60  # What a column can show. Further ids get further rows.
+_STYLE = """
+body { font: 11pt/1.35 system-ui, sans-serif; color: #111; background: #fff; max-width: 60em;
+  margin: 1.5em auto; padding: 0 1em }
+h1 { font-size: 17pt; margin: 0 } p { margin: .3em 0 } .faint { color: #555 }
+.warning { border: 2px solid #111; padding: .3em .6em; font-weight: 600 }
+table { width: 100%; border-collapse: collapse; table-layout: fixed; margin-top: 1.2em }
+th, td { text-align: left; vertical-align: top; padding: .25em .4em; border-bottom: 1px solid #aaa;
+  overflow-wrap: anywhere }
+th { font-size: 9pt; color: #555; overflow-wrap: normal }
+th.machine { font-size: 13pt; color: #111; border-bottom: 2px solid #111 }
+th.machine span { float: right; font-size: 9pt; font-weight: 400; color: #555; padding-top: .5em }
+td.id { font-weight: 700 } td.blank { border-left: 1px solid #aaa } .ids, .note { font-size: 9pt }
+.ids span { display: inline-block; margin-right: .7em }
+tr.past td { color: #666 } tr, table.short { break-inside: avoid } thead { break-after: avoid }
+@page { margin: 14mm } @media print { body { margin: 0; padding: 0; max-width: none; font-size: 10pt } }
+"""
+
+
+def as_csv(work: WorkList) -> bytes:
+    """One row for each order in a batch."""
+    return csv_bytes(COLUMNS, [row for job in work.jobs for row in _rows(work, job, _IDS_IN_CSV)])
+
+
+def as_xlsx(work: WorkList) -> bytes:
+    """A sheet with all machines, one for the changes, and one for each unit."""
+    titles = [column.replace("_", " ").capitalize() for column in COLUMNS]
+    rows = [row for job in work.jobs for row in _rows(work, job, _IDS_IN_SHEET)]
+    sheets: dict[str, tuple[list[str], list]] = {"Work list": (titles, rows)}
+    if work.changes:
+        sheets["Changes"] = ["Batch", "Change", "What"], [(c.batch, c.kind, c.text) for c in work.changes]
+    for unit in dict.fromkeys(job.unit for job in work.jobs):
+        sheets[f"Unit {unit}"] = titles, [row for row in rows if row[0] == unit]
+    notes = {name: [heading(work)] for name in sheets}
+    notes["Work list"] += warnings(work)
+    buffer = io.BytesIO()
+    write_workbook(buffer, sheets, notes)
+    return buffer.getvalue()
+
+
+def as_html(work: WorkList) -> bytes:
+    """One file with no script and no link to anything else."""
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(heading(work))}</title><style>{_STYLE}</style>",
+        f"<h1>Work list for {work.start:%A %Y-%m-%d}</h1><p class='faint'>{escape(heading(work))}</p>",
+        *(f"<p class='warning'>{escape(warning)}</p>" for warning in warnings(work)),
+    ]
+    if work.changes:
+        parts.append(f"<p>Since the last plan: {changes_summary(work.changes)}.</p>")
+        if dropped := [change.batch for change in work.changes if change.kind == "dropped"]:
+            parts.append(f"<p>Do not run: {', '.join(dropped)}.</p>")
+    parts += [_machine_table(work, key, jobs) for key, jobs in work.by_machine().items()]
+    parts += [] if work.jobs else ["<p>There is nothing to load.</p>"]
+    return "\n".join([*parts, "</html>\n"]).encode()
+
+
+FORMATS: dict[str, Callable[[WorkList], bytes]] = {".xlsx": as_xlsx, ".csv": as_csv, ".html": as_html}
+
+
+def check_target(path: Path, overwrite: bool = False) -> None:
+    require(path.suffix.lower() in FORMATS, f"Cannot write {path}. End the name in .html, .xlsx or .csv.")
+    require(
+        not path.exists() or (overwrite and path.is_file()),
+        f"{path} already exists. Choose another name, or add --overwrite to replace it.",
+    )
+
+
+def save(work: WorkList, path: Path, overwrite: bool = False) -> None:
+    """The file appears whole or not at all."""
+    check_target(path, overwrite)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_file(path) as draft:
+        draft.write_bytes(FORMATS[path.suffix.lower()](work))
+
+
+def heading(work: WorkList) -> str:
+    hours = f"{work.start:%a %Y-%m-%d %H:%M} to {clock_time(work.until, work)}"
+    return f"{work.lab}: plan {work.number} for {hours}, made {work.made:%a %H:%M} by {work.policy}"
+
+
+def warnings(work: WorkList) -> list[str]:
+    return [*([f"This plan is out of date. {work.outdated}"] if work.outdated else []), *work.notes]
+
+
+def clock_time(when: datetime, work: WorkList) -> str:
+    """With the day only if it is not the plan's."""
+    days = abs((when.date() - work.start.date()).days)
+    return f"{when:{'%H:%M' if not days else '%a %H:%M' if days < 6 else '%d %b %H:%M'}}"
+
+
+def remarks(work: WorkList, job: Job) -> str:
+    words = [f"changeover of {span(job.changeover_minutes)} first"] if job.changeover_minutes else []
+    words += [f"after {after_text(job.after)}"] if job.after else []
+    words += ["pinned"] if job.pinned else []
+    return "; ".join(words + [change.kind for change in work.changes if change.batch == job.id])
+
+
+def _rows(work: WorkList, job: Job, width: int) -> Iterator[list[Any]]:
+    note = remarks(work, job)
+    for order, step, samples, ids in job.loads:
+        per_row = width // (max(map(len, ids), default=0) + 2) or 1
+        for part in [ids[first : first + per_row] for first in range(0, len(ids), per_row)] or [()]:
+            what = order, step, len(part) or samples, ", ".join(part)
+            yield [job.unit, job.machine, job.id, job.start, job.end, *what, job.status, note]
+
+
+def _machine_table(work: WorkList, key: tuple[str, int], jobs: list[Job]) -> str:
+    widths = "".join(f"<col style='width:{width}%'>" for width in (9, 10, 10, 39, 13, 10, 9))
+    titles = "".join(f"<th>{t}</th>" for t in ("Batch", "Start", "End", "Load", "Note", "Started", "Done"))
+    stamp = f"<span>{work.start:%a %Y-%m-%d}, plan {work.number}</span>"
+    name = f"<th class='machine' colspan='7'>{escape(machine_name(*key))}{stamp}</th>"
+    rows = "\n".join(_job_row(work, job) for job in jobs)
+    size = "short" if sum(len(job.loads) for job in jobs) < 12 else "long"
+    return f"<table class='{size}'>{widths}<thead><tr>{name}</tr><tr>{titles}</tr></thead>\n{rows}</table>"
+
+
+def _job_row(work: WorkList, job: Job) -> str:
+    loads = [
+        f"<div><b>{escape(order)}</b>: {count(samples, 'sample')} "
+        f"<span class='faint'>(step {step})</span></div>"
+        + f"<div class='ids'>{' '.join(f'<span>{escape(sample)}</span>' for sample in ids)}</div>"
+        for order, step, samples, ids in job.loads
+    ]
+    loads += [f"<div class='faint'>{job.samples:,} in all</div>"] if len(loads) > 1 else []
+    to_do = job.status in ("ready", "waiting")
+    note = "; ".join(filter(None, ("" if to_do else job.status, remarks(work, job))))
+    started, ended = not to_do and job.status != "cancelled", job.status in ("done", "failed", "aborted")
+    return (
+        f"<tr class='{'open' if to_do or job.status == 'running' else 'past'}'><td class='id'>{job.id}</td>"
+        f"<td>{clock_time(job.start, work)}</td><td>{clock_time(job.end, work)}</td><td>{''.join(loads)}</td>"
+        f"<td class='note'>{note}</td>"
+        f"<td class='blank'>{'✓' * started}</td><td class='blank'>{'✓' * ended}</td></tr>"
+    )

@@ -1,0 +1,174 @@
+"""Runs many futures, and saves time on a large lab in ways that `thorough` turns off."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from labmodel.calendar import DAY, day_of
+from labmodel.errors import InputError, LabtwinError, require
+from labstudies.policies import PolicyLike, resolve_policy
+from labstudies.trials.pools import LocalPool, Pool, cores
+from labstudies.trials.trial import SEED_STEP, Outcome, pack_policy
+from livelab import planning
+from livelab.forecast.futures import Future, Present
+from livelab.state import State
+from optimizer.goal import Resources
+from scenarios import limits
+
+MAX_REPLICATIONS = 10_000
+QUICK_EVALUATIONS = 100  # For `lookahead` in a small lab. In a large one, so few would change nothing.
+LARGE = 75  # Orders, open or expected within a week.
+FEWEST_LONG = 20
+SETTLED_SHARE = 2 / 3  # The short futures last until this share of the orders has its 90% date.
+_RULES = ("fifo", "shortest", "edd")
+_WORTH_WORKERS = 1_000  # Orders times replications. Below it, starting processes costs more than it saves.
+
+
+@dataclass(frozen=True)
+class Effort:
+    replications: int = 100
+    days: int = 60
+    seed: int = 0
+    thorough: bool = False
+    workers: int | None = None
+
+    def __post_init__(self) -> None:
+        require(10 <= self.replications <= MAX_REPLICATIONS, f"Give 10 to {MAX_REPLICATIONS:,} replications.")
+        require(self.workers is None or self.workers >= 1, "Give at least 1 worker.")
+        limits.check_days(self.days)
+
+
+class Sample(NamedTuple):
+    """`ends` has a row for each order and a column for each future. The `long` ones come first.
+
+    The others stopped at `cut`, and their later ends are borrowed from the long ones.
+    """
+
+    present: Present
+    planner: PolicyLike
+    ends: np.ndarray
+    long: list[Outcome]
+    cut: float
+
+
+def sample(
+    states: list[State],
+    now: float,
+    policy: PolicyLike,
+    effort: Effort,
+    progress: Callable[[int, int], None] | None,
+) -> list[Sample]:
+    """Every state meets the same futures."""
+    limits.check_run(states[0].scenario.lab, effort.days)
+    presents = [Present.of(state, now) for state in states]
+    last = presents[-1]
+    size, random = len(last.orders) + len(last.demand.draw(0, now, last.last_day(7))), last.is_random
+    total = effort.replications if random and last.orders else 1
+    lean = total > 1 and size > LARGE and not effort.thorough
+    long = min(total, max(FEWEST_LONG, total // 5)) if lean else total
+    quick = stand_in(policy, 0 if lean else QUICK_EVALUATIONS)
+    planner = policy if effort.thorough or (not random and quick != "fifo") else quick
+    if progress:
+        progress(0, total * len(states))
+    models = [
+        _model(index, state, _with_fewer_replans(present) if lean else present, policy, planner, effort)
+        for index, (state, present) in enumerate(zip(states, presents, strict=True))
+    ]
+    outcomes: dict[object, Outcome] = {}
+
+    def run(numbers: range, days: int) -> list[list[Outcome]]:
+        futures = [
+            replace(
+                model,
+                lean=lean,
+                key=(index, n),
+                seed=effort.seed + n * SEED_STEP,
+                days=days,
+                with_waits=n < long,
+            )
+            for n in numbers
+            for index, model in enumerate(models)
+        ]
+        for future, outcome in pool.run(futures):
+            if "error" in outcome:
+                raise (InputError if outcome["bad_input"] else LabtwinError)(outcome["error"])
+            outcomes[future.key] = outcome
+            if progress:
+                progress(len(outcomes), total * len(states))
+        return [[outcomes[index, n] for n in numbers] for index in range(len(models))]
+
+    workers = min(cores(), effort.workers or (cores() if total > 1 and size * total >= _WORTH_WORKERS else 1))
+    with closing(LocalPool(workers) if workers > 1 else Pool()) as pool:
+        longs = run(range(long), effort.days)
+        days = _days_to_settle(last, longs[-1], effort.days) if long < total else effort.days
+        shorts = run(range(long, total), days)
+    cut = presents[0].last_day(days) * DAY if days < effort.days else math.inf
+    return [
+        Sample(present, planner, filled_in(_ends(first + rest), long, cut), first, cut)
+        for present, first, rest in zip(presents, longs, shorts, strict=True)
+    ]
+
+
+def stand_in(policy: PolicyLike, evaluations: int) -> PolicyLike:
+    """What plans inside the futures. They need thousands of plans, too many for a long search or a solver."""
+    if not isinstance(policy, str) or not planning.is_built_in(policy):
+        return policy
+    resolve_policy(policy, Resources())
+    name, _, options = policy.lower().replace(" ", "").partition(":")
+    if name in _RULES:
+        return policy
+    if name != "lookahead":
+        return "fifo"
+    settings = dict(option.split("=") for option in options.split(",") if option)
+    settings["evaluations"] = str(min(evaluations, int(settings.get("evaluations", evaluations))))
+    return "lookahead:" + ",".join(map("=".join, settings.items()))
+
+
+def filled_in(ends: np.ndarray, long: int, cut: float) -> np.ndarray:
+    """Kaplan-Meier: an order still open at the cut ends as it did in the long futures where it was too."""
+    if math.isfinite(cut):
+        for row in ends:
+            later, still_open = np.sort(row[:long][row[:long] > cut]), np.isinf(row[long:])
+            spread = (np.arange(still_open.sum()) + 0.5) / max(1, still_open.sum()) * len(later)
+            row[long:][still_open] = later[spread.astype(int)] if len(later) else cut + DAY
+    return ends
+
+
+def _model(
+    index: int, state: State, present: Present, policy: PolicyLike, planner: PolicyLike, effort: Effort
+) -> Future:
+    """The first plan is the real policy's, with the pins, made once for all futures."""
+    first = None
+    if planner != policy or state.pins:
+        snapshot = planning.setting(state, present.snapshot.now).snapshot
+        schedule = planning.schedule_for(snapshot, resolve_policy(policy, Resources()))
+        first = snapshot, replace(schedule, batches=snapshot.pinned + schedule.batches)
+    return Future((index, 0), present, pack_policy(planner, Resources()), first, effort.days, effort.seed)
+
+
+def _with_fewer_replans(present: Present) -> Present:
+    """However often the lab replans, its futures do so once, halfway through the working day."""
+    lab = present.lab
+    if not (lab.execution.replan_every or lab.execution.replan_on):
+        return present
+    opens, closes = lab.plant.horizon(day_of(present.snapshot.until - lab.plant.calendar.opening - 1)) or (
+        0,
+        DAY,
+    )
+    every = max(1, (closes - opens) / 2, lab.execution.replan_every or 0)
+    execution = replace(lab.execution, replan_every=every, replan_on=frozenset())
+    return replace(present, lab=replace(lab, execution=execution))
+
+
+def _days_to_settle(present: Present, outcomes: list[Outcome], most: int) -> int:
+    dates = np.quantile(_ends(outcomes), 0.9, axis=1, method="higher")
+    settled = np.quantile(dates, SETTLED_SHARE, method="higher")
+    return min(most, max(1, day_of(settled) - present.last_day(0))) if math.isfinite(settled) else most
+
+
+def _ends(outcomes: list[Outcome]) -> np.ndarray:
+    return np.array([outcome["completed"] for outcome in outcomes], float).T

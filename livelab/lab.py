@@ -1,0 +1,324 @@
+"""The live lab, as the command line and the dashboard use it."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from labmodel.errors import InputError, require
+from labmodel.plant import Task
+from labstudies.policies import PolicyLike
+from livelab import loading, orders, planning, plans, plants, rules, views
+from livelab.cautions import caution
+from livelab.clock import LabClock, When, wall_time
+from livelab.forecast.outlook import Forecast, Quote, read_forecast
+from livelab.ledger import Entry, Ledger, changed_since, entry, undone_numbers
+from livelab.state import State
+from livelab.store import Event, Events, Store
+from optimizer.goal import Resources
+from optimizer.registry import DEFAULT_POLICY, make_policy
+from scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from scenarios.lims.mapping import Mapping
+
+DEFAULT_PATH = Path("lab.db")
+Progress = Callable[[int, int], None] | None
+BatchIds = str | int | Sequence[str | int]
+_NEWS = ("received", "changed", "cancelled", "started", "finished", "down", "up", "plant")
+
+
+class LiveLab:
+    """A lab's database. Many threads and processes may use one at once.
+
+    `at` is when something happened, or the moment to look at; the default is now. A method that records
+    returns its entries of the log once they are on disk, or raises InputError and records nothing.
+    """
+
+    def __init__(self, path: str | Path = DEFAULT_PATH) -> None:
+        self.path = Path(path)
+        self._ledger = Ledger(Store(self.path))
+        self.clock = self._ledger.state(float("-inf")).clock
+
+    @classmethod
+    def create(
+        cls,
+        path: str | Path,
+        scenario: Scenario | str | Path,
+        *,
+        policy: str = DEFAULT_POLICY,
+        with_orders: bool = True,
+        at: When = None,
+    ) -> "LiveLab":
+        """The scenario's tasks become orders. A built-in case without any gets a day's example orders."""
+        from scenarios.catalog import builtin_names, load_scenario
+
+        make_policy(policy, Resources())
+        built_in = scenario in builtin_names()
+        scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        clock = LabClock(scenario.start or wall_time(scenario.timezone).date(), scenario.timezone)
+        moment = clock.on_wall(clock.minutes(at))
+        clock = replace(clock, start=scenario.start or moment.date())
+        now = clock.minutes(moment)
+        created = Event(now, "created", {"tables": plants.pack(scenario, clock.start), "policy": policy})
+        state, tasks = rules.begin(created), list(scenario.lab.tasks)
+        if built_in and not tasks:
+            tasks = orders.example_tasks(state.scenario, now)
+        received = orders.received([orders.fields_of(task) for task in tasks if with_orders], now)
+        Store.create(Path(path), [created, *received])
+        return cls(path)
+
+    def scenario(self, at: When = None) -> Scenario:
+        """The plant and settings in force, without tasks."""
+        return self._ledger.state(self.clock.minutes(at)).scenario
+
+    def update_plant(self, scenario: Scenario | str | Path, at: When = None) -> list[Entry]:
+        """Take all but the tasks from the scenario, and keep the log."""
+        from scenarios.catalog import load_scenario
+
+        scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        require(
+            scenario.timezone in (None, self.clock.timezone),
+            f"The lab's log is kept in {self.clock.timezone or 'the time of this computer'}, which cannot "
+            "change. Clear the scenario's timezone.",
+        )
+        tables = plants.pack(replace(scenario, timezone=self.clock.timezone), self.clock.start)
+        return self._record(at, "plant", tables=tables)
+
+    def add_order(
+        self,
+        name: str,
+        route: str,
+        samples: int | None = None,
+        *,
+        due: When = None,
+        priority: int = 0,
+        sample_ids: Sequence[str] = (),
+        step: int = 1,
+        at: When = None,
+    ) -> list[Entry]:
+        now = self.clock.minutes(at)
+        samples = len(sample_ids) if samples is None else samples
+        task = Task(name.strip(), route, samples, now, step, self._due(due, now), priority)
+        return self._record(now, "received", orders=[orders.fields_of(task, sample_ids)])
+
+    def import_tasks(self, path: str | Path, date_order: str | None = None, at: When = None) -> orders.Intake:
+        """From a table of tasks. One whose name the log already has is skipped."""
+        return orders.import_tasks(self._ledger, Path(path), date_order, self.clock.minutes(at))
+
+    def import_export(self, path: str | Path, mapping: "Mapping", at: When = None) -> orders.Intake:
+        """From a LIMS export. Rows that an earlier import brought in are skipped."""
+        return orders.import_export(self._ledger, Path(path), mapping, self.clock.minutes(at))
+
+    def change_order(
+        self, name: str, *, due: When = None, priority: int | None = None, at: When = None
+    ) -> list[Entry]:
+        now = self.clock.minutes(at)
+        news = {k: v for k, v in (("due", self._due(due, now)), ("priority", priority)) if v is not None}
+        require(news, "Give a new due date or a new priority.")
+        return self._record(now, "changed", order=name, to=news)
+
+    def cancel_order(self, name: str, at: When = None) -> list[Entry]:
+        """Its running batches run on, and its samples leave the lab when they end."""
+        return self._record(at, "cancelled", order=name)
+
+    def start(
+        self,
+        batches: BatchIds = (),
+        *,
+        unit: str | None = None,
+        machine: int | None = None,
+        loads: Sequence[str] = (),
+        at: When = None,
+    ) -> list[Entry]:
+        """Start planned batches by id. `unit`, `machine` and `loads` say how one differed, or was unplanned.
+
+        A load is "ORDER", "ORDER=SAMPLES", "ORDER:STEP=SAMPLES" or a sample's id.
+        """
+        now, names = self.clock.minutes(at), _ids(batches)
+        require(len(names) < 2 or not (unit or machine or loads), "Record a batch that differs on its own.")
+
+        def draft(state: State, events: Events) -> Iterator[Event]:
+            for name in names or [next(plans.unused_ids(events))]:
+                planned = loading.find_planned(state, events, name) if names else None
+                place = unit and state.unit_named(unit)
+                yield Event(now, "started", loading.start_data(state, name, planned, place, machine, loads))
+
+        return self._record_batches(now, draft)
+
+    def change_over(self, batches: BatchIds, at: When = None) -> list[Entry]:
+        """The changeover for these planned batches has begun, so that a new plan builds on it."""
+        now = self.clock.minutes(at)
+
+        def draft(state: State, events: Events) -> Iterator[Event]:
+            for name in _ids(batches):
+                batch = loading.find_planned(state, events, name)
+                family = loading.family_of(state, batch)
+                yield Event(
+                    now, "changeover", {"unit": batch.unit, "machine": batch.machine, "family": family}
+                )
+
+        return self._entries(self._ledger.record_at(now, draft))
+
+    def finish(self, batches: BatchIds, *, failed: bool = False, at: When = None) -> list[Entry]:
+        """The samples of a `failed` batch wait for the same step again."""
+        now = self.clock.minutes(at)
+        events = [Event(now, "finished", {"batch": name, "failed": failed}) for name in _ids(batches)]
+        return self._record_batches(now, lambda state, log: events)
+
+    def machine_down(
+        self, unit: str, machine: int | None = None, *, until: When = None, at: When = None
+    ) -> list[Entry]:
+        """Without `machine`, all of the unit's. For one already down, `until` is a new estimate."""
+        now = self.clock.minutes(at)
+        back = None if until is None else self.clock.minutes(until, now)
+        unit = self._ledger.state(now).unit_named(unit)
+        return self._record(now, "down", unit=unit, machine=machine, until=back)
+
+    def machine_up(self, unit: str, machine: int | None = None, at: When = None) -> list[Entry]:
+        now = self.clock.minutes(at)
+        return self._record(now, "up", unit=self._ledger.state(now).unit_named(unit), machine=machine)
+
+    def pin(self, batches: BatchIds, at: When = None) -> list[Entry]:
+        """Keep these batches, and those they need, as they are in later plans."""
+        now, names = self.clock.minutes(at), _ids(batches)
+
+        def draft(state: State, events: Events) -> Iterator[Event]:
+            for name in names:
+                require(name not in state.batches, f"{name} has started, so it stays put anyway.")
+                require(name in state.planned(), f"{name} is not in the plan in force.")
+            yield Event(now, "pinned", {"batches": plans.with_forerunners(state, names)})
+
+        return self._entries(self._ledger.record_at(now, draft))
+
+    def unpin(self, batches: BatchIds = (), at: When = None) -> list[Entry]:
+        """Free these batches and the pins that rest on them, or with none given, all."""
+        now, names = self.clock.minutes(at), _ids(batches)
+
+        def draft(state: State, events: Events) -> Iterator[Event]:
+            require(state.pins, "No batch is pinned.")
+            for name in names:
+                require(name in state.pins, f"{name} is not pinned.")
+            yield Event(now, "unpinned", {"batches": plans.with_followers(state, names or state.pins)})
+
+        return self._entries(self._ledger.record_at(now, draft))
+
+    def undo(self, number: int | None = None, at: When = None) -> list[Entry]:
+        """Strike out an event, by default the last one entered."""
+        return self._entries([self._ledger.undo(number, self.clock.minutes(at))])
+
+    def history(self, last: int | None = None, at: When = None) -> list[Entry]:
+        """In the order of entry. With `at`, only what happened by then."""
+        events = self._ledger.store.read()
+        undone, until = undone_numbers(events), float("inf") if at is None else self.clock.minutes(at)
+        shown = [event for event in events if event.at <= until][-last if last else 0 :]
+        return [entry(event, self.clock, event.number in undone) for event in shown]
+
+    def status(self, at: When = None) -> views.Status:
+        now = self.clock.minutes(at)
+        return views.status(self._ledger.state(now), now)
+
+    def figures(self, at: When = None) -> dict[str, Any]:
+        """Throughput, turnaround and the twin's other figures, from what was recorded."""
+        from livelab.figures import realized
+        from twin.metrics import summary
+
+        now = self.clock.minutes(at)
+        return summary(*realized(self._ledger.state(now), now))
+
+    def plan(
+        self,
+        policy: PolicyLike | None = None,
+        *,
+        solver: str = "auto",
+        budget: float | None = None,
+        at: When = None,
+    ) -> views.WorkList:
+        """Plan the rest of the working day, or when closed the next. A built-in `policy` stays the lab's."""
+        now = self.clock.minutes(at)
+        planning.make_plan(self._ledger, now, policy, Resources(solver, budget))
+        if work_list := self.work_list(now):
+            return work_list
+        raise InputError("Someone undid the new plan at once. Plan again.")
+
+    def work_list(self, at: When = None, unit: str | None = None) -> views.WorkList | None:
+        """The plan in force with its progress, or None before the first plan."""
+        now, events = self.clock.minutes(at), self._ledger.store.read()
+        state = self._ledger.state(now, events)
+        if not state.plans:
+            return None
+        unit = unit and state.unit_named(unit)
+        return views.work_list(state, now, planning.why_outdated(state, events, now), unit)
+
+    def forecast(
+        self,
+        replications: int = 100,
+        *,
+        policy: PolicyLike | None = None,
+        progress: Progress = None,
+        at: When = None,
+        **effort: Any,
+    ) -> Forecast:
+        """Date the open orders, and keep that for `last_forecast`. `effort` sets fields of Effort."""
+        from livelab.forecast.dates import forecast
+        from livelab.forecast.sampling import Effort
+
+        now, events = self.clock.minutes(at), self._ledger.store.read()
+        state = self._ledger.state(now, events)
+        data = forecast(state, now, policy or state.policy, Effort(replications, **effort), progress)
+        self._record(now, "forecast", **data, knew=len(events))
+        return read_forecast(now, data, self.clock)
+
+    def last_forecast(self, at: When = None) -> Forecast | None:
+        now, events = self.clock.minutes(at), self._ledger.store.read()
+        if not (made := self._ledger.state(now, events).forecast):
+            return None
+        return read_forecast(made.at, made.data, self.clock, bool(changed_since(events, made, now, _NEWS)))
+
+    def quote(
+        self,
+        route: str,
+        samples: int,
+        *,
+        due: When = None,
+        priority: int = 0,
+        policy: PolicyLike | None = None,
+        progress: Progress = None,
+        at: When = None,
+        **effort: Any,
+    ) -> Quote:
+        """When would this order be done if accepted now, and which others would suffer? Records nothing."""
+        from livelab.forecast.dates import quote
+        from livelab.forecast.sampling import Effort
+
+        now = self.clock.minutes(at)
+        state, task = (
+            self._ledger.state(now),
+            Task("new order", route, samples, now, 1, self._due(due, now), priority),
+        )
+        return quote(state, now, task, policy or state.policy, Effort(**effort), progress)
+
+    def _due(self, due: When, now: float) -> float | None:
+        return None if due is None else self.clock.minutes(due, now, end_of_day=True)
+
+    def _record(self, at: When, kind: str, /, **data: Any) -> list[Entry]:
+        now = self.clock.minutes(at)
+        return self._entries(self._ledger.record_at(now, lambda state, log: [Event(now, kind, data)]))
+
+    def _record_batches(self, now: float, draft: Callable[[State, Events], Iterable[Event]]) -> list[Entry]:
+        notes = []
+
+        def noting(state: State, events: Events) -> Iterator[Event]:
+            for event in draft(state, events):
+                yield event  # The ledger applies it to `state` before it asks for the next.
+                notes.append(caution(state, event))
+
+        entries = self._entries(self._ledger.record_at(now, noting))
+        return [replace(each, note=note) for each, note in zip(entries, notes, strict=True)]
+
+    def _entries(self, events: list[Event]) -> list[Entry]:
+        return [entry(event, self.clock) for event in events]
+
+
+def _ids(batches: BatchIds) -> list[str]:
+    return [loading.batch_id(name) for name in ([batches] if isinstance(batches, str | int) else batches)]

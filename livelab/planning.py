@@ -1,0 +1,105 @@
+"""Makes the plan with the twin's policies, and writes it into the log."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from labmodel.errors import LabtwinError
+from labmodel.schedule import Schedule
+from labmodel.snapshot import Snapshot
+from labmodel.wording import count
+from labstudies.policies import PolicyLike, policy_file, policy_name, resolve_policy
+from livelab import plans, snapshots
+from livelab.ledger import Ledger, changed_since
+from livelab.state import Planned, State, machine_name
+from livelab.store import Event, Events
+from optimizer.goal import Resources
+from optimizer.policy import Policy, plan
+
+_ATTEMPTS = 3
+_UPSETS = ("received", "changed", "cancelled", "down", "up", "plant", "started", "finished")
+
+
+class Setting(NamedTuple):
+    """What a plan is made from."""
+
+    snapshot: Snapshot
+    pins: list[Planned]
+    notes: list[str]
+
+
+def setting(state: State, now: float) -> Setting:
+    start, until = snapshots.next_horizon(state.plant, now)
+    snapshot, pins, notes = snapshots.with_pins(state, snapshots.snapshot(state, now, start, until))
+    return Setting(snapshot, pins, notes + snapshots.repair_notes(state, now))
+
+
+def is_built_in(policy: PolicyLike) -> bool:
+    """Only such a policy is remembered, so that opening someone's lab never runs a file that it names."""
+    return isinstance(policy, str) and not policy_file(policy)
+
+
+def make_plan(ledger: Ledger, now: float, policy: PolicyLike | None, resources: Resources) -> None:
+    """Others may write while the policy thinks. If that changes its input, it starts again."""
+    for _ in range(_ATTEMPTS):
+        state = ledger.state(now)
+        if _try_plan(ledger, now, state, policy or state.policy, resources):
+            return
+    raise LabtwinError("The lab kept changing while the plan was made. Plan again.")
+
+
+def _try_plan(ledger: Ledger, now: float, state: State, policy: PolicyLike, resources: Resources) -> bool:
+    given = setting(state, now)
+    schedule = schedule_for(given.snapshot, resolve_policy(policy, resources))
+
+    def draft(state: State, events: Events) -> Iterator[Event]:
+        if setting(state, now) != given:
+            return
+        snapshot, record = given.snapshot, schedule.record
+        notes = [*given.notes, *_state_notes(state, snapshot, now), *record.notes]
+        notes += [f"The policy fell back on another plan: {record.fallback}"] if record.fallback else []
+        batches = plans.lay_out(state, snapshot, schedule, given.pins, plans.unused_ids(events))
+        data = {"policy": policy_name(policy), "built_in": is_built_in(policy), "batches": batches}
+        data |= {"start": snapshot.now, "until": snapshot.until, "notes": notes, "memo": schedule.memo}
+        yield Event(now, "planned", data | {"status": record.status, "seconds": record.seconds})
+
+    return bool(ledger.record_at(now, draft))
+
+
+def schedule_for(snapshot: Snapshot, policy: Policy) -> Schedule:
+    return plan(policy, snapshot) if snapshot.supply else Schedule(())
+
+
+def why_outdated(state: State, events: Events, now: float) -> str:
+    """Empty while all that happened since the plan was made follows it."""
+    made, planned = state.plans[-1], state.planned()
+    if now > made.data["until"]:
+        return "Its working day is over."
+
+    def upsets(event: Event) -> bool:
+        if event.kind == "finished":
+            return bool(event.data["failed"]) or event.number < made.number
+        if event.kind == "started":
+            batch, real = planned.get(event.data["batch"]), state.batches.get(event.data["batch"])
+            return not (batch and real and (batch[1:3], batch.loads) == (real[1:3], real.loads))
+        return True
+
+    if found := [event for event in changed_since(events, made, now, _UPSETS) if upsets(event)]:
+        return f"It does not take in {count(len(found), 'later change')} to orders, machines or batches."
+    if any(made.data["start"] < task.arrival for task in state.open_tasks(now).values()):
+        return "Expected orders have arrived since."
+    return ""
+
+
+def _state_notes(state: State, snapshot: Snapshot, now: float) -> Iterator[str]:
+    for key, stop in state.down.items():
+        if stop.end and stop.end > snapshot.now:
+            yield f"{machine_name(*key)} is down until {state.clock.text(stop.end)}."
+    if late := [
+        batch.id
+        for batch in map(state.batches.__getitem__, state.running.values())
+        if (batch.unit, batch.machine) not in state.down
+        and batch.start + batch.paused + batch.option.minutes < now
+    ]:
+        yield f"Past their time but not recorded as done, and taken to end soon: {', '.join(late)}."
+    if expected := len(state.open_tasks(float("inf"))) - len(snapshot.tasks):
+        yield f"Not in this plan, as they arrive later: {count(expected, 'order')}."

@@ -1,0 +1,196 @@
+"""A snapshot as flat record arrays, which compiled code can play forward many times.
+
+An *op* is one step of one task. A *way* is one unit's way of doing an op.
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from labmodel.calendar import Calendar, Window
+from labmodel.errors import require
+from labmodel.schedule import Batch, Load
+from labmodel.snapshot import Snapshot
+
+Records = Any  # A NumPy record array, whose fields compiled code reads as attributes.
+
+MOST_LOADS = 5_000_000  # In one play-out.
+
+
+def record(whole: str, real: str = "") -> np.dtype:
+    return np.dtype([(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()])
+
+
+# Fields that follow those filled in by `lay_out` are scratch space for a play-out.
+OP = record("task step first_way ways is_last samples waiting")
+WAY = record("op unit mode family", "minutes")
+MODE = record("samples unstarted tried")
+UNIT = record(
+    "first_machine machines capacity min_load first_slot first_window end_window first_setup families "
+    "window queued idle dirty newest rounds"
+)
+MACHINE = record("unit first_family first_block end_block family batch busy", "first_free free")
+LOT = record("op samples", "ready")
+EVENT = record("slot", "time")
+
+# What a search may change. The lowest `key` loads first. A part load that would contain the op waits
+# until `hold`. `way` is the only alternative allowed, or -1 for any.
+CHOICE = record("way", "key hold")
+
+BATCH = record("machine first_load end_load earlier samples", "changeover start end ready")
+LOAD = record("op samples")
+OUTCOME = record("batch part_batch unstarted", "ready end sample_starts sample_days")
+
+
+class Board(NamedTuple):
+    now: float
+    ops: Records
+    ways: Records
+    modes: Records
+    units: Records
+    machines: Records
+    lots: Records
+    windows: Records
+    blocks: Records
+    setups: Records
+    queue: Records
+    events: Records
+    dirty: Records
+
+
+class Log(NamedTuple):
+    """What one play-out did. `size` holds the numbers of batches and loads."""
+
+    batches: Records
+    loads: Records
+    outcomes: Records
+    size: Records
+
+
+def open_tasks(snapshot: Snapshot) -> list[str]:
+    """The tasks with samples left to plan, in table order. Ops refer to them by position."""
+    supplied = {lot.task for lot in snapshot.supply}
+    return [name for name in snapshot.tasks if name in supplied]
+
+
+def lay_out(snapshot: Snapshot, until: float) -> Board:
+    """Opening hours are known up to `until`; after that every unit counts as open."""
+    plant = snapshot.plant
+    unit_ids = {name: index for index, name in enumerate(plant.units)}
+    supplied: dict[str, dict[int, int]] = defaultdict(lambda: defaultdict(int))
+    for lot in snapshot.supply:
+        supplied[lot.task][lot.step] += lot.samples
+
+    ops: list[tuple] = []
+    ways: list[tuple] = []
+    op_ids: dict[tuple[str, int], int] = {}
+    mode_ids: dict[tuple, int] = {}
+    mode_samples: dict[int, int] = defaultdict(int)
+    families: dict[str, dict[str, int]] = {unit: {} for unit in plant.changeover_units}
+    slots: dict[str, int] = defaultdict(int)
+    for index, name in enumerate(open_tasks(snapshot)):
+        steps, samples = snapshot.route(name).steps, 0
+        for step in range(min(supplied[name]), len(steps) + 1):
+            samples += supplied[name].get(step, 0)
+            options = steps[step - 1]
+            op_ids[name, step] = len(ops)
+            ops.append((index, step, len(ways), len(options), step == len(steps), samples, 0))
+            for option in options:
+                mode = mode_ids.setdefault((option.unit, plant.mode(option)), len(mode_ids))
+                known = families.get(option.unit)
+                family = -1 if known is None else known.setdefault(option.family, len(known))
+                ways.append((len(ops) - 1, unit_ids[option.unit], mode, family, option.minutes))
+                mode_samples[mode] += samples
+                slots[option.unit] += 1
+
+    lots = [(op_ids[task, step], samples, ready) for task, step, samples, ready in snapshot.supply]
+    lots.sort(key=lambda lot: lot[2])
+    return Board(
+        now=float(snapshot.now),
+        ops=np.array(ops, OP),
+        ways=np.array(ways, WAY),
+        modes=np.array([(mode_samples[mode], 0, 0) for mode in range(len(mode_ids))], MODE),
+        lots=np.array(lots, LOT),
+        queue=np.zeros(len(ways), np.int64),
+        dirty=np.zeros(len(plant.units) + 1, np.int64),
+        **_equipment(snapshot, until, families, slots),
+    )
+
+
+def _equipment(
+    snapshot: Snapshot, until: float, families: dict[str, dict[str, int]], slots: dict[str, int]
+) -> dict[str, Records]:
+    plant = snapshot.plant
+    units: list[tuple] = []
+    machines: list[tuple] = []
+    windows: list[Window] = []
+    blocks: list[Window] = []
+    setups: list[float] = []
+    hours: dict[Calendar, tuple[int, int]] = {}
+    first_slot = 0
+    until += 1 + max(plant.changeovers.values(), default=0)  # A changeover puts a decided start off.
+    for index, (name, unit) in enumerate(plant.units.items()):
+        calendar = plant.calendar_of(name)
+        if calendar not in hours:
+            spans = [] if calendar.always_open else calendar.windows(snapshot.now - 1, until)
+            hours[calendar] = len(windows), len(windows) + len(spans) + 1
+            windows += [*spans, (snapshot.now if calendar.always_open else calendar.next_open(until), np.inf)]
+        known = families.get(name, {})
+        first_machine = len(machines)
+        for free, family, blocked in snapshot.machines[name]:
+            set_for = known.setdefault(family, len(known)) if name in families and family else -1
+            machines.append((index, set_for, len(blocks), len(blocks) + len(blocked), 0, 0, 0, free, 0))
+            blocks += blocked
+        sizes = unit.machines, unit.capacity, unit.min_load
+        units.append((first_machine, *sizes, first_slot, *hours[calendar], len(setups), len(known), *[0] * 6))
+        setups += [plant.changeover(name, before, after) for before in known for after in known]
+        first_slot += slots.get(name, 0)
+    return {
+        "units": np.array(units, UNIT),
+        "machines": np.array(machines, MACHINE),
+        "windows": np.array(windows, float).reshape(-1, 2),
+        "blocks": np.array(blocks, float).reshape(-1, 2),
+        "setups": np.array(setups, float),
+        "events": np.zeros(2 * (len(machines) + len(units)), EVENT),
+    }
+
+
+def empty_log(board: Board) -> Log:
+    """Room for the worst case, one sample a load. Pages never written cost no memory."""
+    most = min(int(board.ops["samples"].sum()), MOST_LOADS + len(board.machines) + len(board.ways))
+    return Log(
+        np.empty(most, BATCH), np.empty(most, LOAD), np.empty(len(board.ops), OUTCOME), np.zeros(2, "i8")
+    )
+
+
+def choices_for(board: Board, order: list[int]) -> Records:
+    """Serve tasks in this order, a task's later step first, with no holds."""
+    ranks = np.empty(len(order))
+    ranks[order] = np.arange(len(order))
+    choices = np.zeros(len(board.ops), CHOICE)
+    choices["way"] = -1
+    choices["key"] = ranks[board.ops["task"]] + 0.5 / board.ops["step"]
+    return choices
+
+
+def read_batches(snapshot: Snapshot, board: Board, log: Log, until: float) -> tuple[Batch, ...]:
+    """The logged batches that begin, changeover included, by `until`."""
+    require(
+        log.size[1] <= MOST_LOADS,
+        f"This work needs over {MOST_LOADS:,} machine loads. Check the samples against the capacities.",
+    )
+    tasks = open_tasks(snapshot)
+    ops: list[tuple[str, int]] = [(tasks[task], step) for task, step in board.ops[["task", "step"]].tolist()]
+    machines: list[tuple[str, int]] = [
+        (name, n + 1) for name, unit in snapshot.plant.units.items() for n in range(unit.machines)
+    ]
+    rows = log.batches[: log.size[0]]
+    rows = rows[rows["start"] - rows["changeover"] <= until]
+    loads = [Load._make((*ops[op], n)) for op, n in log.loads[: rows["end_load"].max(initial=0)].tolist()]
+    return tuple(
+        Batch._make((*machines[machine], start, end, tuple(loads[first:last])))
+        for machine, first, last, start, end in rows[
+            ["machine", "first_load", "end_load", "start", "end"]
+        ].tolist()
+    )

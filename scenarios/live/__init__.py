@@ -1,1 +1,0 @@
-"""The live lab: its event log, its daily plan and its forecast."""

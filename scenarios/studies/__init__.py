@@ -1,1 +1,0 @@
-"""Many simulations at once: comparisons of policies, and stress tests."""
