@@ -1,6 +1,6 @@
-"""Features of a snapshot that not every method can honour. A method refuses them by name."""
+"""What a lab may have that not every method can honour. Each method lists those it does."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from labmodel.errors import InputError
 from labmodel.plant import Option
@@ -22,11 +22,14 @@ FEATURES: dict[str, Callable[[Snapshot], bool]] = {
     "minimum loads": lambda s: any(s.plant.units[unit].min_load > 1 for unit in _units(s)),
     "opening hours": lambda s: any(not s.plant.calendar_of(unit).always_open for unit in _units(s)),
     "planned downtime": lambda s: any(m.blocked for unit in _units(s) for m in s.machines[unit]),
-    "due dates": lambda s: any(task.due is not None for task in s.tasks.values()),
 }
 
 
-def refuse(snapshot: Snapshot, method: str, *features: str, instead: str) -> None:
-    """Raise InputError if the snapshot has any of `features`; `instead` names what does fit."""
-    if found := [feature for feature in features if FEATURES[feature](snapshot)]:
+def unhonoured(snapshot: Snapshot, honours: Collection[str]) -> list[str]:
+    return [feature for feature, has in FEATURES.items() if feature not in honours and has(snapshot)]
+
+
+def require_honoured(snapshot: Snapshot, method: str, honours: Collection[str], instead: str) -> None:
+    """Refuse every other feature by name, so that a new one is refused until the method is taught it."""
+    if found := unhonoured(snapshot, honours):
         raise InputError(f"'{method}' cannot honour this scenario's {' and '.join(found)}. Use {instead}.")

@@ -85,7 +85,7 @@ def work_list(work: WorkList, files: list[Path], overwrite: bool, json: bool) ->
 
 
 def status(now: Status, figures: dict[str, Any], json: bool) -> None:
-    from livelab.state import machine_name
+    from labmodel.wording import machine_name
     from livelab.views import loads_text
 
     if json:
@@ -176,8 +176,8 @@ def quote(result: Quote, json: bool) -> None:
 
 
 def _jobs(work: WorkList) -> None:
+    from labmodel.wording import machine_name
     from livelab.exports import clock_time, remarks
-    from livelab.state import machine_name
 
     for key, jobs in work.by_machine().items():
         print(f"\n{machine_name(*key)}")

@@ -55,7 +55,8 @@ def print_solution(s: dict[str, Any], start: date | None, out: Path | None) -> N
     def when(minutes: float | None) -> str:
         return moment(minutes, start) if start and minutes is not None else _number(minutes)
 
-    print(f"{s['scenario']} by {s['method']}\n")
+    engine = f", with its {s['details']['engine']} engine" if "engine" in s["details"] else ""
+    print(f"{s['scenario']} by {s['method']}{engine}\n")
     solver = f" with {s['solver']} {s['solver_version']}" if s["solver"] else ""
     lines = {
         f"Objective ({s['goal']})": _number(s["objective"]),

@@ -6,13 +6,14 @@ from time import monotonic
 
 from labmodel.calendar import EPS
 from labmodel.errors import require
-from labmodel.features import refuse
+from labmodel.features import require_honoured
 from labmodel.schedule import Batch, Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
 from optimizer.continuous.layout import Machine, reachable, usable_machines
 from optimizer.goal import Goal, Resources
 
 SOLVE_SECONDS, PLAN_SECONDS = 60, 25
+HONOURS = ("alternative units", "minimum loads", "opening hours", "planned downtime")
 MOST_SLOTS = 60
 MOST_LOADS = 1200  # Variables for the samples of a stage on a machine at a time point.
 
@@ -44,7 +45,9 @@ class Continuous:
 
     def _run(self, snapshot: Snapshot, goal: Goal, solver: str, seconds: float, instead: str) -> Schedule:
         deadline = monotonic() + 0.98 * seconds
-        refuse(snapshot, "continuous", "changeovers", instead="the method 'search' or the policy 'lookahead'")
+        require_honoured(
+            snapshot, "continuous", HONOURS, instead="the method 'search' or the policy 'lookahead'"
+        )
         reach = reachable(snapshot)
         machines = usable_machines(snapshot, goal, reach)
         if not machines:

@@ -6,12 +6,14 @@ from time import monotonic
 from typing import Literal
 
 from labmodel.errors import require
-from labmodel.features import refuse
+from labmodel.features import require_honoured
 from labmodel.snapshot import Snapshot
 from optimizer.discrete.grid import parse_grid
 from optimizer.goal import Resources
 from optimizer.solvers.choice import resolve_solver
 from optimizer.solvers.process import warm_up
+
+HONOURS = ("alternative units", "minimum loads", "opening hours", "planned downtime")
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def begin(snapshot: Snapshot, name: str, resources: Resources, default_budget: f
     The solver's process starts here, so that it loads while the caller imports Pyomo.
     """
     deadline = monotonic() + (resources.budget or default_budget)
-    refuse(snapshot, name, "changeovers", instead="the policy 'lookahead' or the method 'search'")
+    require_honoured(snapshot, name, HONOURS, instead="the policy 'lookahead' or the method 'search'")
     require(math.isfinite(snapshot.until), f"'{name}' needs a horizon that ends. Give one with --horizon.")
     warm_up(resolve_solver(resources.solver)[0])
     return deadline

@@ -10,11 +10,13 @@ import numpy as np
 
 from labmodel.calendar import Calendar, Window
 from labmodel.errors import require
+from labmodel.features import require_honoured
 from labmodel.schedule import Batch, Load
 from labmodel.snapshot import Snapshot
 
 Records = Any  # A NumPy record array, whose fields compiled code reads as attributes.
 
+HONOURS = ("alternative units", "changeovers", "minimum loads", "opening hours", "planned downtime")
 MOST_LOADS = 5_000_000  # In one play-out.
 
 
@@ -22,12 +24,20 @@ def record(whole: str, real: str = "") -> np.dtype:
     return np.dtype([(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()])
 
 
-# Fields that follow those filled in by `lay_out` are scratch space for a play-out.
+def records(kind: np.dtype, rows: list[dict[str, Any]]) -> Records:
+    """Fields that the rows do not name start at 0."""
+    table = np.zeros(len(rows), kind)
+    for name in rows[0] if rows else ():
+        table[name] = [row[name] for row in rows]
+    return table
+
+
+# Fields that `lay_out` does not fill are scratch space for a play-out.
 OP = record("task step first_way ways is_last samples waiting")
 WAY = record("op unit mode family", "minutes")
 MODE = record("samples unstarted tried")
 UNIT = record(
-    "first_machine machines capacity min_load first_slot first_window end_window first_setup families "
+    "first_machine machines capacity min_load first_slot first_window first_setup families "
     "window queued idle dirty newest rounds"
 )
 MACHINE = record("unit first_family first_block end_block family batch busy", "first_free free")
@@ -76,14 +86,15 @@ def open_tasks(snapshot: Snapshot) -> list[str]:
 
 def lay_out(snapshot: Snapshot, until: float) -> Board:
     """Opening hours are known up to `until`; after that every unit counts as open."""
+    require_honoured(snapshot, "dispatch", HONOURS, instead="a policy of your own")
     plant = snapshot.plant
     unit_ids = {name: index for index, name in enumerate(plant.units)}
     supplied: dict[str, dict[int, int]] = defaultdict(lambda: defaultdict(int))
     for lot in snapshot.supply:
         supplied[lot.task][lot.step] += lot.samples
 
-    ops: list[tuple] = []
-    ways: list[tuple] = []
+    ops: list[dict] = []
+    ways: list[dict] = []
     op_ids: dict[tuple[str, int], int] = {}
     mode_ids: dict[tuple, int] = {}
     mode_samples: dict[int, int] = defaultdict(int)
@@ -95,23 +106,25 @@ def lay_out(snapshot: Snapshot, until: float) -> Board:
             samples += supplied[name].get(step, 0)
             options = steps[step - 1]
             op_ids[name, step] = len(ops)
-            ops.append((index, step, len(ways), len(options), step == len(steps), samples, 0))
+            place = {"task": index, "step": step, "is_last": step == len(steps), "samples": samples}
+            ops.append(place | {"first_way": len(ways), "ways": len(options)})
             for option in options:
                 mode = mode_ids.setdefault((option.unit, plant.mode(option)), len(mode_ids))
                 known = families.get(option.unit)
                 family = -1 if known is None else known.setdefault(option.family, len(known))
-                ways.append((len(ops) - 1, unit_ids[option.unit], mode, family, option.minutes))
+                way = {"op": len(ops) - 1, "unit": unit_ids[option.unit], "minutes": option.minutes}
+                ways.append(way | {"mode": mode, "family": family})
                 mode_samples[mode] += samples
                 slots[option.unit] += 1
 
-    lots = [(op_ids[task, step], samples, ready) for task, step, samples, ready in snapshot.supply]
-    lots.sort(key=lambda lot: lot[2])
+    lots = [{"op": op_ids[lot[:2]], "samples": lot.samples, "ready": lot.ready} for lot in snapshot.supply]
+    lots.sort(key=lambda lot: lot["ready"])
     return Board(
         now=float(snapshot.now),
-        ops=np.array(ops, OP),
-        ways=np.array(ways, WAY),
-        modes=np.array([(mode_samples[mode], 0, 0) for mode in range(len(mode_ids))], MODE),
-        lots=np.array(lots, LOT),
+        ops=records(OP, ops),
+        ways=records(WAY, ways),
+        modes=records(MODE, [{"samples": mode_samples[mode]} for mode in range(len(mode_ids))]),
+        lots=records(LOT, lots),
         queue=np.zeros(len(ways), np.int64),
         dirty=np.zeros(len(plant.units) + 1, np.int64),
         **_equipment(snapshot, until, families, slots),
@@ -122,33 +135,37 @@ def _equipment(
     snapshot: Snapshot, until: float, families: dict[str, dict[str, int]], slots: dict[str, int]
 ) -> dict[str, Records]:
     plant = snapshot.plant
-    units: list[tuple] = []
-    machines: list[tuple] = []
+    units: list[dict] = []
+    machines: list[dict] = []
     windows: list[Window] = []
     blocks: list[Window] = []
     setups: list[float] = []
-    hours: dict[Calendar, tuple[int, int]] = {}
+    hours: dict[Calendar, int] = {}
     first_slot = 0
     until += 1 + max(plant.changeovers.values(), default=0)  # A changeover puts a decided start off.
     for index, (name, unit) in enumerate(plant.units.items()):
         calendar = plant.calendar_of(name)
         if calendar not in hours:
             spans = [] if calendar.always_open else calendar.windows(snapshot.now - 1, until)
-            hours[calendar] = len(windows), len(windows) + len(spans) + 1
+            hours[calendar] = len(windows)
             windows += [*spans, (snapshot.now if calendar.always_open else calendar.next_open(until), np.inf)]
         known = families.get(name, {})
         first_machine = len(machines)
         for free, family, blocked in snapshot.machines[name]:
             set_for = known.setdefault(family, len(known)) if name in families and family else -1
-            machines.append((index, set_for, len(blocks), len(blocks) + len(blocked), 0, 0, 0, free, 0))
+            spans_of = {"first_block": len(blocks), "end_block": len(blocks) + len(blocked)}
+            machines.append({"unit": index, "first_family": set_for, "first_free": free} | spans_of)
             blocks += blocked
-        sizes = unit.machines, unit.capacity, unit.min_load
-        units.append((first_machine, *sizes, first_slot, *hours[calendar], len(setups), len(known), *[0] * 6))
+        units.append(
+            {"first_machine": first_machine, "machines": unit.machines, "first_slot": first_slot}
+            | {"capacity": unit.capacity, "min_load": unit.min_load}
+            | {"first_window": hours[calendar], "first_setup": len(setups), "families": len(known)}
+        )
         setups += [plant.changeover(name, before, after) for before in known for after in known]
         first_slot += slots.get(name, 0)
     return {
-        "units": np.array(units, UNIT),
-        "machines": np.array(machines, MACHINE),
+        "units": records(UNIT, units),
+        "machines": records(MACHINE, machines),
         "windows": np.array(windows, float).reshape(-1, 2),
         "blocks": np.array(blocks, float).reshape(-1, 2),
         "setups": np.array(setups, float),

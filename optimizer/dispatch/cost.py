@@ -7,7 +7,7 @@ import numpy as np
 
 from labmodel.calendar import DAY, EPS
 from labmodel.snapshot import Snapshot
-from optimizer.dispatch.board import Board, Log, Records, open_tasks, record
+from optimizer.dispatch.board import Board, Log, Records, open_tasks, record, records
 from optimizer.dispatch.compiled import compiled
 
 TASK = record("first_op last_op", "weight sample_weight arrival due patience committed_end")
@@ -47,11 +47,13 @@ def aim_for(snapshot: Snapshot, board: Board, throughput: float = 0, makespan: b
     rows = []
     for task, before, last in zip(tasks, [-1, *last_ops], last_ops, strict=False):
         weight = task.weight * PRIORITY_FACTOR ** min(10, levels.index(task.priority))
-        weights = weight * (1 - throughput), weight * throughput / mean_size
-        due = math.inf if task.due is None else task.due
-        patience = 3 * DAY + 2 * work[task.route]
-        rows.append((before + 1, last, *weights, task.arrival, due, patience, committed.get(task.name, 0)))
-    return Aim(np.array(rows, TASK), np.full(len(board.ops), np.nan), makespan)
+        rows.append(
+            {"first_op": before + 1, "last_op": last, "committed_end": committed.get(task.name, 0)}
+            | {"weight": weight * (1 - throughput), "sample_weight": weight * throughput / mean_size}
+            | {"arrival": task.arrival, "due": math.inf if task.due is None else task.due}
+            | {"patience": 3 * DAY + 2 * work[task.route]}
+        )
+    return Aim(records(TASK, rows), np.full(len(board.ops), np.nan), makespan)
 
 
 @compiled

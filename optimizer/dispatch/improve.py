@@ -30,7 +30,7 @@ WORK_PER_CLOCK_CHECK = 250_000
 IN_FORCE = "plan in force"
 
 
-class Search:
+class Annealer:
     """Starts from the best rule, or the plan in force, and keeps the best play-out. `work` is one's size."""
 
     def __init__(
@@ -103,7 +103,7 @@ def shortest_makespan(
     """
     deadline = monotonic() + seconds
     board = lay_out(snapshot, snapshot.now + FARTHEST)
-    search = Search(snapshot, board, aim_for(snapshot, board, makespan=True), seed)
+    search = Annealer(snapshot, board, aim_for(snapshot, board, makespan=True), seed)
     search.improve(1, math.inf)  # May compile the search, which must not leave it without any time.
     deadline = max(deadline, monotonic() + min(1, seconds / 4))
     if evaluations is not None:
@@ -119,7 +119,7 @@ def shortest_makespan(
             f"No schedule was found that gets '{task}' through step {step}: its samples do not make up the "
             "unit's minimum load. Lower min_load or add work."
         )
-    details = {"evaluations": search.evaluations}
+    details: dict[str, float | str] = {"engine": "play-out", "evaluations": search.evaluations}
     return search.schedule(math.inf, SolveRecord("search", cut=search.cut, details=details))
 
 

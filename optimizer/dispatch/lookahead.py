@@ -11,7 +11,7 @@ from labmodel.schedule import Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
 from optimizer.dispatch.board import lay_out
 from optimizer.dispatch.cost import aim_for
-from optimizer.dispatch.improve import IN_FORCE, Search
+from optimizer.dispatch.improve import IN_FORCE, Annealer
 from optimizer.dispatch.rules import FARTHEST
 from optimizer.goal import Resources
 
@@ -35,7 +35,9 @@ class Lookahead:
         deadline = monotonic() + 0.9 * (resources.budget or math.inf)
         board = lay_out(snapshot, min(snapshot.until + 120 * DAY, snapshot.now + FARTHEST))
         memo = (snapshot.memo or {}).get("lookahead") or {}
-        search = Search(snapshot, board, aim_for(snapshot, board, self.throughput), memo=memo.get("choices"))
+        search = Annealer(
+            snapshot, board, aim_for(snapshot, board, self.throughput), memo=memo.get("choices")
+        )
         # Asked the same question again, it gives the same plan.
         question = f"{self} {zlib.crc32(repr(_situation(snapshot)).encode())}"
         unchanged = memo.get("question") == question and search.start == IN_FORCE

@@ -6,13 +6,13 @@ from time import monotonic
 from typing import Literal
 
 from labmodel.errors import InputError, require
-from labmodel.features import refuse
+from labmodel.features import require_honoured
 from labmodel.schedule import Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal, Resources
 from optimizer.multistage.greedy import insert_greedily, without
 from optimizer.multistage.placing import place
-from optimizer.multistage.shop import Sequences, Shop, batching, count_operations
+from optimizer.multistage.shop import HONOURS, Sequences, Shop, batching, count_operations
 from optimizer.multistage.sv import is_exact
 from optimizer.solvers.solver import Solver
 
@@ -125,7 +125,7 @@ def _shop(snapshot: Snapshot, goal: Goal, method: str) -> Shop:
         goal.objective == "makespan",
         f"'{method}' cannot honour the objective '{goal.objective}', only 'makespan'. Use 'discrete'.",
     )
-    refuse(snapshot, method, "opening hours", "planned downtime", instead="'search'")
+    require_honoured(snapshot, method, HONOURS, instead="'search'")
     if reason := batching(snapshot):
         raise InputError(f"'{method}' cannot honour this scenario's batching: {reason}. Use 'search'.")
     operations = count_operations(snapshot)

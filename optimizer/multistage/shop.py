@@ -8,6 +8,8 @@ from labmodel.plant import Option
 from labmodel.schedule import Batch, Load
 from labmodel.snapshot import Lot, Snapshot
 
+HONOURS = ("alternative units", "changeovers", "minimum loads")
+
 Sequences = Sequence[Sequence[int]]  # Each machine's operations in order.
 
 

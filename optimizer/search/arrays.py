@@ -58,20 +58,22 @@ def flatten(shop: Shop) -> Arrays:
     rows = [corner[unit] + column * len(families[unit]) for unit, column in zip(units, columns, strict=True)]
     numbers = {task: number for number, task in enumerate(tasks)}
     return Arrays(
-        np.array([0, *(order.operations.stop for order in shop.orders)], np.int64),
-        np.array([order.ready for order in shop.orders], float),
-        np.array([order.due for order in shop.orders], float),
-        np.array([numbers[order.task] for order in shop.orders], np.int64),
-        np.array([task.weight for task in tasks.values()], float),
-        np.array([operation.order for operation in shop.operations], np.int64),
-        np.array([shop.least_after(o) for o in range(len(shop.operations))], float),
-        np.cumsum([0, *(len(operation.options) for operation in shop.operations)], dtype=np.int64),
-        np.array([m for m, _, _ in choices], np.int64),
-        np.array([minutes for _, minutes, _ in choices], float),
-        np.array(rows, np.int64),
-        np.array(columns, np.int64),
-        changeovers,
-        np.array([machine.free for machine in shop.machines], float),
+        first_operation=np.array([0, *(order.operations.stop for order in shop.orders)], np.int64),
+        ready=np.array([order.ready for order in shop.orders], float),
+        due=np.array([order.due for order in shop.orders], float),
+        task=np.array([numbers[order.task] for order in shop.orders], np.int64),
+        weight=np.array([task.weight for task in tasks.values()], float),
+        order=np.array([operation.order for operation in shop.operations], np.int64),
+        least_after=np.array([shop.least_after(o) for o in range(len(shop.operations))], float),
+        first_choice=np.cumsum(
+            [0, *(len(operation.options) for operation in shop.operations)], dtype=np.int64
+        ),
+        machine=np.array([m for m, _, _ in choices], np.int64),
+        minutes=np.array([minutes for _, minutes, _ in choices], float),
+        row=np.array(rows, np.int64),
+        column=np.array(columns, np.int64),
+        changeovers=changeovers,
+        free=np.array([machine.free for machine in shop.machines], float),
     )
 
 

@@ -1,14 +1,14 @@
 """The method `search`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import monotonic
 
 from labmodel.errors import require
-from labmodel.features import FEATURES
+from labmodel.features import unhonoured
 from labmodel.schedule import Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal, Resources
-from optimizer.multistage.shop import Shop, batching, count_operations
+from optimizer.multistage.shop import HONOURS, Shop, batching, count_operations
 
 DEFAULT_SECONDS = 55  # So that the whole command ends within a minute.
 MOST_OPERATIONS = 5000  # Beyond this, playing the plant out by priority gets further in the time.
@@ -37,8 +37,7 @@ class Search:
             return self._reinsert(snapshot, seconds)
         from optimizer.dispatch.improve import shortest_makespan
 
-        schedule = shortest_makespan(snapshot, seconds, self.iterations, self.seed)
-        return replace(schedule, record=replace(schedule.record, method="search"))
+        return shortest_makespan(snapshot, seconds, self.iterations, self.seed)
 
     def _reinsert(self, snapshot: Snapshot, seconds: float) -> Schedule:
         deadline = monotonic() + 0.98 * seconds
@@ -54,11 +53,14 @@ class Search:
             bound=bound.makespan,
             gap=(score.makespan - bound.makespan) / score.makespan,
             cut=found.cut,
-            details={"iterations": found.iterations},
+            details={"engine": "reinsertion", "iterations": found.iterations},
         )
         return Schedule(shop.batches(found.sequences), record)
 
 
 def _is_small_shop(snapshot: Snapshot) -> bool:
-    timed = any(FEATURES[feature](snapshot) for feature in ("opening hours", "planned downtime"))
-    return not timed and not batching(snapshot) and count_operations(snapshot) <= MOST_OPERATIONS
+    return (
+        not unhonoured(snapshot, HONOURS)
+        and not batching(snapshot)
+        and count_operations(snapshot) <= MOST_OPERATIONS
+    )

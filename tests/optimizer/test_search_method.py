@@ -2,11 +2,12 @@ import pytest
 
 from labmodel.calendar import Calendar
 from labmodel.errors import InputError
+from labmodel.features import FEATURES
 from labmodel.plant import Task, Unit
 from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal, Resources
 from optimizer.multistage.shop import Shop
-from optimizer.registry import solve
+from optimizer.registry import METHODS, POLICIES, make_policy, solve
 from tests.plants import make_plant, random_plant
 from tests.shops import brute_force, case, random_shop, score, shortest
 
@@ -64,3 +65,22 @@ def test_any_plant_is_finished(seed):
 def test_other_objectives_are_refused():
     with pytest.raises(InputError, match=r"objective 'finished'.*'discrete'"):
         solve(random_shop(0), "search", Goal("finished"), Resources())
+
+
+def test_search_says_which_engine_ran():
+    for capacity, engine in (1, "reinsertion"), (3, "play-out"):
+        plant = make_plant([Unit("A", 1, capacity, 10)], {"R": ["A"]})
+        snapshot = Snapshot.of_tasks(plant, [Task("t", "R", 2), Task("u", "R", 2)])
+        assert shortest(snapshot, "search:iterations=5").record.details["engine"] == engine
+
+
+@pytest.mark.parametrize("spec", [*POLICIES, *METHODS])
+def test_a_feature_that_no_method_was_taught_is_refused_by_name(spec, monkeypatch):
+    monkeypatch.setitem(FEATURES, "robots", lambda snapshot: True)
+    plant = make_plant([Unit("A", 1, 1, 10)], {"R": ["A"]})
+    snapshot = Snapshot.of_tasks(plant, [Task("t", "R", 1)], until=100)
+    with pytest.raises(InputError, match="cannot honour this scenario's robots"):
+        if spec in POLICIES:
+            make_policy(spec, Resources())(snapshot)
+        else:
+            solve(snapshot, spec, Goal("started" if spec == "discrete" else "makespan"), Resources())
