@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from labmodel.calendar import DAY, Calendar, Window
+from labmodel.calendar import DAY, Calendar, Window, day_of
 from labmodel.errors import InputError, require, suggest
 
 
@@ -159,3 +159,10 @@ class Plant:
             if closes > opens
         ]
         return (start, max(closings)) if closings else None
+
+    def next_horizon(self, now: float) -> Window:
+        """What is left of the working day, or else the whole of the next."""
+        day = max(1, day_of(now - self.calendar.opening))
+        while not (horizon := self.horizon(day)) or horizon[1] <= now:
+            day += 1
+        return max(now, horizon[0]), horizon[1]

@@ -28,3 +28,7 @@ def moment(minutes: float, start: date | None = None) -> str:
 
 def count(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def machine_name(unit: str, machine: int) -> str:
+    return f"{unit} #{machine}"

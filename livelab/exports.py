@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from labmodel.errors import require
-from labmodel.wording import count, span
-from livelab.state import machine_name
+from labmodel.wording import count, machine_name, span
 from livelab.views import Job, WorkList, after_text, changes_summary
 from scenarios.folders import atomic_file
 from scenarios.tables.writing import csv_bytes, write_workbook

@@ -6,9 +6,8 @@ from dataclasses import replace
 from labmodel.calendar import DAY, EPS
 from labmodel.plant import Plant
 from labmodel.schedule import SolveRecord
-from livelab.snapshots import expected_end, expected_up
 from livelab.state import State, batches_of, plain_loads
-from twin.records import BatchRecord, Records, Stoppage
+from twin.records import BatchRecord, Records
 from twin.trace import Trace, to_trace
 
 
@@ -22,11 +21,14 @@ def realized(state: State, now: float) -> tuple[Trace, Plant]:
                 task = replace(task, route=f"{task.route} (earlier)")
             records.tasks.append(task)
     for b in state.batches.values():
-        end = expected_end(state, b, now) if b.end is None else b.end
+        end = state.end_of(b, now)
         loads = plain_loads(b.loads)
         records.batches.append(BatchRecord(*b[1:4], end, loads, b.ready, b.planned_start, b.status))
-    lasting = [stop._replace(end=expected_up(state, key, now)) for key, stop in state.down.items()]
-    records.stoppages = [Stoppage(*stop) for stop in (*state.stops, *lasting)]
+    lasting = [
+        replace(stop, end=state.floor.expected_up(state.floor.machines[key], now))
+        for key, stop in state.down().items()
+    ]
+    records.stoppages = state.stoppages + lasting
     _add_plans(records, state, now)
     plant = replace(state.plant, units={**state.former_units, **state.plant.units}, routes=routes)
     return to_trace(records, plant, max(1, math.ceil(now / DAY)), now, drained=False, stalled=False), plant

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from labmodel.errors import InputError, require
-from labmodel.wording import count
+from labmodel.wording import count, machine_name
 from livelab import rules
 from livelab.clock import LabClock
-from livelab.state import State, machine_name
+from livelab.state import State
 from livelab.store import Event, Events, Store
 
 

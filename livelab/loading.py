@@ -44,22 +44,19 @@ def start_data(
     if unit is None or not (planned or loads):
         raise InputError("Give a batch id from the work list, or a unit and what was loaded.")
     machines = state.machines_of(unit, machine)
-    free = [key for key in machines if key not in state.running and key not in state.down]
+    free = [each for each in machines if not each.batch and not each.stoppages]
     if planned and not loads:
         chosen = [load for load in planned.loads if not _cancelled(state, load.order)]
         require(chosen, f"Every order in {name} was cancelled. Make a new plan.")
     else:
         chosen = _read_loads(state, unit, loads)
-    place = {"unit": unit, "machine": (free or machines)[0][1]}
+    place = {"unit": unit, "machine": (free or machines)[0].number}
     return {"batch": name, **place, "loads": chosen, "planned_start": planned.start if planned else None}
 
 
 def family_of(state: State, planned: Planned) -> str:
     load = planned.loads[0]
-    option = state.open_order(load.order).route.option(load.step, planned.unit)
-    if option is None:
-        raise InputError(f"{planned.unit} no longer does step {load.step} of '{load.order}'.")
-    return option.family
+    return state.floor.option(state.open_order(load.order).task.name, load.step, planned.unit).family
 
 
 def _cancelled(state: State, order: str) -> bool:
@@ -68,7 +65,7 @@ def _cancelled(state: State, order: str) -> bool:
 
 def _read_loads(state: State, unit: str, texts: Sequence[str]) -> list[Portion]:
     """Each text is ORDER (as many as wait and fit), ORDER=SAMPLES, ORDER:STEP=SAMPLES or a sample's id."""
-    here = [p for p, _ in state.waiting.values() if state.orders[p.order].route.option(p.step, unit)]
+    here = [p for p in state.waiting() if state.orders[p.order].route.option(p.step, unit)]
     room, loads = state.plant.units[unit].capacity, dict[tuple[str, int], Portion]()
     for text in texts:
         there, samples, ids = _find(state, unit, here, text)

@@ -11,7 +11,6 @@ from labmodel.plant import Task
 from labmodel.wording import count
 from livelab.clock import LabClock
 from livelab.ledger import Ledger, in_force
-from livelab.snapshots import next_horizon
 from livelab.state import State
 from livelab.store import Event, Events
 from scenarios import limits
@@ -62,7 +61,7 @@ def received(orders: list[Fields], now: float, timeline: Sequence[Event] = ()) -
 
 def example_tasks(scenario: Scenario, now: float) -> list[Task]:
     """One working day's generated demand, all there at once, for trying out a built-in case."""
-    day = day_of(next_horizon(scenario.lab.plant, now)[0])
+    day = day_of(scenario.lab.plant.next_horizon(now)[0])
     return [
         replace(task, arrival=now, due=task.due and task.due - task.arrival + max(now, (day - 1) * DAY))
         for task in arriving_tasks(scenario.lab, 0, day, day)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from labmodel.errors import LabtwinError
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
-from labmodel.wording import count
+from labmodel.wording import count, machine_name
 from labstudies.policies import PolicyLike, policy_file, policy_name, resolve_policy
 from livelab import plans, snapshots
 from livelab.ledger import Ledger, changed_since
-from livelab.state import Planned, State, machine_name
+from livelab.state import Planned, State
 from livelab.store import Event, Events
 from optimizer.goal import Resources
 from optimizer.policy import Policy, plan
@@ -28,7 +28,7 @@ class Setting(NamedTuple):
 
 
 def setting(state: State, now: float) -> Setting:
-    start, until = snapshots.next_horizon(state.plant, now)
+    start, until = state.plant.next_horizon(now)
     snapshot, pins, notes = snapshots.with_pins(state, snapshots.snapshot(state, now, start, until))
     return Setting(snapshot, pins, notes + snapshots.repair_notes(state, now))
 
@@ -91,14 +91,13 @@ def why_outdated(state: State, events: Events, now: float) -> str:
 
 
 def _state_notes(state: State, snapshot: Snapshot, now: float) -> Iterator[str]:
-    for key, stop in state.down.items():
+    for key, stop in state.down().items():
         if stop.end and stop.end > snapshot.now:
             yield f"{machine_name(*key)} is down until {state.clock.text(stop.end)}."
     if late := [
-        batch.id
-        for batch in map(state.batches.__getitem__, state.running.values())
-        if (batch.unit, batch.machine) not in state.down
-        and batch.start + batch.paused + batch.option.minutes < now
+        m.batch.name
+        for m in state.floor.machines.values()
+        if m.batch and not m.stoppages and m.worked_by(now) > m.minutes
     ]:
         yield f"Past their time but not recorded as done, and taken to end soon: {', '.join(late)}."
     if expected := len(state.open_tasks(float("inf"))) - len(snapshot.tasks):

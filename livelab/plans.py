@@ -34,12 +34,12 @@ def lay_out(
 ) -> list[Planned]:
     """The pinned and the new batches by start. One that the last plan also had keeps its id."""
     pool: dict[tuple[str, int], list[_Piece]] = defaultdict(list)
-    for portion, _ in state.waiting.values():
+    for portion in state.waiting():
         pool[portion.order, portion.step] += _pieces(portion, snapshot.now, None)
+    running = state.running()
     for batch in snapshot.running:
-        name = state.running[batch.unit, batch.machine]
-        for load in state.batches[name].loads:
-            pool[load.order, load.step + 1] += _pieces(load, batch.end, name)
+        for load in (started := running[batch.unit, batch.machine]).loads:
+            pool[load.order, load.step + 1] += _pieces(load, batch.end, started.id)
     earlier: dict[tuple, deque[str]] = defaultdict(deque)
     for old in state.planned().values():
         if old.id not in state.batches and old.id not in state.pins:

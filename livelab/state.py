@@ -6,14 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from labmodel.errors import InputError, require, suggest
+from labmodel.floor import Floor, Machine, MachineKey, Stoppage
 from labmodel.plant import Option, Plant, Route, Task, Unit
 from labmodel.schedule import Batch, Load
 from livelab.clock import LabClock
 from livelab.store import Event
 from optimizer.registry import DEFAULT_POLICY
 from scenarios.scenario import Scenario
-
-MachineKey = tuple[str, int]
 
 
 class Portion(NamedTuple):
@@ -25,18 +24,14 @@ class Portion(NamedTuple):
     sample_ids: tuple[str, ...] = ()
 
 
-class Order(NamedTuple):
-    """`left` counts the samples not yet through. `closed` is when it was completed or cancelled."""
+class LoggedOrder(NamedTuple):
+    """`closed` is when it was completed or cancelled."""
 
     task: Task
     route: Route
     sample_ids: tuple[str, ...]
-    left: int
     closed: float | None = None
-
-    @property
-    def cancelled(self) -> bool:
-        return self.closed is not None and self.left > 0
+    cancelled: bool = False
 
 
 class Planned(NamedTuple):
@@ -56,7 +51,7 @@ class Planned(NamedTuple):
 
 
 class Started(NamedTuple):
-    """A batch that really ran, under that `plan` by number. `paused` sums the breakdowns it has sat out."""
+    """A batch that really ran, under that `plan` by number."""
 
     id: str
     unit: str
@@ -67,40 +62,24 @@ class Started(NamedTuple):
     ready: list[float]
     planned_start: float | None
     plan: int
-    paused: float = 0
     end: float | None = None
     status: str = "running"
 
 
-class Stop(NamedTuple):
-    """A breakdown or a changeover. While it lasts, `end` is what is expected, if anything."""
-
-    unit: str
-    machine: int
-    start: float
-    end: float | None
-    kind: str
-
-
 @dataclass
 class State:
-    """Every value in these collections is immutable, which keeps `fork` cheap.
+    """The floor, and the history that it does not keep. `plans` are the "planned" events, in order.
 
-    `waiting` holds each portion with the mean time at which its samples came. `prepared` machines have had
-    a changeover since their last batch. `plans` are the "planned" events, the one in force last.
+    No value in these collections is ever changed, which keeps `fork` cheap.
     """
 
     scenario: Scenario
     created: float
+    floor: Floor
     policy: str = DEFAULT_POLICY
-    orders: dict[str, Order] = field(default_factory=dict)
-    waiting: dict[tuple[str, int], tuple[Portion, float]] = field(default_factory=dict)
+    orders: dict[str, LoggedOrder] = field(default_factory=dict)
     batches: dict[str, Started] = field(default_factory=dict)
-    running: dict[MachineKey, str] = field(default_factory=dict)
-    down: dict[MachineKey, Stop] = field(default_factory=dict)
-    prepared: dict[MachineKey, Stop] = field(default_factory=dict)
-    families: dict[MachineKey, str] = field(default_factory=dict)
-    stops: list[Stop] = field(default_factory=list)
+    stoppages: list[Stoppage] = field(default_factory=list)
     plans: list[Event] = field(default_factory=list)
     pins: set[str] = field(default_factory=set)
     former_units: dict[str, Unit] = field(default_factory=dict)
@@ -119,17 +98,30 @@ class State:
         copies: dict[str, Any] = {
             k: copy(v) for k, v in vars(self).items() if isinstance(v, dict | list | set)
         }
-        return replace(self, **copies)
+        return replace(self, floor=self.floor.fork(), **copies)
 
-    def is_open(self, order: str) -> bool:
-        return order in self.orders and self.orders[order].closed is None
+    def waiting(self) -> list[Portion]:
+        stock = self.floor.stock
+        return [Portion(*stage, samples, stock.ids(*stage)) for stage, samples in stock.counts.items()]
+
+    def running(self) -> dict[MachineKey, Started]:
+        return {key: self.batches[m.batch.name] for key, m in self.floor.machines.items() if m.batch}
+
+    def down(self) -> dict[MachineKey, Stoppage]:
+        return {key: m.stoppages[0] for key, m in self.floor.machines.items() if m.stoppages}
+
+    def end_of(self, batch: Started, now: float) -> float:
+        """As recorded, or else as expected."""
+        if batch.end is None:
+            return self.floor.expected_free(self.floor.machines[batch.unit, batch.machine], now)
+        return batch.end
 
     def open_tasks(self, now: float) -> dict[str, Task]:
         """By arrival, ties in the order of entry, as in the twin."""
-        tasks = [o.task for o in self.orders.values() if o.closed is None and o.task.arrival <= now]
+        tasks = [task for task in self.floor.tasks.values() if task.arrival <= now]
         return {task.name: task for task in sorted(tasks, key=lambda task: task.arrival)}
 
-    def open_order(self, name: str) -> Order:
+    def open_order(self, name: str) -> LoggedOrder:
         if name not in self.orders:
             raise InputError(f"There is no order '{name}' at that time. {suggest(name, self.orders)}")
         order = self.orders[name]
@@ -143,15 +135,16 @@ class State:
         alike = [name for name in self.plant.units if name.casefold() == typed.casefold()]
         return alike[0] if len(alike) == 1 else typed
 
-    def machines_of(self, unit: str, machine: int | None) -> list[MachineKey]:
+    def machines_of(self, unit: str, machine: int | None) -> list[Machine]:
         """One machine, or with None all of the unit's."""
         if unit not in self.plant.units:
             raise InputError(f"Unknown unit '{unit}'. {suggest(unit, self.plant.units)}")
         numbers = range(1, self.plant.units[unit].machines + 1)
-        if machine is None:
-            return [(unit, number) for number in numbers]
-        require(machine in numbers, f"Unit '{unit}' has no machine {machine}; it has {len(numbers)}.")
-        return [(unit, machine)]
+        require(
+            machine is None or machine in numbers,
+            f"Unit '{unit}' has no machine {machine}; it has {len(numbers)}.",
+        )
+        return [self.floor.machines[unit, number] for number in numbers if machine in (None, number)]
 
     def planned(self) -> dict[str, Planned]:
         """The plan in force."""
@@ -171,7 +164,3 @@ def portions(loads: Sequence[Sequence[Any]]) -> tuple[Portion, ...]:
 
 def plain_loads(loads: Sequence[Portion]) -> tuple[Load, ...]:
     return tuple([Load(*load[:3]) for load in loads])
-
-
-def machine_name(unit: str, machine: int) -> str:
-    return f"{unit} #{machine}"

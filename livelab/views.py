@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from labmodel.calendar import EPS
-from labmodel.wording import count
-from livelab.snapshots import expected_end
-from livelab.state import Planned, Portion, Started, State, batches_of, machine_name
+from labmodel.wording import count, machine_name
+from livelab.state import Planned, Portion, Started, State, batches_of
 
 
 @dataclass(frozen=True)
@@ -112,13 +111,11 @@ def status(state: State, now: float) -> Status:
             upcoming.setdefault((batch.unit, batch.machine), job)
     serviced = {(down.unit, down.machine): down.end for down in state.scenario.lab.planned_downtime(now, now)}
     machines = []
-    for key in (key for unit in state.plant.units for key in state.machines_of(unit, None)):
-        running = (
-            _started_job(state, state.batches[state.running[key]], now) if key in state.running else None
-        )
+    for key, machine in state.floor.machines.items():
+        running = _started_job(state, state.batches[machine.batch.name], now) if machine.batch else None
         word, back = ("running", None) if running else ("idle", None)
-        if key in state.down:
-            word, back = "down", state.down[key].end
+        if machine.stoppages:
+            word, back = "down", machine.stoppages[0].end
         elif key in serviced and not running:
             word, back = "maintenance", serviced[key]
         machines.append(MachineStatus(*key, word, running, upcoming.get(key), wall(back) if back else None))
@@ -184,10 +181,10 @@ def changes_summary(changes: tuple[Change, ...]) -> str:
 
 def _planned_job(state: State, batch: Planned, now: float) -> Job:
     def is_there(load: Portion) -> bool:
-        there, since = state.waiting.get((load.order, load.step)) or (load._replace(samples=0), now)
-        return (
-            there.samples >= load.samples and since <= now + EPS and {*load.sample_ids} <= {*there.sample_ids}
-        )
+        there = [p for p in state.floor.stock.parcels.get(load[:2], ()) if p.ready <= now + EPS]
+        return sum(p.samples for p in there) >= load.samples and {*load.sample_ids} <= {
+            p.sample_id for p in there
+        }
 
     wall, known = state.clock.on_wall, state.orders
     loads = tuple(load for load in batch.loads if load.order in known and not known[load.order].cancelled)
@@ -202,7 +199,7 @@ def _planned_job(state: State, batch: Planned, now: float) -> Job:
 
 def _started_job(state: State, batch: Started, now: float) -> Job:
     wall = state.clock.on_wall
-    end = expected_end(state, batch, now) if batch.end is None else batch.end
+    end = state.end_of(batch, now)
     samples = sum(load.samples for load in batch.loads)
     return Job(
         batch.id, batch.unit, batch.machine, wall(batch.start), wall(end), samples, batch.loads, batch.status
@@ -211,17 +208,17 @@ def _started_job(state: State, batch: Started, now: float) -> Job:
 
 def _orders(state: State, now: float) -> list[OrderStatus]:
     places: dict[str, list[tuple[int, bool, str]]] = {}
-    for name, step in state.waiting:
+    for name, step in state.floor.stock.counts:
         units = " or ".join(option.unit for option in state.orders[name].route.steps[step - 1])
         places.setdefault(name, []).append((step, False, units))
-    for (unit, _), batch in state.running.items():
-        for load in state.batches[batch].loads:
+    for (unit, _), batch in state.running().items():
+        for load in batch.loads:
             places.setdefault(load.order, []).append((load.step, True, unit))
     wall, rows = state.clock.on_wall, []
     for name, task in state.open_tasks(float("inf")).items():
         order, (step, running, unit) = state.orders[name], min(places[name])
         word = "expected" if task.arrival > now else "running" if running else "waiting"
         dates = wall(task.arrival), None if task.due is None else wall(task.due)
-        size = name, task.route, task.samples, task.samples - order.left
+        size = name, task.route, task.samples, task.samples - state.floor.left[name]
         rows.append(OrderStatus(*size, *dates, task.priority, word, step, len(order.route.steps), unit))
     return rows

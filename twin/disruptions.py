@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 from itertools import count
 
+from labmodel.floor import Stoppage
 from labmodel.lab import Outage
 from twin.chance import stream
 from twin.clock import Clock, Phase
-from twin.machine import Machine, Process
-from twin.records import Stoppage
+from twin.machine import MachineProcess, Process
 
 
 def breakdowns(
-    clock: Clock, machine: Machine, seed: int, notify: Callable[[], None], broken: Stoppage | None
+    clock: Clock, machine: MachineProcess, seed: int, notify: Callable[[], None], broken: Stoppage | None
 ) -> Process:
     """Exponential times up and under repair. `broken` is a breakdown under way at the start."""
     unit = machine.unit
@@ -29,7 +29,7 @@ def breakdowns(
         notify()
 
 
-def outages(clock: Clock, machine: Machine, outage: Outage, notify: Callable[[], None]) -> Process:
+def outages(clock: Clock, machine: MachineProcess, outage: Outage, notify: Callable[[], None]) -> Process:
     shifts = count(0, outage.every) if outage.every else [0]
     for shift in shifts:
         if outage.end + shift <= clock.minutes:
@@ -41,6 +41,6 @@ def outages(clock: Clock, machine: Machine, outage: Outage, notify: Callable[[],
         yield from until_restart(clock, machine, stoppage)
 
 
-def until_restart(clock: Clock, machine: Machine, stoppage: Stoppage) -> Process:
+def until_restart(clock: Clock, machine: MachineProcess, stoppage: Stoppage) -> Process:
     yield clock.at(math.inf if stoppage.end is None else stoppage.end, Phase.HAPPEN)
     machine.restart(stoppage)

@@ -1,4 +1,4 @@
-"""One machine as a SimPy process."""
+"""One machine as a SimPy process: it draws how long its work takes, and tells the floor."""
 
 from collections.abc import Callable, Generator
 from typing import Any
@@ -6,44 +6,37 @@ from typing import Any
 import simpy
 
 from labmodel.calendar import EPS
-from labmodel.lab import Lab
-from labmodel.plant import Option, Unit
+from labmodel.floor import Floor, Machine, Running, Stoppage
 from labmodel.schedule import Batch
 from twin.chance import duration, stream
 from twin.clock import Clock, Phase
-from twin.records import BatchRecord, Records, Stoppage
-from twin.stock import Stock
-from twin.worklist import Changeover, Job, Wait, Worklist
+from twin.records import BatchRecord, Records
+from twin.worklist import Changeover, Loading, Wait, Worklist
 
 Process = Generator[simpy.Event, Any, Any]
 
 
-class Machine:
+class MachineProcess:
     """`deliver` is told of each batch that leaves the machine, whatever its status."""
 
     def __init__(
         self,
         clock: Clock,
-        lab: Lab,
-        unit: Unit,
-        number: int,
+        floor: Floor,
+        machine: Machine,
+        worklist: Worklist,
         seed: int,
-        stock: Stock,
         records: Records,
-        deliver: Callable[[BatchRecord], None],
+        deliver: Callable[[Machine, BatchRecord], None],
     ) -> None:
-        self.unit, self.number = unit, number
-        self.worklist = Worklist(lab, unit, number, stock)
+        self.machine, self.unit, self.number, self.worklist = machine, machine.unit, machine.number, worklist
         self.batch: BatchRecord | None = None
         self.wants_samples = False
-        self._clock, self._stock, self._records, self._deliver = clock, stock, records, deliver
-        self._redo = lab.execution.broken_batch == "redo"
-        self._durations = stream(seed, "durations", unit.name, number)
-        self._failures = stream(seed, "rework", unit.name, number)
-        self._stoppages: list[Stoppage] = []
-        self._minutes = self._worked = 0.0  # The nominal length of the work in hand, and how much is done.
-        self._working_since: float | None = None
-        self._changing_over = self._asleep = False
+        self._clock, self._floor, self._records, self._deliver = clock, floor, records, deliver
+        self._redo = floor.lab.execution.broken_batch == "redo"
+        self._durations = stream(seed, "durations", self.unit.name, self.number)
+        self._failures = stream(seed, "rework", self.unit.name, self.number)
+        self._working = self._asleep = False
         self._inherited: Process | None = None
         self._process = clock.process(self._live())
 
@@ -54,42 +47,30 @@ class Machine:
 
     def stop(self, kind: str, known_end: float | None) -> Stoppage:
         stoppage = self._records.stoppage(self.unit.name, self.number, self._clock.minutes, known_end, kind)
-        self._stoppages.append(stoppage)
-        if self._working_since is not None:
-            self._note_work()
+        self.machine.set_stoppages((*self.machine.stoppages, stoppage), self._clock.minutes)
+        if self._working:
+            self._working = False
             self._process.interrupt()
         return stoppage
 
     def restart(self, stoppage: Stoppage) -> None:
-        stoppage.end = self._clock.minutes
-        self._stoppages.remove(stoppage)
+        stoppage.end = now = self._clock.minutes
+        self.machine.set_stoppages([other for other in self.machine.stoppages if other is not stoppage], now)
         self.wake()
 
-    def expected_up(self) -> float:
-        """Repairs are memoryless, so one under way is always expected to take mttr more."""
-        now = self._clock.minutes
-        ends = (now + (self.unit.mttr or 0) if s.end is None else s.end for s in self._stoppages)
-        return max(ends, default=now)
-
-    def expected_free(self) -> float:
-        """What a planner may know: never the duration that chance drew."""
-        worked = self._worked
-        if self._working_since is not None:
-            worked += self._clock.minutes - self._working_since
-        if self.batch:
-            return self.expected_up() + self.unit.expected_remaining(self._minutes, worked)
-        return self.expected_up() + (self._minutes - worked if self._changing_over else 0)
-
-    def inherit(self, batch: Batch, option: Option) -> None:
+    def inherit(self, batch: Batch) -> None:
         """Begin the simulation in the middle of this batch."""
-        minutes, left = option.minutes, max(0, batch.end - self.expected_up())
+        machine, now = self.machine, self._clock.minutes
+        option = self._floor.option(batch.loads[0].task, batch.loads[0].step, batch.unit)
+        minutes, left = option.minutes, max(0, batch.end - self._floor.expected_up(machine, now))
         worked = max(0, minutes - left)
         if self.unit.cv and left <= self.unit.expected_remaining(minutes, minutes) + EPS:
-            worked = max(worked, self._clock.minutes - batch.start)
+            worked = max(worked, now - batch.start)
         draws = (duration(self._durations, minutes, self.unit.cv) for _ in range(200))
         length = next((draw for draw in draws if draw > worked), worked + left)
         self.batch = self._records.batch(batch, [batch.start] * len(batch.loads), None)
-        self.worklist.family, self._minutes, self._worked = option.family, minutes, worked
+        machine.batch = Running("a batch", batch.start, option, batch.loads, [()] * len(batch.loads), [])
+        machine.family, machine.minutes, machine.worked, machine.since = option.family, minutes, worked, now
         self._inherited = self._process_batch(self.batch, length)
 
     def _live(self) -> Process:
@@ -98,12 +79,14 @@ class Machine:
         yield self._clock.at(self.unit.available, Phase.START)
         while True:
             now = self._clock.minutes
-            action = Wait(float("inf"), False) if self._stoppages else self.worklist.next_action(now)
+            action = Wait(float("inf"), False) if self.machine.stoppages else self.worklist.next_action(now)
             if isinstance(action, Wait):
                 if not (yield from self._sleep(action, Phase.START)):
                     continue
             elif isinstance(action, Changeover):
-                yield from self._change_over(action)
+                record = self._records.stoppage(self.unit.name, self.number, now, None, "changeover")
+                yield from self._work(self._floor.change_over(self.machine, action.family, now), False)
+                record.end = self._clock.minutes
             else:
                 yield from self._run(action)
             yield self._clock.at(0, Phase.START)
@@ -118,24 +101,14 @@ class Machine:
         self._asleep = self.wants_samples = False
         return False
 
-    def _change_over(self, changeover: Changeover) -> Process:
-        now = self._clock.minutes
-        record = self._records.stoppage(self.unit.name, self.number, now, None, "changeover")
-        self.worklist.family, self.worklist.prepared = changeover.family, True
-        self._changing_over, self._minutes, self._worked = True, changeover.minutes, 0
-        yield from self._work(changeover.minutes, fragile=False)
-        self._changing_over, record.end = False, self._clock.minutes
-
-    def _run(self, job: Job) -> Process:
-        now, minutes = self._clock.minutes, job.option.minutes
-        ready = [self._stock.take(load) for load in job.loads]
-        started = Batch(self.unit.name, self.number, now, now + minutes, job.loads)
-        self.batch = self._records.batch(started, ready, job.planned)
-        self.worklist.family, self.worklist.prepared = job.option.family, False
-        self._minutes, self._worked = minutes, 0
-        length = duration(self._durations, minutes, self.unit.cv)
-        if job.planned and abs(job.planned.end - now - length) < EPS:
-            length = job.planned.end - now  # Keeps rounding to ticks from drifting off the plan.
+    def _run(self, loading: Loading) -> Process:
+        now, (loads, planned) = self._clock.minutes, loading
+        running = self._floor.start(self.machine, loads, now)
+        started = Batch(self.unit.name, self.number, now, now + running.option.minutes, loads)
+        self.batch = self._records.batch(started, running.ready, planned)
+        length = duration(self._durations, running.option.minutes, self.unit.cv)
+        if planned and abs(planned.end - now - length) < EPS:
+            length = planned.end - now  # Keeps rounding to ticks from drifting off the plan.
         yield from self._process_batch(self.batch, length)
 
     def _process_batch(self, batch: BatchRecord, length: float) -> Process:
@@ -146,25 +119,21 @@ class Machine:
         else:
             batch.status = "done"
         batch.end, self.batch = self._clock.minutes, None
-        self._deliver(batch)
+        self._deliver(self.machine, batch)
 
     def _work(self, length: float, fragile: bool) -> Process:
         """Work until `length` is done, pausing while down. Returns False if a breakdown spoils it."""
+        machine = self.machine
         while True:
-            while self._stoppages:
-                if fragile and any(stoppage.kind != "maintenance" for stoppage in self._stoppages):
+            while machine.stoppages:
+                if fragile and any(stoppage.kind != "maintenance" for stoppage in machine.stoppages):
                     return False
                 yield from self._sleep(Wait(float("inf"), False), Phase.HAPPEN)
-            self._working_since = self._clock.minutes
+            self._working = True
             try:
-                yield self._clock.at(self._working_since + length - self._worked, Phase.HAPPEN)
+                yield self._clock.at(machine.since + length - machine.worked, Phase.HAPPEN)
             except simpy.Interrupt:
-                if self._worked < length - EPS:
+                if machine.worked < length - EPS:
                     continue
-            self._working_since = None
+            self._working = False
             return True
-
-    def _note_work(self) -> None:
-        assert self._working_since is not None
-        self._worked += self._clock.minutes - self._working_since
-        self._working_since = None

@@ -5,8 +5,8 @@ from collections import deque
 from labmodel.calendar import EPS
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Lot, Snapshot
+from labmodel.stock import Stock
 from twin.records import Records
-from twin.stock import Stock
 from twin.trace import Trace, to_trace
 
 
@@ -20,7 +20,8 @@ def planned_trace(snapshot: Snapshot, schedule: Schedule, days: int, end: float)
     for batch in sorted(schedule.batches, key=lambda batch: batch.start):
         while lots and lots[0].ready <= batch.start + EPS:
             stock.put(*lots.popleft())
-        records.batch(batch, [stock.take(load) for load in batch.loads], batch).status = "planned"
+        ready = [sum(p.ready * p.samples for p in stock.take(*load)) / load.samples for load in batch.loads]
+        records.batch(batch, ready, batch).status = "planned"
         machine, family = (batch.unit, batch.machine), snapshot.option(batch).family
         if minutes := snapshot.plant.changeover(batch.unit, families.get(machine), family):
             records.stoppage(*machine, batch.start - minutes, batch.start, "changeover")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from labmodel.calendar import EPS
+from labmodel.floor import Stoppage
 from labmodel.plant import Task
 from labmodel.schedule import Batch, Load, Schedule, SolveRecord
 
@@ -22,17 +23,6 @@ class BatchRecord:
     ready: list[float]
     planned_start: float | None
     status: str = "running"
-
-
-@dataclass(slots=True, eq=False)
-class Stoppage:
-    """`kind` is "changeover", "maintenance", "outage" or "breakdown". `end` is None while unknown."""
-
-    unit: str
-    machine: int
-    start: float
-    end: float | None
-    kind: str
 
 
 @dataclass

@@ -12,7 +12,7 @@ from optimizer.policy import Policy, plan
 from twin.arrivals import arriving_tasks, renamed_apart
 from twin.clock import Clock, Phase
 from twin.machine import Process
-from twin.shopfloor import Shopfloor
+from twin.simulated_lab import SimulatedLab
 from twin.trace import Trace, to_trace
 
 
@@ -36,11 +36,11 @@ def simulate(
     now = start.now if start else 0
     clock = Clock(now)
     planner = _Planner(clock, lab, policy, seed)
-    floor = planner.floor
+    simulated = planner.simulated
     tasks = arriving_tasks(lab, seed, max(1, day_of(now) - 1), days)
     if start:
         tasks = [renamed_apart(task, set(start.tasks)) for task in tasks if task.arrival > now]
-    floor.open(tasks, start, broken)
+    simulated.open(tasks, start, broken)
     planner.start(days)
 
     day, stalled = day_of(now), False
@@ -48,20 +48,20 @@ def simulate(
         clock.run(clock.at(day * DAY, Phase.SETTLED))
         if on_day:
             on_day(day)
-        if done_when and done_when(set(floor.stock.tasks)):
+        if done_when and done_when(set(simulated.floor.tasks)):
             break
         if day >= days:
-            if not drain or not floor.stock.tasks:
+            if not drain or not simulated.floor.tasks:
                 break
-            if stalled := clock.minutes > _hopeless_after(lab, max(floor.last_progress, days * DAY)):
+            if stalled := clock.minutes > _hopeless_after(lab, max(simulated.last_progress, days * DAY)):
                 break
             planner.extend(day + 1)
         day += 1
-    floor.close()
-    trace = to_trace(floor.records, lab.plant, days, clock.minutes, drain, stalled)
+    simulated.close()
+    trace = to_trace(simulated.records, lab.plant, days, clock.minutes, drain, stalled)
     # SimPy's processes form cycles, which would keep the records alive until some later collection.
-    floor.records.batches.clear()
-    floor.records.plans.clear()
+    simulated.records.batches.clear()
+    simulated.records.plans.clear()
     return trace
 
 
@@ -83,7 +83,7 @@ class _Planner:
     """The process that plans at the start of each horizon and replans within it."""
 
     def __init__(self, clock: Clock, lab: Lab, policy: Policy, seed: int) -> None:
-        self.floor = Shopfloor(clock, lab, seed, self._hear)
+        self.simulated = SimulatedLab(clock, lab, seed, self._hear)
         self._clock, self._lab, self._policy = clock, lab, policy
         self._last_day = 0
         self._extended = clock.event()
@@ -122,9 +122,9 @@ class _Planner:
         clock, every = self._clock, self._lab.execution.replan_every
         reason, memo = "horizon", None
         while True:
-            schedule = plan(self._policy, self.floor.snapshot(until, memo))
+            schedule = plan(self._policy, self.simulated.snapshot(until, memo))
             memo = schedule.memo
-            self.floor.adopt_plan(schedule, reason)
+            self.simulated.adopt_plan(schedule, reason)
             self._timetable_until = until if schedule.timetable else -math.inf
             due = start + every * ((clock.minutes - start + EPS) // every + 1) if every else math.inf
             self._listening, reason = True, "timer"

@@ -4,9 +4,8 @@ from datetime import datetime
 
 from dashboards.markup import Card, cards, heading, lead, machine, note, notice, table
 from dashboards.sections.blocks import Block
-from labmodel.wording import count, share, span
+from labmodel.wording import count, machine_name, share, span
 from livelab.forecast.outlook import AT_RISK_BELOW, WHY_NOT_THE_PLAN, Forecast, OrderForecast
-from livelab.state import machine_name
 from livelab.views import Job, MachineStatus, Status, WorkList, after_text, changes_summary, loads_text
 
 _LISTED_RISKS = 12

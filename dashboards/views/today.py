@@ -13,11 +13,11 @@ from dashboards.views import common, progress
 from dashboards.views.exports import export_form
 from dashboards.workspace import BUILT_IN
 from labmodel.errors import LabtwinError, require
+from labmodel.wording import machine_name
 from livelab import exports
 from livelab.forecast.outlook import WHY_NOT_THE_PLAN, Forecast
 from livelab.lab import LiveLab
 from livelab.ledger import Entry
-from livelab.state import machine_name
 from livelab.views import MachineStatus, Status, WorkList
 
 _MACHINES_A_PAGE = 12

@@ -105,7 +105,7 @@ def _notes(state: State, found: Sample, policy: PolicyLike, rows: list[Row], day
             f"No 90% date within {count(days, 'day')} for {count(beyond, 'order')}. Check minimum loads, "
             "machines that are down and the load on the lab, or look more days ahead."
         )
-    opening = snapshots.next_horizon(state.plant, now)[0]
+    opening = state.plant.next_horizon(now)[0]
     if later := len(state.open_tasks(math.inf)) - len(state.open_tasks(opening)):
         notes.append(f"Left out, as they have not yet arrived: {count(later, 'order')}.")
     return notes

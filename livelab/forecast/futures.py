@@ -10,6 +10,7 @@ import numpy as np
 
 from labmodel.calendar import DAY, EPS, day_of
 from labmodel.errors import InputError, LabtwinError
+from labmodel.floor import MachineKey
 from labmodel.lab import Lab
 from labmodel.plant import Task
 from labmodel.schedule import Load, Schedule
@@ -18,7 +19,7 @@ from labmodel.validator import violations
 from labstudies.trials.trial import Outcome, failure
 from livelab import snapshots
 from livelab.forecast.demand import Demand
-from livelab.state import MachineKey, State
+from livelab.state import State
 from optimizer.policy import Policy
 from twin.arrivals import renamed_apart
 from twin.simulation import simulate
@@ -37,9 +38,9 @@ class Present:
 
     @classmethod
     def of(cls, state: State, now: float) -> "Present":
-        lab, (opening, until) = state.scenario.lab, snapshots.next_horizon(state.plant, now)
+        lab, (opening, until) = state.scenario.lab, state.plant.next_horizon(now)
         snapshot = snapshots.snapshot(state, now, now, until)
-        broken = frozenset(key for key in state.down if snapshots.repair_is_overdue(state, key, now))
+        broken = frozenset(snapshots.overdue_repairs(state, now))
         # The scenario's surprise outages are what-ifs, of which the real lab knows nothing.
         known = replace(lab, arrivals=None, outages=tuple(outage for outage in lab.outages if outage.planned))
         return cls(known, snapshot, state.open_tasks(opening), broken, Demand.of(state, now))

@@ -61,6 +61,7 @@ def check(lab, trace):
     if trace.drained and not trace.stalled:
         ended = {(name, len(plant.routes[t.route].steps) + 1): t.samples for name, t in tasks.items()}
         assert +there == ended
+    return there
 
 
 def disrupted(seed, **features):
@@ -89,8 +90,14 @@ def test_with_fixed_times_the_plan_is_what_happens(policy, seed):
 def test_nothing_is_lost_with_every_disruption_on(policy, seed):
     lab = disrupted(seed, alternatives=True, changeovers=True, min_loads=seed % 2)
     trace = simulate(lab, make_policy(policy, Resources()), 3, seed, drain=True)
-    check(lab, trace)
-    assert seed % 2 or not trace.stalled
+    there = check(lab, trace)
+    waiting = Counter()  # A drain may end early only on samples too few for a minimum load.
+    for (name, step), samples in (+there).items():
+        route = lab.plant.routes[trace.tasks.set_index("task")["route"][name]]
+        for option in route.steps[step - 1] if step <= len(route.steps) else ():
+            waiting[option.unit, lab.plant.mode(option)] += samples
+    assert trace.stalled == bool(waiting)
+    assert all(samples < lab.plant.units[unit].min_load for (unit, _), samples in waiting.items())
 
 
 @pytest.mark.parametrize("policy", SOLVED)

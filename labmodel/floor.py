@@ -1,0 +1,266 @@
+"""The one floor: where every sample is, what each machine does, and what may start.
+
+The twin drives it with simulated events and the live lab with recorded ones. An impossible event raises
+InputError with the cure, and changes nothing.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from labmodel.calendar import EPS
+from labmodel.errors import InputError, require
+from labmodel.lab import Lab
+from labmodel.plant import Option, Route, Task, Unit
+from labmodel.schedule import Batch, Load
+from labmodel.snapshot import Downtime, Lot, Snapshot
+from labmodel.stock import Stage, Stock
+from labmodel.wording import count, machine_name, moment
+
+MachineKey = tuple[str, int]
+
+
+@dataclass(slots=True, eq=False)
+class Stoppage:
+    """`kind` is "changeover", "maintenance", "outage" or "breakdown". `end` is None while unknown."""
+
+    unit: str
+    machine: int
+    start: float
+    end: float | None
+    kind: str
+
+
+class Running(NamedTuple):
+    """A batch in a machine. Each load has its samples' `ids`, and the mean time they were `ready`."""
+
+    name: str
+    start: float
+    option: Option
+    loads: tuple[Load, ...]
+    ids: Sequence[Sequence[str]]
+    ready: list[float]
+
+
+@dataclass(slots=True, eq=False)
+class Machine:
+    """Its batch or changeover takes `minutes`, of which `worked` were done by `since`.
+
+    A `prepared` machine has begun a changeover to `family` since its last batch.
+    """
+
+    unit: Unit
+    number: int
+    batch: Running | None = None
+    stoppages: tuple[Stoppage, ...] = ()
+    family: str | None = None
+    prepared: bool = False
+    minutes: float = 0
+    worked: float = 0
+    since: float = 0
+
+    @property
+    def name(self) -> str:
+        return machine_name(self.unit.name, self.number)
+
+    def worked_by(self, now: float) -> float:
+        return self.worked if self.stoppages else self.worked + (now - self.since)
+
+    def set_stoppages(self, stoppages: Sequence[Stoppage], now: float) -> None:
+        """Work pauses while there is any."""
+        self.worked, self.since, self.stoppages = self.worked_by(now), now, tuple(stoppages)
+
+
+class Floor:
+    """`tasks` are the open ones, and `left` their samples that are not yet through."""
+
+    def __init__(self, lab: Lab, time_text: Callable[[float], str] = moment) -> None:
+        self.stock, self._time_text = Stock(), time_text
+        self.tasks: dict[str, Task] = {}
+        self.left: dict[str, int] = {}
+        self.machines: dict[MachineKey, Machine] = {}
+        self.equip(lab)
+
+    def equip(self, lab: Lab) -> None:
+        """Take this plant. The machines that it keeps go on as they were."""
+        self.lab, self.plant, old, self.machines = lab, lab.plant, self.machines, {}
+        for name, unit in lab.plant.units.items():
+            for number in range(1, unit.machines + 1):
+                self.machines[name, number] = old.get((name, number)) or Machine(unit, number)
+                self.machines[name, number].unit = unit
+
+    def fork(self) -> "Floor":
+        other = copy(self)
+        other.stock, other.tasks, other.left = self.stock.fork(), dict(self.tasks), dict(self.left)
+        other.machines = {key: copy(machine) for key, machine in self.machines.items()}
+        return other
+
+    def receive(self, task: Task, ids: Sequence[str] = ()) -> None:
+        if task.name in self.tasks:
+            raise InputError(f"There is already an order '{task.name}'. Give this one another name.")
+        self.tasks[task.name], self.left[task.name] = task, task.samples
+        self.stock.put(task.name, task.step, task.samples, task.arrival, ids)
+
+    def withdraw(self, task: str) -> None:
+        """Its running batches run on, and its samples leave the lab when they end."""
+        require(task in self.tasks, f"There is no open order '{task}'.")
+        for step in range(1, len(self.route(task).steps) + 1):
+            if samples := self.stock.count(task, step):
+                self.stock.take(task, step, samples)
+        del self.tasks[task], self.left[task]
+
+    def route(self, task: str) -> Route:
+        return self.plant.routes[self.tasks[task].route]
+
+    def option(self, task: str, step: int, unit: str) -> Option:
+        if task not in self.tasks:
+            raise InputError(f"There is no open order '{task}'.")
+        if option := self.route(task).option(step, unit):
+            return option
+        raise InputError(f"{unit} does not do step {step} of '{task}'.")
+
+    def changeover_for(self, machine: Machine, family: str) -> float:
+        if machine.prepared and machine.family == family:
+            return 0
+        return self.plant.changeover(machine.unit.name, machine.family, family)
+
+    def change_over(self, machine: Machine, family: str, now: float) -> float:
+        """Begin a changeover, and return its minutes."""
+        self.check_free(machine)
+        minutes = self.changeover_for(machine, family)
+        require(minutes, f"{machine.name} needs no changeover to '{family}'.")
+        machine.family, machine.prepared = family, True
+        machine.minutes, machine.worked, machine.since = minutes, 0, now
+        return minutes
+
+    def start(
+        self,
+        machine: Machine,
+        loads: tuple[Load, ...],
+        now: float,
+        name: str = "a batch",
+        ids: Sequence[Sequence[str]] = (),
+    ) -> Running:
+        """Load the samples with these `ids`, a list for each load, or else those that came first."""
+        option, ids = self._check_start(machine, loads, now, ids), ids or [()] * len(loads)
+        batch = Running(name, now, option, loads, ids := list(ids), [])
+        for index, (task, step, samples) in enumerate(loads):
+            taken = self.stock.take(task, step, samples, ids[index])
+            batch.ready.append(sum([parcel.ready * parcel.samples for parcel in taken]) / samples)
+            if taken[0].sample_id is not None:
+                ids[index] = [str(parcel.sample_id) for parcel in taken]
+        machine.batch, machine.family, machine.prepared = batch, option.family, False
+        machine.minutes, machine.worked, machine.since = option.minutes, 0, now
+        return batch
+
+    def finish(self, machine: Machine, now: float, repeat: bool = False) -> list[Stage]:
+        """End its batch, whose samples go on or `repeat` their step. Returns where they now wait."""
+        if not (batch := machine.batch):
+            raise InputError(f"{machine.name} is not running a batch.")
+        machine.batch, reached = None, []
+        for (task, step, samples), ids in zip(batch.loads, batch.ids, strict=True):
+            if task not in self.tasks:
+                continue
+            if repeat or step < len(self.route(task).steps):
+                reached.append((task, step if repeat else step + 1))
+                self.stock.put(*reached[-1], samples, now, ids)
+            elif left := self.left[task] - samples:
+                self.left[task] = left
+            else:
+                del self.tasks[task], self.left[task]
+        return reached
+
+    def check_free(self, machine: Machine) -> None:
+        if machine.stoppages:
+            since = self._time_text(machine.stoppages[0].start)
+            raise InputError(f"{machine.name} has been down since {since}. Record it as up first.")
+        if machine.batch:
+            raise InputError(
+                f"{machine.name} is still running {machine.batch.name}. Record that as done first."
+            )
+
+    def expected_up(self, machine: Machine, now: float) -> float:
+        """Repairs are memoryless, so one of unknown length is always expected to take mttr more."""
+        ends = [stop.end if stop.end and stop.end > now else None for stop in machine.stoppages]
+        if None in ends and machine.unit.mttr:
+            ends.append(now + machine.unit.mttr)
+        elif None in ends:  # With nothing to go by, the machine gets no work in this plan.
+            ends.append(self.plant.next_horizon(self.plant.next_horizon(now)[1])[0] + 1)
+        return max(filter(None, ends), default=now)
+
+    def expected_free(self, machine: Machine, now: float) -> float:
+        """What a planner may know: never the duration that chance drew."""
+        up, worked = self.expected_up(machine, now), machine.worked_by(now)
+        if machine.batch:
+            return up + machine.unit.expected_remaining(machine.minutes, worked)
+        return up + (machine.minutes - worked if machine.prepared and worked < machine.minutes - EPS else 0)
+
+    def snapshot(
+        self, now: float, until: float, memo: Mapping[str, Any] | None = None, start: float | None = None
+    ) -> Snapshot:
+        """The lab as it is known `now`, or as it is expected to be at a later `start`."""
+        start = now if start is None else start
+        arrived = (task for task in self.tasks.values() if task.arrival <= start + EPS)
+        tasks = {task.name: task for task in sorted(arrived, key=lambda task: task.arrival)}
+        running, families, downtime = [], {}, self.lab.downtime_to_plan_for(start, until)
+        for key, machine in self.machines.items():
+            usable, batch, family = self.expected_free(machine, now), machine.batch, machine.family
+            if batch and (loads := tuple(load for load in batch.loads if load.task in tasks)):
+                running.append(Batch(*key, batch.start, max(start, usable), loads))
+                usable = self.expected_up(machine, now)
+            if usable > start:
+                downtime.append(Downtime(*key, start, usable))
+            # A snapshot cannot say that a family's changeover to itself is done, except by naming none.
+            if family and not (machine.prepared and self.plant.changeover(key[0], family, family)):
+                families[key] = family
+        waiting = [Lot(*stage, n, start) for stage, n in self.stock.counts.items() if stage[0] in tasks]
+        return Snapshot(
+            plant=self.plant,
+            now=start,
+            until=until,
+            tasks=tasks,
+            waiting=tuple(waiting),
+            running=tuple(running),
+            downtime=tuple(downtime),
+            families=families,
+            memo=memo,
+        )
+
+    def _check_start(
+        self, machine: Machine, loads: tuple[Load, ...], now: float, ids: Sequence[Sequence[str]]
+    ) -> Option:
+        self.check_free(machine)
+        require(loads, "A batch needs samples.")
+        unit, total, wanted = machine.unit, 0, dict[Stage, int]()
+        first = self.option(loads[0].task, loads[0].step, unit.name)
+        for task, step, samples in loads:
+            option = self.option(task, step, unit.name)
+            if (arrival := self.tasks[task].arrival) > now + EPS:
+                raise InputError(f"Order '{task}' arrives only on {self._time_text(arrival)}.")
+            if samples < 1:
+                raise InputError(f"Load at least 1 sample of '{task}'.")
+            if option is not first and self.plant.mode(option) != self.plant.mode(first):
+                raise InputError(
+                    f"These orders cannot share a batch on {unit.name}: their steps differ in duration or "
+                    "family."
+                )
+            total, wanted[task, step] = total + samples, wanted.get((task, step), 0) + samples
+        if total > unit.capacity:
+            raise InputError(f"{unit.name} holds at most {count(unit.capacity, 'sample')}, not {total:,}.")
+        for (task, step), samples in wanted.items():
+            if (there := self.stock.count(task, step)) < samples:
+                waits = f"Only {there:,} of the {count(samples, 'sample')} of '{task}' wait"
+                raise self._missing(waits, task, step)
+            if ids:
+                own = (each for load, each in zip(loads, ids, strict=True) if load[:2] == (task, step))
+                for name in Counter(n for each in own for n in each) - Counter(self.stock.ids(task, step)):
+                    raise self._missing(f"Sample '{name}' does not wait", task, step)
+        return first
+
+    def _missing(self, what: str, task: str, step: int) -> InputError:
+        batches = (machine.batch for machine in self.machines.values() if machine.batch)
+        before = [b.name for b in batches if any(load[:2] == (task, step - 1) for load in b.loads)]
+        first = f"Record {', '.join(before)} as done first" if before else "Record the steps before it first"
+        return InputError(f"{what} for step {step}. {first}, or say what was really loaded.")
