@@ -64,18 +64,23 @@ def read_rows(path):
 
 def expect(name, found):
     """Check `found` against what the release gave in its place, which is expected/NAME.json."""
-    assert_holds(found, json.loads((HERE / "expected" / f"{name}.json").read_text("utf-8")), name)
+    assert_holds(found, released_as(name), name)
+
+
+def expect_shape(name, found):
+    """Check only keys and types, for results whose values a later release may improve."""
+    assert_fits(found, released_as(f"shapes/{name}"), name)
+
+
+def released_as(name):
+    return json.loads((HERE / "expected" / f"{name}.json").read_text("utf-8"))
 
 
 def assert_holds(found, released, place):
     """All that the release had is there and equal. Keys, columns and fields may have been added."""
     if isinstance(released, dict):
-        if isinstance(found, pd.DataFrame):
-            found = {column: found[column].tolist() for column in found}
         for key, value in released.items():
-            assert key in found if isinstance(found, dict) else hasattr(found, key), f"{place} lacks {key}"
-            part = found[key] if isinstance(found, dict) else getattr(found, key)
-            assert_holds(part, value, f"{place}.{key}")
+            assert_holds(part_of(found, key, place), value, f"{place}.{key}")
     elif isinstance(released, list):
         assert isinstance(found, list | tuple), f"{place} is {found!r}, was a list"
         assert len(found) == len(released), f"{place} has {len(found)} items, had {len(released)}"
@@ -84,6 +89,37 @@ def assert_holds(found, released, place):
     else:
         same = pytest.approx(released, rel=1e-9, abs=1e-9) if isinstance(released, float) else released
         assert plain(found) == same, f"{place} is {found!r}, was {released!r}"
+
+
+def assert_fits(found, shape, place):
+    """A shape is a type's name, a list of the items' one shape, or a dict of shapes. Null fits any."""
+    if shape is None or found is None:
+        return
+    if isinstance(shape, dict):
+        for key, inner in shape.items():
+            assert_fits(part_of(found, key, place), inner, f"{place}.{key}")
+    elif isinstance(shape, list):
+        assert isinstance(found, list | tuple), f"{place} is {found!r}, was a list"
+        for item in found:
+            assert_fits(item, shape[0], f"{place}[]")
+    else:
+        assert type_of(found) in (shape, None), f"{place} is {found!r}, was a {shape}"
+
+
+def type_of(value):
+    if plain(value) is None:
+        return None
+    types = {bool: "truth", int: "number", float: "number", str: "text", date: "time"}
+    return next((name for kind, name in types.items() if isinstance(value, kind)), type(value).__name__)
+
+
+def part_of(whole, key, place):
+    """A dict's value, a table's column or a record's field."""
+    if isinstance(whole, dict | pd.DataFrame):
+        assert key in whole, f"{place} lacks {key}"
+        return whole[key] if isinstance(whole, dict) else whole[key].tolist()
+    assert hasattr(whole, key), f"{place} lacks {key}"
+    return getattr(whole, key)
 
 
 def plain(value, without=()):
