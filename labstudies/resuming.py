@@ -7,7 +7,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from labmodel.errors import InputError, require
+from filelock import lock_descriptor
+
+from labmodel.errors import require
 
 FORMAT_VERSION = 1
 
@@ -26,7 +28,8 @@ def partial_file(
             file.write(json.dumps(content, default=lambda number: number.item()).encode() + b"\n")
             file.flush()
 
-        _lock(file, out)
+        locked = lock_descriptor(file.fileno(), blocking=False)
+        require(locked, f"Another run is writing {out}. Wait for it, or choose another name.")
         file.seek(0)
         same = (first := file.readline()) == header
         require(
@@ -59,13 +62,3 @@ def _whole_lines(file: IO[bytes]) -> list[bytes]:
             json.loads(line)
             lines.append(line)
     return lines
-
-
-def _lock(file: IO[bytes], out: Path) -> None:
-    with suppress(ImportError):  # Windows has no fcntl.
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"Another run is writing {out}. Wait for it, or choose another name.") from None

@@ -6,7 +6,6 @@ worker inherits the log with a lock on it, so a job is alive exactly as long as 
 
 import os
 import shutil
-import subprocess
 import sys
 import threading
 import time
@@ -14,11 +13,15 @@ import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
+
+from filelock import lock_descriptor, unlock_descriptor
 
 from dashboards.workspace import Workspace
 from labmodel.errors import InputError, require
 from optimizer.goal import Resources
+from optimizer.processes import launch
 from optimizer.registry import make_policy
 from scenarios.folders import read_versioned, write_json
 
@@ -27,10 +30,11 @@ MAX_RUNNING = 4
 
 _FOLDERS = {"run": "runs/", "solve": "runs/", "compare": "studies/", "stress": "studies/"}
 _starting = threading.Lock()
+_probing = threading.Lock()  # Two pages that ask at once must not take each other for the worker.
 
 
 @dataclass(frozen=True)
-class Job:
+class BackgroundJob:
     """`state` is running, stopping, done, failed or stopped. `out` names the item that the job writes."""
 
     folder: Path
@@ -50,7 +54,7 @@ class Job:
         return self.state in ("running", "stopping")
 
 
-def start(workspace: Workspace, kind: str, title: str, source: str, **arguments: Any) -> Job:
+def start(workspace: Workspace, kind: str, title: str, source: str, **arguments: Any) -> BackgroundJob:
     """`source` names a scenario, or a live lab, which is changed in place. Policies must be built-in ones."""
     for policy in [*arguments.get("policies", ()), *filter(None, [arguments.get("policy")])]:
         require(
@@ -77,7 +81,7 @@ def start(workspace: Workspace, kind: str, title: str, source: str, **arguments:
         return _launch(folder, order)
 
 
-def list_jobs(workspace: Workspace) -> list[Job]:
+def list_jobs(workspace: Workspace) -> list[BackgroundJob]:
     found = []
     for path in workspace.root.glob(".labtwin/jobs/*/job.json"):
         with suppress(InputError, KeyError):  # Removed meanwhile, or a newer release's.
@@ -85,13 +89,13 @@ def list_jobs(workspace: Workspace) -> list[Job]:
     return sorted(found, key=lambda job: job.started)
 
 
-def cancel(job: Job) -> None:
+def cancel(job: BackgroundJob) -> None:
     """The worker sees the request and stops itself, so no stale process id is ever signalled."""
     with suppress(FileNotFoundError):
         (job.folder / "cancel").touch()
 
 
-def resume(workspace: Workspace, job: Job) -> None:
+def resume(workspace: Workspace, job: BackgroundJob) -> None:
     """Go on from the last finished day or replication."""
     with _starting:
         if not job.folder.exists() or _alive(job.folder):
@@ -102,7 +106,7 @@ def resume(workspace: Workspace, job: Job) -> None:
         _launch(job.folder, read_versioned(job.folder / "job.json", FORMAT_VERSION))
 
 
-def forget(workspace: Workspace, job: Job) -> None:
+def forget(workspace: Workspace, job: BackgroundJob) -> None:
     """Remove the record of a job that has ended, and its unfinished work. Results stay."""
     with _starting:
         if job.state != "done" and _alive(job.folder):
@@ -116,41 +120,30 @@ def forget(workspace: Workspace, job: Job) -> None:
         shutil.rmtree(job.folder, ignore_errors=True)
 
 
-def _check_room(jobs: list[Job]) -> None:
+def _check_room(jobs: list[BackgroundJob]) -> None:
     require(
         sum(job.active for job in jobs) < MAX_RUNNING,
         f"{MAX_RUNNING} jobs are running already. Wait for one to end, or cancel one.",
     )
 
 
-def _launch(folder: Path, order: dict[str, Any]) -> Job:
-    # -P keeps Python files that lie in the working directory from being imported.
-    command = [sys.executable, "-P", "-m", "dashboards.background.worker", str(folder)]
+def _launch(folder: Path, order: dict[str, Any]) -> BackgroundJob:
     with open(folder / "log.txt", "ab") as log:
-        if sys.platform != "win32":
-            import fcntl
-
-            fcntl.flock(log, fcntl.LOCK_EX)
+        if sys.platform != "win32":  # There a child inherits no lock.
+            lock_descriptor(log.fileno())
         write_json(folder / "job.json", order | {"format_version": FORMAT_VERSION, "started": time.time()})
-        process = subprocess.Popen(
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        process = launch("dashboards.background.worker", str(folder), stdin=DEVNULL, stdout=log, stderr=log)
     threading.Thread(target=process.wait, daemon=True).start()
     return _read(folder)
 
 
-def _read(folder: Path) -> Job:
+def _read(folder: Path) -> BackgroundJob:
     order = read_versioned(folder / "job.json", FORMAT_VERSION)
     alive = _alive(folder)  # Asked first: a worker that ends in between has written its outcome.
     progress, outcome = (_optional(folder / name) for name in ("progress.json", "outcome.json"))
     if alive and outcome.get("state") != "done":
         outcome = {"state": "stopping" if (folder / "cancel").exists() else "running"}
-    return Job(
+    return BackgroundJob(
         folder,
         **{key: order[key] for key in ("kind", "title", "source", "out", "arguments", "started")},
         state=outcome.get("state", "stopped"),
@@ -170,11 +163,11 @@ def _alive(folder: Path) -> bool:
         if sys.platform == "win32":
             os.rename(log, log)  # Refused while a process has the file open.
         else:
-            import fcntl
-
-            with open(log, "rb") as file:
-                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
+            with _probing, open(log, "rb") as file:
+                if not lock_descriptor(file.fileno(), blocking=False):
+                    return True
+                unlock_descriptor(file.fileno())
+    except PermissionError:
         return True
     except FileNotFoundError:
         pass

@@ -14,6 +14,12 @@ from typing import Any
 from dashboards.background.jobs import FORMAT_VERSION
 from dashboards.workspace import Workspace
 from labmodel.errors import LabtwinError
+from labstudies.comparison.comparing import compare
+from labstudies.runs.simulating import run
+from labstudies.runs.solving import solve
+from labstudies.stress.changes import CHANGES
+from labstudies.stress.stressing import stress
+from livelab.lab import LiveLab
 from scenarios.folders import read_versioned, write_json
 
 _GRACE_SECONDS = 10  # For a cancelled job to end its solvers and workers itself.
@@ -50,27 +56,16 @@ def _carry_out(
     kind: str, source: Path, out: Path, arguments: dict[str, Any], progress: Callable[[int, int], None]
 ) -> None:
     if kind == "run":
-        from labstudies.runs.simulating import run
-
         run(source, **arguments, out=out, progress=progress)
     elif kind == "solve":
-        from labstudies.runs.solving import solve
-
         solve(source, **arguments, out=out)
     elif kind == "compare":
-        from labstudies.comparison.comparing import compare
-
         compare(source, **arguments, out=out, progress=progress)
     elif kind == "stress":
-        from labstudies.stress.changes import CHANGES
-        from labstudies.stress.stressing import stress
-
         what_if = [CHANGES[name](**options) for name, options in arguments.pop("what_if")]
         suite = "standard" if arguments.pop("standard") else None
         stress(source, [what_if] if what_if else [], suite=suite, **arguments, out=out, progress=progress)
     else:
-        from livelab.lab import LiveLab
-
         lab = LiveLab(source)
         lab.plan(**arguments)
         progress(0, _FUTURES)

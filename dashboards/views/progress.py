@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from dashboards.background import jobs
-from dashboards.background.jobs import Job
+from dashboards.background.jobs import BackgroundJob
 from dashboards.markup import note
 from dashboards.views.common import choose, explained, say, tell, workspace
 
@@ -68,7 +68,7 @@ def _panel(shown: dict[str, tuple[bool, bool]]) -> None:
             _running(job) if job.active else _ended(job)
 
 
-def _stages(current: list[Job]) -> dict[str, tuple[bool, bool]]:
+def _stages(current: list[BackgroundJob]) -> dict[str, tuple[bool, bool]]:
     """When one changes, the page is drawn again. A replan has its plan as soon as it starts to count."""
     return {
         job.folder.name: (job.active, job.kind == "replan" and job.total > 0)
@@ -77,7 +77,7 @@ def _stages(current: list[Job]) -> dict[str, tuple[bool, bool]]:
     }
 
 
-def _running(job: Job) -> None:
+def _running(job: BackgroundJob) -> None:
     doing, things, _ = _KINDS[job.kind]
     state = f"{job.done:,} of {job.total:,} {things}" if job.total else "under way"
     doing = "The plan is ready. Forecasting" if job.kind == "replan" and job.total else doing
@@ -95,7 +95,7 @@ def _running(job: Job) -> None:
     )
 
 
-def _ended(job: Job) -> None:
+def _ended(job: BackgroundJob) -> None:
     what = f"{_KINDS[job.kind][0]} {job.title}"
     if job.state == "failed":
         say("error", f"{what} failed. {job.message}")

@@ -1,31 +1,22 @@
-"""The process in which a solver runs, so that it can be stopped at any moment.
-
-It reads pickled requests from its input and ends, with any `cbc` it started, as soon as that input
-closes. The system closes it when the parent dies, however that happens.
-"""
+"""The process in which a solver runs, so that it can be stopped at any moment. Any `cbc` ends with it."""
 
 import os
-import pickle
 import shutil
 import signal
 import sys
 import tempfile
-import threading
-from contextlib import suppress
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
-from queue import SimpleQueue
 from typing import NoReturn
 
+from optimizer.processes import serve
 from optimizer.solvers.program import Request, Result
 
 
-def serve(name: str) -> None:
+def work(name: str) -> None:
     solver = import_module(f"optimizer.solvers.{name}")
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # What a solver prints must not mix with the answers.
     folder = Path(tempfile.mkdtemp(prefix="labtwin-"))
-    requests: SimpleQueue[Request] = SimpleQueue()
 
     def leave(*_: object) -> NoReturn:
         for process in getattr(solver, "running", ()):
@@ -35,29 +26,20 @@ def serve(name: str) -> None:
             os.killpg(0, signal.SIGKILL)  # Our own group: this catches a `cbc` that was just starting.
         os._exit(0)
 
-    def listen() -> None:
-        with suppress(Exception):
-            while True:
-                requests.put(pickle.load(sys.stdin.buffer))
-        leave()
-
-    def answer(result: Result, final: bool = False) -> None:
-        pickle.dump((final, result), answers)
-        answers.flush()
+    def solve(request: Request, answer: Callable[[tuple[bool, Result]], None]) -> None:
+        """Each answer says whether it is the final one."""
+        try:
+            result = solver.run(request, folder, lambda better: answer((False, better)))
+        except Exception as error:
+            result = Result("failed", problem=f"crashed ({type(error).__name__}: {error})")
+        answer((True, result))
 
     signal.signal(signal.SIGTERM, leave)
-    threading.Thread(target=listen, daemon=True).start()
     try:
-        while True:
-            request = requests.get()
-            try:
-                result = solver.run(request, folder, answer)
-            except Exception as error:
-                result = Result("failed", problem=f"crashed ({type(error).__name__}: {error})")
-            answer(result, final=True)
+        serve(solve, leave)
     finally:
         leave()
 
 
 if __name__ == "__main__":
-    serve(sys.argv[1])
+    work(sys.argv[1])
