@@ -1,7 +1,11 @@
 """Turns what a user calls a policy into one: a built-in's name, FILE.py:FUNCTION, or the function itself."""
 
+import re
+import sys
+import threading
 import traceback
 from dataclasses import dataclass
+from importlib import invalidate_caches
 from pathlib import Path
 from types import ModuleType
 
@@ -13,6 +17,19 @@ from optimizer.policy import Policy
 from optimizer.registry import make_policy
 
 PolicyLike = str | Policy
+OUR_PACKAGES = (
+    "labtwin",
+    "dashboards",
+    "livelab",
+    "labstudies",
+    "scenarios",
+    "twin",
+    "optimizer",
+    "labmodel",
+)
+
+_loading = threading.RLock()
+_sources: dict[Path, list[Path]] = {}
 
 
 def policy_name(policy: PolicyLike) -> str:
@@ -32,7 +49,8 @@ def resolve_policy(policy: PolicyLike, resources: Resources) -> Policy:
         require(callable(policy), "A policy is a name, or a function from a Snapshot to a Schedule.")
         return _UsersPolicy(policy_name(policy), policy)
     if path := policy_file(policy):
-        return _UsersPolicy(policy, _load(path, policy.rpartition(".py")[2].removeprefix(":")))
+        function = _load(path, policy.rpartition(".py")[2].removeprefix(":"))
+        return _UsersPolicy(policy, function, str(path.resolve().parent))
     return make_policy(policy, resources)
 
 
@@ -40,8 +58,11 @@ def resolve_policy(policy: PolicyLike, resources: Resources) -> Policy:
 class _UsersPolicy:
     name: str
     function: Policy
+    folder: str = ""
 
     def __call__(self, snapshot: Snapshot) -> Schedule:
+        if self.folder and self.folder not in sys.path:
+            sys.path.append(self.folder)  # For neighbours that are imported inside a function.
         try:
             return self.function(snapshot)
         except LabtwinError:
@@ -50,14 +71,61 @@ class _UsersPolicy:
             raise LabtwinError(f"The policy '{self.name}' failed: {_explain(error)}") from error
 
 
+def policy_sources(policy: PolicyLike) -> list[Path]:
+    """A resolved policy's file, and the neighbours that it imported."""
+    return _sources.get(path, [path]) if (path := policy_file(policy)) else []
+
+
+def neighbours(path: Path) -> dict[str, ModuleType]:
+    """The imported modules and packages that lie beside a policy file."""
+    folder = path.resolve().parent
+    return {
+        name: module
+        for name, module in list(sys.modules.items())
+        if (top := name.partition(".")[0]) not in OUR_PACKAGES and _lies_in(folder, top)
+    }
+
+
+def _lies_in(folder: Path, name: str) -> bool:
+    spec = getattr(sys.modules.get(name), "__spec__", None)
+    places = (spec.submodule_search_locations or [spec.origin or ""]) if spec else []
+    return any(Path(place).parent == folder for place in places)
+
+
+def _run_file(path: Path) -> ModuleType:
+    """The file and its neighbours then leave sys.modules.
+
+    So they are pickled whole rather than by name, an edit counts at the next load, and two policies may
+    each have a `helpers.py` of their own.
+    """
+    module = ModuleType("__labtwin_policy__")
+    module.__file__ = str(path)
+    folder, before = str(path.resolve().parent), set(sys.modules)
+    sys.modules[module.__name__] = module  # Dataclasses look their module up there.
+    sys.path.insert(0, folder)
+    invalidate_caches()
+    try:
+        exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+    finally:
+        sys.path.remove(folder)
+        beside = neighbours(path)
+        for name in {module.__name__, *beside} - before:
+            del sys.modules[name]
+    files = (getattr(each, "__file__", None) for name, each in beside.items() if name not in before)
+    _sources[path] = [path, *sorted(map(Path, filter(None, files)))]
+    return module
+
+
 def _load(path: Path, name: str) -> Policy:
     require(name, f"Name the policy's function too, as {path}:NAME.")
     require(path.is_file(), f"There is no policy file {path}. Give its path and function, as rules.py:mine.")
-    # Left out of sys.modules, so that its functions are pickled whole rather than by name.
-    module = ModuleType("__labtwin_policy__")
-    module.__file__ = str(path)
+    for imported in re.findall(r"(?m)^\s*(?:from|import) (\w+)\s", path.read_text("latin-1")):
+        file = path.with_name(f"{imported}.py")
+        if imported in OUR_PACKAGES and file.is_file() and file != path:
+            raise InputError(f"{file} has the name of a labtwin package. Rename it my_{file.name}.")
     try:
-        exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+        with _loading:
+            module = _run_file(path)
     except Exception as error:
         raise InputError(f"The policy file {path} does not load: {_explain(error)}") from error
     functions = {key: value for key, value in vars(module).items() if callable(value)}

@@ -4,6 +4,8 @@ The names in `__all__` are the public API. Each is imported on first use, which 
 """
 
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -21,27 +23,6 @@ if TYPE_CHECKING:
     from optimizer.dispatch.rules import dispatch
     from scenarios.catalog import load_scenario, save_scenario
 
-__all__ = [
-    "Batch",
-    "InputError",
-    "LabtwinError",
-    "LiveLab",
-    "Load",
-    "Run",
-    "Schedule",
-    "Snapshot",
-    "check",
-    "compare",
-    "dispatch",
-    "load_run",
-    "load_scenario",
-    "load_study",
-    "run",
-    "save_scenario",
-    "solve",
-    "stress",
-]
-
 _HOMES = {
     "optimizer.dispatch.rules": ["dispatch"],
     "labmodel.errors": ["InputError", "LabtwinError"],
@@ -57,6 +38,7 @@ _HOMES = {
     "labstudies.study_results": ["load_study"],
     "labstudies.stress.stressing": ["stress"],
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
@@ -68,3 +50,18 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+def _refuse_namesakes() -> None:
+    """Python looks beside the user's script first, so a namesake there would stand in for our package."""
+    for name in ("dashboards", "livelab", "labstudies", "scenarios", "twin", "optimizer", "labmodel"):
+        origin = Path(getattr(find_spec(name), "origin", None) or "")
+        found = origin.parent if origin.name == "__init__.py" else origin
+        if origin.name and not found.parent.samefile(Path(__file__).parents[1]):
+            raise ImportError(
+                f"{found} hides labtwin's own package '{name}'. Rename it, for example to my_{found.name}.",
+                name=__name__,  # `python -m labtwin` then prints the message without a traceback.
+            )
+
+
+_refuse_namesakes()

@@ -9,7 +9,7 @@ from typing import Any
 
 from labmodel.calendar import DAY, day_of
 from labmodel.errors import InputError
-from labstudies.policies import PolicyLike, policy_file, policy_name, resolve_policy
+from labstudies.policies import PolicyLike, policy_name, policy_sources, resolve_policy
 from labstudies.resuming import partial_file
 from labstudies.runs.plan_replay import Journal
 from labstudies.runs.results import Run
@@ -41,9 +41,31 @@ def run(
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Run:
-    """Simulate the lab with the policy in the loop. `progress` hears (days done, days in all).
+    """Simulate the lab with the policy in the loop.
 
-    With `out` the results are saved there, and a stopped run of a named policy goes on where it was.
+    Args:
+        scenario: A Scenario, or a path or built-in name that `load_scenario` takes.
+        policy: A built-in policy as `name` or `name:key=value`, `FILE.py:FUNCTION`, or a function from a
+            Snapshot to a Schedule.
+        days: The days to simulate. By default the scenario's, or else 30 with generated arrivals and
+            otherwise up to the last arrival.
+        seed: The same seed gives the same arrivals and failures.
+        drain: Whether to run on after the last day until the lab is empty.
+        solver: "auto", "cbc" or "highs". "auto" is CBC where it is installed.
+        budget: Wall seconds for one whole planning call. By default the method's own.
+        replan: When to plan anew, in place of the scenario's setting: "horizon", or a number of minutes,
+            "breakdown", "rush" and "arrival" with commas between them.
+        out: A folder to save the results in. The same call then goes on from where a stopped run was, if its
+            policy is given by name.
+        overwrite: Whether to replace earlier results of that name.
+        progress: Is called with the days done and the days in all.
+
+    Returns:
+        The run, with its summary and tables.
+
+    Raises:
+        InputError: The scenario, a policy or an argument is wrong, or `out` is taken.
+        LabtwinError: The policy failed, or returned a schedule that the lab cannot carry out.
     """
     scenario, days = prepare(scenario, days, replan)
     solver_name, solver_version = resolve_solver(solver)
@@ -95,7 +117,7 @@ def prepare(scenario: Scenario | str | Path, days: int | None, replan: str | Non
 def fingerprint(scenario: Scenario, settings: dict[str, Any], policies: list[PolicyLike]) -> str:
     """Equal for two jobs only if the one may finish what the other began."""
     tables = {name: (header, list(rows)) for name, (header, rows) in scenario_to_tables(scenario).items()}
-    sources = [path.read_bytes() for path in map(policy_file, policies) if path]
+    sources = [path.read_bytes() for policy in policies for path in policy_sources(policy)]
     return hashlib.sha256(repr((tables, settings, sources)).encode()).hexdigest()
 
 

@@ -15,7 +15,7 @@ from labmodel.calendar import DAY, EPS
 from labmodel.errors import InputError, LabtwinError
 from labmodel.lab import Lab
 from labmodel.plant import Plant
-from labstudies.policies import PolicyLike, policy_name, resolve_policy
+from labstudies.policies import OUR_PACKAGES, PolicyLike, neighbours, policy_file, policy_name, resolve_policy
 from optimizer.goal import Resources
 from optimizer.policy import Policy
 from twin import metrics
@@ -75,9 +75,11 @@ def pack_policy(policy: PolicyLike, resources: Resources) -> bytes:
     """A function from the user's own module travels with its code, as a worker may lack the file."""
     resolved = resolve_policy(policy, resources)
     module = sys.modules.get(getattr(getattr(policy, "func", policy), "__module__", ""))
-    own = module is not None and _is_users(module)
-    if own:
-        cloudpickle.register_pickle_by_value(module)
+    own = [module] if module and _is_users(module) else []
+    if path := policy_file(policy):
+        own = list(neighbours(path).values())  # Those that the caller's script had imported already.
+    for each in own:
+        cloudpickle.register_pickle_by_value(each)
     try:
         return cloudpickle.dumps(resolved)
     except Exception as error:
@@ -86,8 +88,8 @@ def pack_policy(policy: PolicyLike, resources: Resources) -> bytes:
             "Open files and connections inside the function, not outside it."
         ) from error
     finally:
-        if own:
-            cloudpickle.unregister_pickle_by_value(module)
+        for each in own:
+            cloudpickle.unregister_pickle_by_value(each)
 
 
 def failure(message: str, bad_input: bool = False) -> Outcome:
@@ -129,13 +131,6 @@ def _fastest_queue(trace: Trace, plant: Plant, warmup: int) -> str:
 
 def _is_users(module: Any) -> bool:
     file = getattr(module, "__file__", None) or ""
-    ours = module.__name__.partition(".")[0] in (
-        "labtwin",
-        "labstudies",
-        "twin",
-        "optimizer",
-        "labmodel",
-        "__main__",
-    )
+    ours = module.__name__.partition(".")[0] in (*OUR_PACKAGES, "__main__")
     installed = "-packages" in file or file.startswith(sysconfig.get_path("stdlib"))
     return bool(file) and not ours and not installed

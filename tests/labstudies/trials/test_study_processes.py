@@ -112,13 +112,14 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results(tmp_path):
     cluster.mkdir()
     marks.mkdir()
     policy = tmp_path / "policy.py"
+    (tmp_path / "keys.py").write_text("def largest(task): return -task.samples")
     policy.write_text(
-        "import os, time, labtwin\n"
+        "import os, time, keys, labtwin\n"
         "def mine(snapshot):\n"
         "    if os.environ.get('HANG'):\n"
         f"        open({str(marks / 'busy')!r}, 'w').close()\n"
         "        time.sleep(600)\n"
-        "    return labtwin.dispatch(snapshot, lambda task: -task.samples)\n"
+        "    return labtwin.dispatch(snapshot, keys.largest)\n"
         "also_mine = mine\n"
     )
     # Both hang on the doomed worker, so it is caught midway whichever trials the scheduler gives it.
@@ -139,6 +140,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results(tmp_path):
 
         def kill_midway(done, total):
             policy.unlink(missing_ok=True)  # From here on, only the client has seen the code.
+            (tmp_path / "keys.py").unlink(missing_ok=True)
             if done == 1:
                 wait_for((marks / "busy").exists)
                 doomed.kill()
