@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from labmodel.errors import require
+from labmodel.wording import count
 from labstudies.runs.results import read_table, write_table
 from scenarios.catalog import load_scenario, save_scenario
 from scenarios.folders import atomic_folder, read_versioned, write_json
@@ -33,9 +34,20 @@ class Study:
 
     @property
     def warnings(self) -> list[str]:
+        """What a reader should know before trusting the figures."""
         return self.summary["warnings"]
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
+        """Write a folder that `load_study` opens. It appears whole or not at all.
+
+        Args:
+            path: The folder to write.
+            overwrite: Whether to replace earlier results of that name.
+
+        Raises:
+            InputError: `path` exists, and `overwrite` is false or it holds something other than labtwin's
+                results.
+        """
         with atomic_folder(Path(path), overwrite) as folder:
             save_scenario(self.scenario, folder / "scenario")
             for table in fields(self)[2:]:
@@ -44,6 +56,17 @@ class Study:
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
+        """Open a saved study of this kind.
+
+        Args:
+            path: The study's folder.
+
+        Returns:
+            The study as it was saved.
+
+        Raises:
+            InputError: The folder holds something else, is damaged, or comes from a newer labtwin.
+        """
         folder = Path(path)
         summary = read_versioned(folder / "summary.json", FORMAT_VERSION)
         require(
@@ -62,7 +85,15 @@ class Study:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Study):
-    """What `compare` found. docs/formats.md lists the columns."""
+    """What `compare` found, as pandas tables. docs/formats.md lists their columns.
+
+    Attributes:
+        policies: Each policy's means, with their confidence intervals.
+        differences: For each pair of policies and each measure, the paired difference and who is clearly
+            better.
+        replications: The figures of each simulation, or its error.
+        daily: Each policy's mean backlog at the end of each day.
+    """
 
     policies: pd.DataFrame
     differences: pd.DataFrame
@@ -80,7 +111,15 @@ class Comparison(Study):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StressStudy(Study):
-    """What `stress` found. docs/formats.md lists the columns."""
+    """What `stress` found, as pandas tables. docs/formats.md lists their columns.
+
+    Attributes:
+        cases: Each case's effect against the unchanged lab.
+        demand: The levels of demand that the search for the breaking point tried.
+        loads: Each unit's load in the unchanged lab, as `check` gives it.
+        replications: The figures of each simulation, or its error.
+        daily: Each case's backlog by day.
+    """
 
     cases: pd.DataFrame
     demand: pd.DataFrame
@@ -99,10 +138,27 @@ class StressStudy(Study):
 
 
 def load_study(path: str | Path) -> Comparison | StressStudy:
-    """Open a folder that `compare` or `stress` wrote."""
+    """Open a folder that `compare` or `stress` wrote.
+
+    Args:
+        path: The study's folder.
+
+    Returns:
+        A Comparison or a StressStudy, as it was saved.
+
+    Raises:
+        InputError: The folder holds something else, is damaged, or comes from a newer labtwin.
+    """
     kind = read_versioned(Path(path) / "summary.json", FORMAT_VERSION).get("kind")
     require(kind in ("compare", "stress"), f"{path} holds no study. Give a folder of compare or stress.")
     return Comparison.load(path) if kind == "compare" else StressStudy.load(path)
+
+
+def extent(study: Study) -> str:
+    """As in "10 replications of 30 days, seed 0"."""
+    s = study.summary
+    warmup = f" (the first {s['warmup']} as warm-up)" if s["warmup"] else ""
+    return f"{count(s['replications'], 'replication')} of {count(s['days'], 'day')}{warmup}, seed {s['seed']}"
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

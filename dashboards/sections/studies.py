@@ -9,7 +9,7 @@ from dashboards.markup import Card, bullets, cards, heading, lead, notice, table
 from dashboards.sections.blocks import Block, Pair, in_page_words
 from labmodel.wording import count, share, span
 from labstudies.comparison.verdict import amount
-from labstudies.study_results import Comparison, StressStudy, Study, records
+from labstudies.study_results import Comparison, StressStudy, Study, extent, records
 
 _RANKED = 12
 _RECOVERIES = 3
@@ -19,9 +19,7 @@ _RANKING_TITLES = {"down": "Which unit's loss hurts most", "machines": "Where a 
 def settings(study: Study) -> str:
     s = study.summary
     subject = s["scenario"] + (f" under {s['policy']}" if "policy" in s else "")
-    warmup = f" (the first {s['warmup']} as warm-up)" if s["warmup"] else ""
-    size = f"{count(s['replications'], 'replication')} of {count(s['days'], 'day')}"
-    return f"{subject}, {size}{warmup}, seed {s['seed']}"
+    return f"{subject}, {extent(study)}"
 
 
 def comparison(study: Comparison) -> list[Block]:

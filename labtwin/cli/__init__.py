@@ -19,8 +19,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for commands in (demo, runs, studies, files, lab, front):
-    commands.register(app)
+for command in (demo.demo, runs.run, runs.solve, studies.compare, studies.stress, studies.check):
+    app.command()(command)
+app.command()(files.init)
+app.command()(files.convert)
+app.command("import")(files.import_export)
+app.command()(files.cases)
+app.command()(front.dashboard)
+app.command()(front.report)
+lab.register(app)
 
 
 def _print_version(asked: bool) -> None:

@@ -6,11 +6,8 @@ from typing import Annotated
 
 import typer
 
+from labmodel.wording import span
 from labtwin.cli.output import print_table, progress_bar
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
 
 
 def demo(
@@ -21,7 +18,6 @@ def demo(
     """Simulate a month of the analytical lab, optimized and first in, first out."""
     from dashboards.demo import BASELINE, CASE, OPTIMIZED, prepare_demo
     from dashboards.server import serve
-    from labmodel.wording import span
 
     with progress_bar("Simulating days") as progress:
         summaries = prepare_demo(out, progress)

@@ -3,21 +3,16 @@
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+from textwrap import fill
 from typing import Annotated
 
 import typer
 
+from labmodel.errors import require
 from labtwin.cli.options import Json, ScenarioName
 from labtwin.cli.output import print_json
 
 Target = Annotated[Path, typer.Argument(help="A name that ends in .xlsx for a workbook, or else a folder.")]
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(init)
-    app.command()(convert)
-    app.command("import")(import_export)
-    app.command()(cases)
 
 
 def init(path: Target = Path("my-lab.xlsx")) -> None:
@@ -57,7 +52,6 @@ def import_export(
     as_json: Json = False,
 ) -> None:
     """Turn a LIMS export into tasks, and account for every row."""
-    from labmodel.errors import require
     from scenarios.catalog import load_scenario
     from scenarios.format.storage import check_new, new_file
     from scenarios.lims.draft import draft_mapping
@@ -94,8 +88,6 @@ def import_export(
 
 def cases(as_json: Json = False) -> None:
     """List the built-in scenarios and their sources."""
-    from textwrap import fill
-
     from scenarios.catalog import builtin_descriptions
 
     descriptions = builtin_descriptions()

@@ -7,11 +7,6 @@ from typing import Annotated
 import typer
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(dashboard)
-    app.command()(report)
-
-
 def dashboard(
     path: Annotated[
         Path, typer.Argument(help="A workspace folder, a run or study folder, or a lab database.")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from labmodel.errors import InputError
 from labtwin.cli import lab_events
 from labtwin.cli import lab_output as show
 from labtwin.cli import options as o
@@ -81,8 +82,6 @@ def work_list(
     json: o.Json = False,
 ) -> None:
     """Show or write the work list, without a new plan."""
-    from labmodel.errors import InputError
-
     if not (work := open_lab(db).work_list(at, unit)):
         raise InputError("There is no plan yet. Make one with: labtwin lab plan")
     show.work_list(work, out or [], overwrite, json)
@@ -95,6 +94,7 @@ def status(db: Db = DEFAULT_DB, at: At = None, json: o.Json = False) -> None:
 
 
 def forecast(
+    command: typer.Context,
     replications: Replications = 100,
     days: Reach = 60,
     seed: o.Seed = 0,
@@ -107,20 +107,12 @@ def forecast(
 ) -> None:
     """Say when each order will be done, and if on time."""
     with progress_bar("Simulating futures") as progress:
-        result = open_lab(db).forecast(
-            replications,
-            days=days,
-            seed=seed,
-            policy=policy,
-            thorough=thorough,
-            workers=workers,
-            progress=progress,
-            at=at,
-        )
+        result = open_lab(db).forecast(**o.keywords(command, "db", "json"), progress=progress)
     show.forecast(result, json)
 
 
 def quote(
+    command: typer.Context,
     route: str,
     samples: int,
     due: Due = None,
@@ -137,18 +129,6 @@ def quote(
 ) -> None:
     """Date a new order, and see which others it makes late."""
     with progress_bar("Simulating futures") as progress:
-        result = open_lab(db).quote(
-            route,
-            samples,
-            due=due,
-            priority=priority or 0,
-            replications=replications,
-            days=days,
-            seed=seed,
-            policy=policy,
-            thorough=thorough,
-            workers=workers,
-            progress=progress,
-            at=at,
-        )
+        options = o.keywords(command, "priority", "db", "json")
+        result = open_lab(db).quote(**options, priority=priority or 0, progress=progress)
     show.quote(result, json)

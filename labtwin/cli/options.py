@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,3 +21,8 @@ Replan = Annotated[
 Out = Annotated[Path | None, typer.Option(help="The folder to write.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results of that name.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+
+
+def keywords(command: typer.Context, *own: str) -> dict[str, Any]:
+    """The command's options as keywords for the function behind it, less those it handles on its `own`."""
+    return {name: value for name, value in command.params.items() if name not in own}

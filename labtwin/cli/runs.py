@@ -8,12 +8,8 @@ from labtwin.cli import options as o
 from labtwin.cli.output import print_json, progress_bar, read_and_warn
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(run)
-    app.command()(solve)
-
-
 def run(
+    command: typer.Context,
     scenario: o.ScenarioName,
     policy: o.PolicyName = "lookahead",
     days: o.Days = None,
@@ -34,19 +30,8 @@ def run(
     from labtwin.cli.summaries import print_run
 
     with progress_bar("Simulating days") as progress:
-        result = simulating.run(
-            read_and_warn(scenario),
-            policy,
-            days=days,
-            seed=seed,
-            drain=drain,
-            solver=solver,
-            budget=budget,
-            replan=replan,
-            out=out,
-            overwrite=overwrite,
-            progress=progress,
-        )
+        options = o.keywords(command, "scenario", "json")
+        result = simulating.run(read_and_warn(scenario), **options, progress=progress)
     if json:
         print_json(result.summary)
     else:

@@ -26,12 +26,8 @@ def _share(text: str) -> float:
         raise typer.BadParameter(f"write it as 2% or 0.02, not '{text}'.") from None
 
 
-def register(app: typer.Typer) -> None:
-    for command in (compare, stress, check):
-        app.command()(command)
-
-
 def compare(
+    command: typer.Context,
     scenario: o.ScenarioName,
     policy: Annotated[
         list[str], typer.Option(help="Give it once for each: name, name:key=value or FILE.py:FUNCTION.")
@@ -67,29 +63,13 @@ def compare(
     from labtwin.cli.study_summaries import print_comparison
 
     with progress_bar("Simulations") as progress:
-        result = comparing.compare(
-            read_and_warn(scenario),
-            policy,
-            drain=drain,
-            precision=precision,
-            max_replications=max_replications,
-            replications=replications,
-            days=days,
-            warmup=warmup,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            solver=solver,
-            budget=budget,
-            replan=replan,
-            out=out,
-            overwrite=overwrite,
-            progress=progress,
-        )
+        options = o.keywords(command, "scenario", "policy", "json")
+        result = comparing.compare(read_and_warn(scenario), policy, **options, progress=progress)
     _finish(result, print_comparison, out, json)
 
 
 def stress(
+    command: typer.Context,
     scenario: o.ScenarioName,
     change: Annotated[
         list[str] | None,
@@ -127,24 +107,8 @@ def stress(
     from labtwin.cli.study_summaries import print_stress
 
     with progress_bar("Simulations") as progress:
-        result = stressing.stress(
-            read_and_warn(scenario),
-            change or (),
-            suite=suite,
-            policy=policy,
-            replications=replications,
-            days=days,
-            warmup=warmup,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            solver=solver,
-            budget=budget,
-            replan=replan,
-            out=out,
-            overwrite=overwrite,
-            progress=progress,
-        )
+        options = o.keywords(command, "scenario", "change", "json")
+        result = stressing.stress(read_and_warn(scenario), change or (), **options, progress=progress)
     _finish(result, print_stress, out, json)
 
 

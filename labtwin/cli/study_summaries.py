@@ -10,7 +10,7 @@ from typing import Any
 from labmodel.wording import count, share, span
 from labstudies.capacity.loads import Check
 from labstudies.comparison.verdict import amount
-from labstudies.study_results import Comparison, StressStudy, Study, records
+from labstudies.study_results import Comparison, StressStudy, Study, extent, records
 from labtwin.cli.output import print_table
 from scenarios.tables.problems import ProblemsError
 
@@ -112,10 +112,7 @@ def _case_line(row: dict[str, Any]) -> list[str]:
 
 
 def _print_opening(study: Study, subject: str) -> None:
-    s = study.summary
-    warmup = f" (the first {s['warmup']} as warm-up)" if s["warmup"] else ""
-    size = f"{count(s['replications'], 'replication')} of {count(s['days'], 'day')}"
-    print(f"{subject}: {size}{warmup}, seed {s['seed']}\n")
+    print(f"{subject}: {extent(study)}\n")
     _print_sentences(study.verdict)
     print()
 
