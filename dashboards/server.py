@@ -7,15 +7,13 @@ import sys
 import threading
 import webbrowser
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from dashboards.workspace import MAX_UPLOAD_MEGABYTES, Workspace
+from dashboards.workspace import MAX_UPLOAD_MEGABYTES, WORKSPACE_VARIABLE, Workspace
 from labmodel.errors import InputError, require
 
 PASSWORD_VARIABLE = "LABTWIN_PASSWORD"
-WORKSPACE_VARIABLE = "LABTWIN_WORKSPACE"  # Hands the path to the page script.
 USUAL_PORTS = range(8501, 8521)
 
 _SHORTEST_PASSWORD = 8
@@ -80,8 +78,9 @@ def _server(port: int | None, password: str | None) -> Any:
     # Streamlit's own launcher is passed by: it watches files and may look up the machine's public address.
     bootstrap.load_config_options(_OPTIONS | {"server.port": port})
     app = st.App(Path(__file__).with_name("app.py"))
-    # Done now, so that the first page need not wait for it.
-    import_module("dashboards.frame").common.preload()
+    from dashboards import frame  # Only now, as the pages' caches read the options.
+
+    frame.common.preload()  # So that the first page need not wait for it.
 
     config = uvicorn.Config(
         Gate(app, password),

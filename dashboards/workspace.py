@@ -15,6 +15,7 @@ from scenarios.catalog import CASES, builtin_names
 BUILT_IN = "built-in: "
 RESULTS = ("run", "solve", "compare", "stress")
 MAX_UPLOAD_MEGABYTES = 50
+WORKSPACE_VARIABLE = "LABTWIN_WORKSPACE"  # Hands the path from the server to the pages.
 
 _DEPTH = 3
 _MAX_FOLDERS = 2_000  # So that a home folder opened by mistake still answers at once.

@@ -19,8 +19,7 @@ from dashboards.charts.network import network
 from dashboards.markup import Tone, notice
 from dashboards.report import report_html
 from dashboards.sections.blocks import Block, Pair
-from dashboards.server import WORKSPACE_VARIABLE
-from dashboards.workspace import BUILT_IN, Item, Workspace, file_stem
+from dashboards.workspace import BUILT_IN, WORKSPACE_VARIABLE, Item, Workspace, file_stem
 from labmodel.calendar import DAY
 from labmodel.errors import LabtwinError
 from labmodel.wording import moment
@@ -148,7 +147,6 @@ def preload() -> None:
 
 
 def report_button(item: Item) -> None:
-
     path = workspace().path(item.name)
     st.download_button(
         "Report",
