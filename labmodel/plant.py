@@ -74,11 +74,26 @@ class Route:
             )
 
     def option(self, step: int, unit: str) -> Option | None:
-        """How `unit` does this step, or None if it cannot."""
+        """Look up how a unit does a step.
+
+        Args:
+            step: The step, counted from 1.
+            unit: The unit's name.
+
+        Returns:
+            The alternative on that unit, or None if the step has none there.
+        """
         return self._options.get((step, unit))
 
     def minutes_from(self, step: int) -> float:
-        """The least processing time from the start of `step` to the end of the route."""
+        """Add up the least processing time from a step to the end of the route.
+
+        Args:
+            step: The step, counted from 1.
+
+        Returns:
+            The minutes, with that step included.
+        """
         return sum(min(option.minutes for option in options) for options in self.steps[step - 1 :])
 
     @cached_property

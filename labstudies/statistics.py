@@ -22,10 +22,6 @@ class Interval(NamedTuple):
         """1 or -1 if the interval is clear of zero, else 0."""
         return int(self.low > 0) - int(self.high < 0)
 
-    @property
-    def half_width(self) -> float:
-        return (self.high - self.low) / 2
-
 
 def interval(values: Iterable[float], family: int = 1, exact: bool = False) -> Interval:
     """Student's t interval for the mean, skipping missing values.

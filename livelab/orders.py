@@ -18,7 +18,7 @@ from scenarios.format.rows import Rows, given
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
 from scenarios.format.work_tables import warn_of_early_dues
-from scenarios.lims.orders import Order
+from scenarios.lims.orders import ImportedOrder
 from scenarios.scenario import Scenario
 from scenarios.tables.cells import shown
 from scenarios.tables.conventions import Conventions
@@ -123,7 +123,7 @@ def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[
     return [Task(row["task"], **given(row, *names)) for _, row in rows.sound()], findings.warnings
 
 
-def _from_export(order: Order, clock: LabClock) -> Fields:
+def _from_export(order: ImportedOrder, clock: LabClock) -> Fields:
     due = None if order.due is None else clock.minutes(order.due)
     task = Task(order.name, order.route, order.samples, clock.minutes(order.arrival), 1, due, order.priority)
     return fields_of(task, _labels(order), order.sample_ids)
@@ -133,7 +133,7 @@ def _logged(timeline: Iterable[Event]) -> list[Fields]:
     return [order for event in timeline if event.kind == "received" for order in event.data["orders"]]
 
 
-def _labels(order: Order) -> list[str]:
+def _labels(order: ImportedOrder) -> list[str]:
     """The ids on the bottles. There are none to list if the export has none, or counts samples by row."""
     ids = [re.fullmatch(rf"(?s)(.+) {re.escape(order.route)}(?: [\d: -]+)?", row) for row in order.sample_ids]
     return [match[1] for match in ids if match] if len(ids) == order.samples and all(ids) else []

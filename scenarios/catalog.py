@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from labmodel.errors import InputError, require, suggest
+from scenarios.fjsplib import read_fjsplib
 from scenarios.format import storage
 from scenarios.format.build import Reading, build
 from scenarios.format.export import scenario_to_tables, settings_of, tables_of
@@ -27,7 +28,20 @@ def builtin_descriptions() -> dict[str, str]:
 
 
 def load_scenario(name_or_path: str | Path, **conventions: str | None) -> Scenario:
-    """`read_scenario` without its warnings."""
+    """Read a scenario. `check` also gives the reader's warnings.
+
+    Args:
+        name_or_path: A built-in case, a folder or its scenario.toml, a workbook, a run folder or an FJSPLIB
+            file. A scenario on disk comes before a built-in of the same name.
+        conventions: `encoding`, `decimal`, `date_order` and `time_numbers`, in place of the settings under
+            `[files]`.
+
+    Returns:
+        The lab and its settings.
+
+    Raises:
+        InputError: There is no such scenario, or it has problems. The message lists them all.
+    """
     return read_scenario(name_or_path, **conventions).scenario
 
 
@@ -53,8 +67,6 @@ def read_scenario(
     if suffix in WORKBOOK_SUFFIXES:
         return build(path.stem, *storage.read_workbook(path, overrides))
     if suffix in (".fjs", ".fjsp", ".txt") and not storage.table_named(path.stem):
-        from scenarios.fjsplib import read_fjsplib
-
         return Reading(read_fjsplib(path))
     raise InputError(
         f"{path} is not a scenario. Give the folder that holds the tables, or an .xlsx workbook."
@@ -62,7 +74,15 @@ def read_scenario(
 
 
 def save_scenario(scenario: Scenario, path: str | Path) -> None:
-    """A workbook if `path` ends in .xlsx, else a folder. It appears whole, and replaces nothing."""
+    """Write a scenario that `load_scenario` reads back. It appears whole, and replaces nothing.
+
+    Args:
+        scenario: The Scenario to write.
+        path: A name that ends in .xlsx for a workbook, or else a folder.
+
+    Raises:
+        InputError: `path` is taken.
+    """
     path = Path(path)
     if storage.is_workbook(path):
         with storage.new_file(path) as draft:

@@ -23,7 +23,7 @@ _MARKS = {
 }
 
 
-class _Line:
+class _NumberLine:
     """The numbers of one line, taken one by one, with errors that say where."""
 
     def __init__(self, path: Path, number: int, words: list[str]) -> None:
@@ -79,7 +79,7 @@ def read_fjsplib(path: str | Path) -> Scenario:
     return Scenario(path.stem, Lab(plant, tuple(Task(route.name, route.name, 1) for route in routes)))
 
 
-def _lines(path: Path) -> Iterator[_Line]:
+def _lines(path: Path) -> Iterator[_NumberLine]:
     """Without blank lines and # comments."""
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
@@ -91,10 +91,10 @@ def _lines(path: Path) -> Iterator[_Line]:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     for number, text in enumerate(data.decode(encoding, "replace").rstrip("\x1a").splitlines(), 1):
         if words := text.partition("#")[0].split():
-            yield _Line(path, number, words)
+            yield _NumberLine(path, number, words)
 
 
-def _route(line: _Line, name: str, machines: int, setups: bool) -> Route:
+def _route(line: _NumberLine, name: str, machines: int, setups: bool) -> Route:
     steps = []
     for step in range(1, line.count("the number of operations", MAX_STEPS) + 1):
         options: dict[str, Option] = {}
@@ -114,7 +114,7 @@ def _route(line: _Line, name: str, machines: int, setups: bool) -> Route:
 
 
 def _changeovers(
-    lines: list[_Line], units: list[str], routes: list[Route]
+    lines: list[_NumberLine], units: list[str], routes: list[Route]
 ) -> dict[tuple[str, str, str], float]:
     """Entries for an operation that the machine cannot do are only placeholders."""
     operations = [{o.unit: o.family for o in options} for route in routes for options in route.steps]

@@ -1,4 +1,4 @@
-"""The colours, the clock and the layout that every chart shares."""
+"""The time axis and the layout that every chart shares."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,17 +9,9 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from dashboards.charts.colours import FAINT, REFERENCE, WORK
 from labmodel.calendar import DAY
 from labmodel.wording import moment
-
-# After Okabe and Ito's palette for colour-blind readers. Each has one meaning, in light and dark.
-WORK = "#2379BD"
-WAITING = "#E69F00"
-TROUBLE = "#CC4A12"
-CHANGEOVER = "#CC79A7"
-CHOSEN = "#009E73"
-REFERENCE = "#8A929C"
-FAINT = "rgba(138,146,156,0.16)"
 
 CONFIG = {
     "displaylogo": False,
@@ -34,15 +26,6 @@ def plain(text: object, longest: int = 80) -> str:
     """A name as Plotly must get it to show it as typed."""
     shown = str(text)
     return escape(shown if len(shown) <= longest else shown[: longest - 1] + "…", quote=False)
-
-
-def tint(colour: str, opacity: float) -> str:
-    return f"rgba({','.join(str(int(colour[at : at + 2], 16)) for at in (1, 3, 5))},{opacity})"
-
-
-def shades(colour: str) -> list[list[Any]]:
-    """From the page's background to the colour, so that more is stronger in light and in dark."""
-    return [[0, tint(colour, 0.06)], [1, tint(colour, 1)]]
 
 
 def figure(traces: Iterable[Any], height: float = 290, **layout: Any) -> go.Figure:
@@ -86,7 +69,7 @@ def time_unit(typical_minutes: float) -> tuple[str, int]:
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeAxis:
     """Puts the lab's minutes on a zoomable axis of dates, or of day numbers if it has no `start`."""
 
     start: date | None

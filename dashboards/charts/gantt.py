@@ -6,22 +6,8 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.charts.base import (
-    CHANGEOVER,
-    CHOSEN,
-    FAINT,
-    REFERENCE,
-    ROW_HEIGHT,
-    TROUBLE,
-    WAITING,
-    WORK,
-    Clock,
-    figure,
-    hover,
-    plain,
-    rows_axis,
-    tint,
-)
+from dashboards.charts.base import ROW_HEIGHT, TimeAxis, figure, hover, plain, rows_axis
+from dashboards.charts.colours import CHANGEOVER, CHOSEN, FAINT, REFERENCE, TROUBLE, WAITING, WORK, tint
 from labmodel.calendar import EPS
 from labmodel.wording import count, span
 from labstudies.runs.analysis import Analysis
@@ -46,7 +32,7 @@ def within(table: pd.DataFrame, units: Sequence[str], first: float, last: float)
 
 def gantt(shown: Analysis, units: Sequence[str], first: float, last: float, order: str | None) -> go.Figure:
     """A row for each machine. A thin line above it shows the plan. The `order` stands out."""
-    run, clock = shown.run, Clock(shown.run.scenario.start)
+    run, clock = shown.run, TimeAxis(shown.run.scenario.start)
     machines = [(unit, n) for unit in units for n in range(1, shown.plant.units[unit].machines + 1)]
     row = {machine: number for number, machine in enumerate(machines)}
     groups: dict[str, list[tuple[int, float, float, str, str]]] = {}
@@ -108,7 +94,7 @@ def gantt(shown: Analysis, units: Sequence[str], first: float, last: float, orde
 
 def order_journey(shown: Analysis, loads: pd.DataFrame, steps: pd.DataFrame) -> go.Figure:
     """A row for each step: the waits, and the batches that ended them."""
-    clock, top = Clock(shown.run.scenario.start), int(steps.index[0])
+    clock, top = TimeAxis(shown.run.scenario.start), int(steps.index[0])
     waits: list[tuple] = []
     batches: list[tuple] = []
     spoilt: list[tuple] = []
@@ -156,7 +142,9 @@ def _describe(shown: Analysis, loads: list[Any], routes: dict[str, str]) -> str:
     return "<br>".join([*lines, *([_SPOILT[head.status]] if head.status in _SPOILT else [])])
 
 
-def _bars(clock: Clock, name: str, bars: Sequence[tuple], marker: dict[str, Any], **style: float) -> go.Bar:
+def _bars(
+    clock: TimeAxis, name: str, bars: Sequence[tuple], marker: dict[str, Any], **style: float
+) -> go.Bar:
     rows, starts, ends, texts, labels = zip(*bars, strict=True)
     labelled = any(labels) and len(bars) <= 600  # Fitting text into bars is slow.
     return go.Bar(
@@ -177,7 +165,7 @@ def _bars(clock: Clock, name: str, bars: Sequence[tuple], marker: dict[str, Any]
 
 
 def _closed_hours(
-    shown: Analysis, units: Sequence[str], clock: Clock, first: float, last: float
+    shown: Analysis, units: Sequence[str], clock: TimeAxis, first: float, last: float
 ) -> list[Any]:
     """Shades the hours in which none of the units may start a batch."""
     calendars = {shown.plant.calendar_of(unit) for unit in units}

@@ -7,7 +7,8 @@ from statistics import fmean
 import numpy as np
 import plotly.graph_objects as go
 
-from dashboards.charts.base import REFERENCE, WAITING, WORK, figure, hover, plain, shades, tint
+from dashboards.charts.base import figure, hover, plain
+from dashboards.charts.colours import REFERENCE, WAITING, WORK, shades, tint
 from labmodel.plant import Plant
 from labmodel.wording import share, span
 from labstudies.runs.analysis import Analysis

@@ -5,19 +5,8 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.charts.base import (
-    CHOSEN,
-    REFERENCE,
-    TROUBLE,
-    WAITING,
-    WORK,
-    Clock,
-    figure,
-    hover,
-    plain,
-    rows_axis,
-    time_unit,
-)
+from dashboards.charts.base import TimeAxis, figure, hover, plain, rows_axis, time_unit
+from dashboards.charts.colours import CHOSEN, REFERENCE, TROUBLE, WAITING, WORK
 from labstudies.comparison.verdict import amount
 from labstudies.study_results import Comparison
 
@@ -122,7 +111,11 @@ def backlogs(daily: pd.DataFrame, label: str, column: str) -> go.Figure:
     ]
     samples = {"title": "samples", "rangemode": "tozero"}
     return figure(
-        traces, 320, xaxis=Clock(None).days_axis(daily["day"].nunique()), yaxis=samples, hovermode="x unified"
+        traces,
+        320,
+        xaxis=TimeAxis(None).days_axis(daily["day"].nunique()),
+        yaxis=samples,
+        hovermode="x unified",
     )
 
 

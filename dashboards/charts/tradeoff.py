@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.charts.base import CHOSEN, REFERENCE, TROUBLE, WORK, Clock, figure, hover
+from dashboards.charts.base import TimeAxis, figure, hover
+from dashboards.charts.colours import CHOSEN, REFERENCE, TROUBLE, WORK
 from labmodel.calendar import DAY
 from labstudies.runs.analysis import Analysis
 
@@ -67,7 +68,7 @@ def tradeoff(call: Mapping[str, Any]) -> go.Figure:
 
 def effort(shown: Analysis, column: str) -> go.Figure:
     """Each day's planning `seconds` in all, or its largest `gap`. Days with a fallback stand out."""
-    calls, clock = shown.run.horizons, Clock(shown.run.scenario.start)
+    calls, clock = shown.run.horizons, TimeAxis(shown.run.scenario.start)
     days = calls.assign(fallback=calls["fallback"] != "").groupby((calls["start"] // DAY).astype(int) + 1)
     values, fell = days[column].agg("sum" if column == "seconds" else "max"), days["fallback"].any()
     number = ".2%" if column == "gap" else ",.3~f"

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from dashboards.charts.base import REFERENCE, WAITING, WORK, Clock, figure, plain, time_unit, tint
+from dashboards.charts.base import TimeAxis, figure, plain, time_unit
+from dashboards.charts.colours import REFERENCE, WAITING, WORK, tint
 from labstudies.runs.analysis import Analysis
 
 
 def throughput(shown: Analysis, beside: Analysis | None) -> go.Figure:
-    days = Clock(shown.run.scenario.start).days(shown.daily["day"])
+    days = TimeAxis(shown.run.scenario.start).days(shown.daily["day"])
     arrived = go.Scatter(
         x=days,
         y=shown.daily["samples_arrived"].cumsum(),
@@ -70,7 +71,7 @@ def _styled(shown: Analysis, beside: Analysis | None, colour: str) -> list[tuple
 
 
 def _lines(shown: Analysis, beside: Analysis | None, column: str, colour: str, per: int = 1) -> list[Any]:
-    clock = Clock(shown.run.scenario.start)
+    clock = TimeAxis(shown.run.scenario.start)
     return [
         go.Scatter(
             x=clock.days(each.daily["day"]),
@@ -85,7 +86,7 @@ def _lines(shown: Analysis, beside: Analysis | None, column: str, colour: str, p
 
 
 def _by_day(shown: Analysis, traces: list[Any], unit: str) -> go.Figure:
-    days = Clock(shown.run.scenario.start).days_axis(len(shown.daily))
+    days = TimeAxis(shown.run.scenario.start).days_axis(len(shown.daily))
     return figure(
         traces,
         xaxis=days,

@@ -3,18 +3,8 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.charts.base import (
-    CHANGEOVER,
-    REFERENCE,
-    TROUBLE,
-    WAITING,
-    WORK,
-    Clock,
-    figure,
-    rows_axis,
-    shades,
-    tint,
-)
+from dashboards.charts.base import TimeAxis, figure, rows_axis
+from dashboards.charts.colours import CHANGEOVER, REFERENCE, TROUBLE, WAITING, WORK, shades, tint
 from labstudies.runs.analysis import Analysis
 
 # A measure's column, its colour, what to divide it by, its number format and its unit.
@@ -29,7 +19,7 @@ _ROW = 18
 
 def heat_map(shown: Analysis, measure: str) -> go.Figure:
     column, colour, per, number, unit = MEASURES[measure]
-    clock = Clock(shown.run.scenario.start)
+    clock = TimeAxis(shown.run.scenario.start)
     grid = shown.units.pivot(index="unit", columns="day", values=column).reindex(shown.totals["unit"]) / per
     rows = rows_axis(grid.index)
     cells = go.Heatmap(

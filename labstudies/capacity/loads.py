@@ -25,7 +25,15 @@ Step = tuple[str, int]
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """`verdict` says what the loads mean. `warnings` say what was assumed, in reading the files or here."""
+    """What `check` found.
+
+    Attributes:
+        scenario: The scenario as it was read.
+        days: The days covered.
+        loads: A pandas table with a row for each unit, the busiest first. A `load` of 1 is full.
+        verdict: What the loads mean, in sentences.
+        warnings: What was assumed, in reading the files or here.
+    """
 
     scenario: Scenario
     days: int
@@ -35,11 +43,23 @@ class Check:
 
     @property
     def overloaded(self) -> list[str]:
+        """The units with more work than they can do, the busiest first."""
         return list(self.loads["unit"][self.loads["load"] > 1])
 
 
 def check(scenario: Scenario | str | Path, days: int | None = None) -> Check:
-    """Read a scenario, raising all its problems at once, and work out its loads over `days`."""
+    """Read a scenario, and work out each unit's load against its capacity without simulating.
+
+    Args:
+        scenario: A Scenario, or a path or built-in name that `load_scenario` takes.
+        days: The days to cover. By default as many as a run would simulate.
+
+    Returns:
+        The loads, and what they mean.
+
+    Raises:
+        InputError: The scenario has problems. The message lists them all.
+    """
     warnings: list[str] = []
     if not isinstance(scenario, Scenario):
         reading = read_scenario(scenario)

@@ -45,10 +45,35 @@ def compare(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Simulate each policy on each replication's seed. `progress` hears (simulations done, in all).
+    """Simulate each policy on the same arrivals and failures, and say which differences are clear.
 
-    With `precision` (0.02 for 2%), replications are added until the intervals are that narrow. With `out`
-    the results are saved there, and a stopped study goes on where it was.
+    Args:
+        scenario: A Scenario, or a path or built-in name that `load_scenario` takes.
+        policies: The policies, each as `run` takes one.
+        replications: Simulations of each policy. By default 10, or 1 if nothing is random.
+        days: The days to simulate. By default the scenario's, or else 30 with generated arrivals and
+            otherwise up to the last arrival.
+        seed: The same seed gives the same arrivals and failures.
+        drain: Whether to run on after the last day until the lab is empty.
+        warmup: The first days, which are left out of the figures.
+        precision: Add replications until the intervals are this narrow: 0.02 for 2% of the mean.
+        max_replications: Where `precision` gives up.
+        workers: Processes on this machine. By default one for each core.
+        scheduler: The address of a Dask scheduler, whose cluster then does the work.
+        solver: "auto", "cbc" or "highs". "auto" is CBC where it is installed.
+        budget: Wall seconds for one whole planning call. By default the method's own.
+        replan: When to plan anew, in place of the scenario's setting: "horizon", or a number of minutes,
+            "breakdown", "rush" and "arrival" with commas between them.
+        out: A folder to save the results in. The same call then goes on from where a stopped study was.
+        overwrite: Whether to replace earlier results of that name.
+        progress: Is called with the simulations done and the number in all.
+
+    Returns:
+        Means, paired differences and a verdict. Failed replications are left out and named in `warnings`.
+
+    Raises:
+        InputError: The scenario, a policy or an argument is wrong, or `out` is taken.
+        LabtwinError: Every replication failed, or the cluster did.
     """
     scenario, days = prepare(scenario, days, replan)
     settings, resources = common_settings("compare", scenario, days, warmup, seed, solver, budget)

@@ -18,7 +18,15 @@ from twin.trace import COLUMNS, ROWS_AT_A_TIME, TEXT, Trace
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """A simulation or a one-off solve. `summary` is summary.json; the properties are pandas tables."""
+    """The results of a simulation or a one-off solve.
+
+    The properties are pandas tables, whose times are minutes from midnight of day 1.
+
+    Attributes:
+        scenario: The scenario as it was run.
+        summary: The settings, figures and warnings, as in summary.json.
+        trace: The records from which the tables come.
+    """
 
     scenario: Scenario
     summary: dict[str, Any]
@@ -26,33 +34,50 @@ class Run:
 
     @property
     def batches(self) -> pd.DataFrame:
+        """What each machine ran, when, and whose samples it held."""
         return self.trace.batches
 
     @property
     def tasks(self) -> pd.DataFrame:
+        """Each task, with its arrival and its completion."""
         return self.trace.tasks
 
     @property
     def horizons(self) -> pd.DataFrame:
+        """Each planning call, and how its schedule was found."""
         return self.trace.horizons
 
     @property
     def downtime(self) -> pd.DataFrame:
+        """Each span in which a machine was out of use."""
         return self.trace.downtime
 
     @property
     def plans(self) -> pd.DataFrame:
+        """The batches as they were planned."""
         return self.trace.plans
 
     @cached_property
     def daily(self) -> pd.DataFrame:
+        """The lab's figures for each day."""
         return metrics.daily(self.trace, self.scenario.lab.plant)
 
     @cached_property
     def units(self) -> pd.DataFrame:
+        """Each unit's figures for each day, saved as unit_days.csv."""
         return unit_metrics.unit_days(self.trace, self.scenario.lab.plant)
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
+        """Write a folder that `load_run` opens. It appears whole or not at all.
+
+        Args:
+            path: The folder to write.
+            overwrite: Whether to replace earlier results of that name.
+
+        Raises:
+            InputError: `path` exists, and `overwrite` is false or it holds something other than labtwin's
+                results.
+        """
         with atomic_folder(Path(path), overwrite) as folder:
             save_scenario(self.scenario, folder / "scenario")
             for name in (*COLUMNS, "daily"):
@@ -66,7 +91,17 @@ class Run:
 
 
 def load_run(path: str | Path) -> Run:
-    """Open a folder that `run` or `solve` wrote."""
+    """Open a folder that `run` or `solve` wrote.
+
+    Args:
+        path: The run's folder.
+
+    Returns:
+        The run as it was saved.
+
+    Raises:
+        InputError: The folder holds something else, is damaged, or comes from a newer labtwin.
+    """
     folder = Path(path)
     summary = read_versioned(folder / "summary.json", FORMAT_VERSION)
     kind = summary.get("kind")

@@ -52,7 +52,28 @@ def solve(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> "Run":
-    """One schedule for the scenario's task table, whose arrivals act as release times."""
+    """Find one schedule for the scenario's tasks, without simulating. Arrivals act as release times.
+
+    Args:
+        scenario: A Scenario, or a path or built-in name that `load_scenario` takes.
+        objective: "started", "finished" or "makespan".
+        method: "discrete", "continuous", "full", "insertion" or "search", as `name` or `name:key=value`. By
+            default "search" for the makespan, and otherwise "discrete".
+        horizon: Minutes from time 0, by default 1440. Leave it out for the makespan.
+        last_weight: The weight of a route's last step in "finished".
+        solver: "auto", "cbc" or "highs". "auto" is CBC where it is installed.
+        budget: Wall seconds for one whole planning call. By default the method's own.
+        out: A folder to save the results in.
+        overwrite: Whether to replace earlier results of that name.
+
+    Returns:
+        The schedule as a run. Its summary holds the objective, the bound and the status.
+
+    Raises:
+        InputError: The scenario has no tasks, the method cannot handle the plant or the objective, an
+            argument is wrong, or `out` is taken.
+        LabtwinError: The method found no valid schedule.
+    """
     if out is not None:
         check_free(Path(out), overwrite)
     result = find(scenario, Goal(objective, last_weight), method, horizon, Resources(solver, budget)).as_run()

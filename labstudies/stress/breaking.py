@@ -38,7 +38,7 @@ class Probe(NamedTuple):
     fastest_queue: str
 
 
-class Search:
+class BreakingSearch:
     """Each probe runs for three blocks of days, and measures growth from the second block to the third."""
 
     def __init__(

@@ -179,13 +179,13 @@ class Slower:
         return _with_units(replace(lab, plant=replace(lab.plant, routes=routes)), units.values())
 
 
-Change = Demand | Down | Machines | Shift | Slower
-CHANGES: dict[str, type[Change]] = {
+StressChange = Demand | Down | Machines | Shift | Slower
+CHANGES: dict[str, type[StressChange]] = {
     kind.__name__.lower(): kind for kind in (Demand, Down, Machines, Shift, Slower)
 }
 
 
-def changed(scenario: Scenario, changes: Iterable[Change]) -> Scenario:
+def changed(scenario: Scenario, changes: Iterable[StressChange]) -> Scenario:
     """The scenario with the changes made in turn."""
     lab = scenario.lab
     for change in changes:
@@ -193,7 +193,7 @@ def changed(scenario: Scenario, changes: Iterable[Change]) -> Scenario:
     return replace(scenario, lab=lab)
 
 
-def period(change: Change, lab: Lab) -> tuple[int, int] | None:
+def period(change: StressChange, lab: Lab) -> tuple[int, int] | None:
     """The first and last day of a change that passes."""
     if isinstance(change, Demand | Down) and change.days:
         return _working_days(lab, change.day, change.days)

@@ -11,7 +11,7 @@ from labmodel.lab import Lab
 from labstudies.capacity.loads import ongoing, unit_loads
 from labstudies.statistics import interval
 from labstudies.stress import answers, effects
-from labstudies.stress.breaking import FIRST_PROBES, Probe, Search
+from labstudies.stress.breaking import FIRST_PROBES, BreakingSearch, Probe
 from labstudies.stress.changes import Down, Machines
 from labstudies.stress.suites import Case
 from labstudies.study_results import records
@@ -150,7 +150,7 @@ class Experiment:
     def _breaking_point(self, policy: str) -> dict[str, Any] | None:
         lab, found = self._first.lab, None
         if ongoing(lab):
-            search = Search(lab, self._first.days, self._runner, self._replicated)
+            search = BreakingSearch(lab, self._first.days, self._runner, self._replicated)
             found, self.demand = search.answer(), search.table
             self._probes += search.trials
         if not found:

@@ -11,7 +11,7 @@ from labstudies.capacity.loads import ongoing, unit_loads
 from labstudies.policies import PolicyLike, policy_name
 from labstudies.runs.simulating import prepare
 from labstudies.stress import suites
-from labstudies.stress.changes import Change, Demand, Down, changed
+from labstudies.stress.changes import Demand, Down, StressChange, changed
 from labstudies.stress.effects import disturbance
 from labstudies.stress.experiment import UNCHANGED, Experiment
 from labstudies.stress.suites import Case, CaseLike, Suite
@@ -44,10 +44,35 @@ def stress(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> StressStudy:
-    """Simulate each case and the unchanged lab on the same seeds. `progress` hears (done, in all).
+    """Simulate changed labs beside the unchanged one, on the same seeds, to find what breaks and what helps.
 
-    A case is text such as "demand:factor=1.2,1.3", a change, or a list of changes made together. `suite` is
-    a file of cases, or "standard", which is also what runs if neither is given.
+    Args:
+        scenario: A Scenario, or a path or built-in name that `load_scenario` takes.
+        changes: The cases. Each is text such as "demand:factor=1.2,1.3", a change, or a list of changes made
+            together.
+        suite: A TOML file of cases, or "standard", which is also what runs without `changes` and `suite`.
+        policy: A built-in policy as `name` or `name:key=value`, `FILE.py:FUNCTION`, or a function from a
+            Snapshot to a Schedule.
+        replications: Simulations of each case. By default 5, or 1 if nothing is random.
+        days: The days to simulate. By default 35 with generated arrivals, and otherwise the scenario's.
+        warmup: Days before anything is measured. By default up to 7 if work keeps coming, and otherwise 0.
+        seed: The same seed gives the same arrivals and failures.
+        workers: Processes on this machine. By default one for each core.
+        scheduler: The address of a Dask scheduler, whose cluster then does the work.
+        solver: "auto", "cbc" or "highs". "auto" is CBC where it is installed.
+        budget: Wall seconds for one whole planning call. By default the method's own.
+        replan: When to plan anew, in place of the scenario's setting: "horizon", or a number of minutes,
+            "breakdown", "rush" and "arrival" with commas between them.
+        out: A folder to save the results in. The same call then goes on from where a stopped study was.
+        overwrite: Whether to replace earlier results of that name.
+        progress: Is called with the simulations done and the number in all.
+
+    Returns:
+        The effect of each case, the demand at which the lab breaks if that was asked, and a verdict.
+
+    Raises:
+        InputError: The scenario, the policy, a case or an argument is wrong, or `out` is taken.
+        LabtwinError: Every replication failed, or the cluster did.
     """
     scenario, usual_days = prepare(scenario, days, replan)
     lab = scenario.lab
@@ -106,7 +131,7 @@ def _choose(scenario: Scenario, changes: Sequence[CaseLike], suite: str | Path |
     return chosen._replace(cases=[alike[-1] for alike in by_name.values()])
 
 
-def _dated(change: Change, day: int) -> Change:
+def _dated(change: StressChange, day: int) -> StressChange:
     """A change that passes begins right after the warm-up, unless it names its day."""
     if isinstance(change, Demand | Down) and change.days and not change.day:
         return replace(change, day=day)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from labmodel.errors import InputError, require, suggest
 from labmodel.lab import Lab
-from labstudies.stress.changes import CHANGES, Change
+from labstudies.stress.changes import CHANGES, StressChange
 from scenarios.tables.numbers import parse_number, parse_whole
 from scenarios.tables.problems import Findings
 from scenarios.tables.toml import check_version, read_toml
@@ -24,14 +24,14 @@ _KINDS = "|".join(CHANGES)
 Entry = Mapping[
     str, Any
 ]  # A change as written: its kind under "change", and a value or a list for each option.
-CaseLike = str | Change | Sequence[Change]
+CaseLike = str | StressChange | Sequence[StressChange]
 
 
 class Case(NamedTuple):
     """Changes made together. Cases that differ only in which unit `*` stands for share a `ranking`."""
 
     name: str
-    changes: tuple[Change, ...]
+    changes: tuple[StressChange, ...]
     ranking: str = ""
     unit: str = ""
 
@@ -54,7 +54,7 @@ def cases_from(given: Iterable[CaseLike], lab: Lab) -> list[Case]:
         else:
             changes: tuple[Any, ...] = tuple(case) if isinstance(case, Sequence) else (case,)
             require(
-                changes and all(isinstance(change, Change) for change in changes),
+                changes and all(isinstance(change, StressChange) for change in changes),
                 "A case is text such as 'demand:factor=1.3', a change, or a list of changes.",
             )
             cases.append(_case(changes, lab))
@@ -107,7 +107,7 @@ def _spread(entries: Sequence[Entry], lab: Lab) -> list[Case]:
     cases: list[Case] = []
     for combination in product(*variants):
 
-        def made(unit: str, combination: Any = combination) -> tuple[Change, ...]:
+        def made(unit: str, combination: Any = combination) -> tuple[StressChange, ...]:
             return tuple(
                 kind(**{k: unit if v == EACH else v for k, v in given.items()}) for kind, given in combination
             )
@@ -128,7 +128,7 @@ def _spread(entries: Sequence[Entry], lab: Lab) -> list[Case]:
     return cases
 
 
-def _variants(entry: Entry) -> list[tuple[type[Change], dict[str, Any]]]:
+def _variants(entry: Entry) -> list[tuple[type[StressChange], dict[str, Any]]]:
     name = str(entry.get("change", "")).strip().lower()
     require(
         name in CHANGES,
@@ -156,14 +156,14 @@ def _value(key: str, written: Any) -> Any:
         raise InputError(f"'{key}': {error}") from None
 
 
-def _case(changes: tuple[Change, ...], lab: Lab) -> Case:
+def _case(changes: tuple[StressChange, ...], lab: Lab) -> Case:
     for change in changes:
         lab = change.apply(lab)  # Refuses what does not fit, before anything is simulated.
     units = {getattr(change, "unit", None) or "" for change in changes}
     return Case(_label(changes), changes, unit=units.pop() if len(units) == 1 else "")
 
 
-def _label(changes: Iterable[Change]) -> str:
+def _label(changes: Iterable[StressChange]) -> str:
     return " + ".join(map(str, changes))
 
 

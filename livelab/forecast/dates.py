@@ -13,7 +13,7 @@ from labmodel.wording import count
 from labstudies.policies import PolicyLike, policy_name
 from livelab import orders, rules, snapshots
 from livelab.forecast.outlook import Quote, Setback, read_order
-from livelab.forecast.sampling import Effort, Sample, sample
+from livelab.forecast.sampling import Effort, SampledFutures, sample
 from livelab.state import State
 from livelab.store import Event
 from twin.arrivals import renamed_apart
@@ -60,7 +60,7 @@ def quote(
     return Quote(read_order(would[task.name], clock), tuple(setbacks), reach, after.ends.shape[1], notes)
 
 
-def _summarise(found: Sample) -> dict[str, Row]:
+def _summarise(found: SampledFutures) -> dict[str, Row]:
     waits: dict[str, Counter[str]] = defaultdict(Counter)
     for outcome in found.long:
         for (order, unit), minutes in outcome["waits"].items():
@@ -89,7 +89,7 @@ def _date(ends: np.ndarray, share: float) -> float | None:
     return math.ceil(end - EPS) if math.isfinite(end) else None
 
 
-def _notes(state: State, found: Sample, policy: PolicyLike, rows: list[Row], days: int) -> list[str]:
+def _notes(state: State, found: SampledFutures, policy: PolicyLike, rows: list[Row], days: int) -> list[str]:
     now = found.present.snapshot.now
     notes = [found.present.demand.note, *snapshots.repair_notes(state, now)]
     if not any(unit.cv or unit.mtbf or unit.rework for unit in state.plant.units.values()):

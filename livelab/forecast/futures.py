@@ -18,7 +18,7 @@ from labmodel.snapshot import Lot, Snapshot
 from labmodel.validator import violations
 from labstudies.trials.trial import Outcome, failure
 from livelab import snapshots
-from livelab.forecast.demand import Demand
+from livelab.forecast.demand import UsualDemand
 from livelab.state import State
 from optimizer.policy import Policy
 from twin.arrivals import renamed_apart
@@ -34,7 +34,7 @@ class Present:
     snapshot: Snapshot
     orders: dict[str, Task]
     broken: frozenset[MachineKey]
-    demand: Demand
+    demand: UsualDemand
 
     @classmethod
     def of(cls, state: State, now: float) -> "Present":
@@ -43,7 +43,7 @@ class Present:
         broken = frozenset(snapshots.overdue_repairs(state, now))
         # The scenario's surprise outages are what-ifs, of which the real lab knows nothing.
         known = replace(lab, arrivals=None, outages=tuple(outage for outage in lab.outages if outage.planned))
-        return cls(known, snapshot, state.open_tasks(opening), broken, Demand.of(state, now))
+        return cls(known, snapshot, state.open_tasks(opening), broken, UsualDemand.of(state, now))
 
     @property
     def is_random(self) -> bool:

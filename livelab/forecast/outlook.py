@@ -46,6 +46,8 @@ class Forecast:
 
 @dataclass(frozen=True)
 class Setback:
+    """One order's outlook without and with the order that a quote asks about."""
+
     before: OrderForecast
     after: OrderForecast
 

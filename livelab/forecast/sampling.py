@@ -42,7 +42,7 @@ class Effort:
         limits.check_days(self.days)
 
 
-class Sample(NamedTuple):
+class SampledFutures(NamedTuple):
     """`ends` has a row for each order and a column for each future. The `long` ones come first.
 
     The others stopped at `cut`, and their later ends are borrowed from the long ones.
@@ -61,7 +61,7 @@ def sample(
     policy: PolicyLike,
     effort: Effort,
     progress: Callable[[int, int], None] | None,
-) -> list[Sample]:
+) -> list[SampledFutures]:
     """Every state meets the same futures."""
     limits.check_run(states[0].scenario.lab, effort.days)
     presents = [Present.of(state, now) for state in states]
@@ -108,7 +108,7 @@ def sample(
         shorts = run(range(long, total), days)
     cut = presents[0].last_day(days) * DAY if days < effort.days else math.inf
     return [
-        Sample(present, planner, filled_in(_ends(first + rest), long, cut), first, cut)
+        SampledFutures(present, planner, filled_in(_ends(first + rest), long, cut), first, cut)
         for present, first, rest in zip(presents, longs, shorts, strict=True)
     ]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from labmodel.calendar import EPS
-from optimizer.continuous.layout import Machine, Mode, Reach, Stage, Start
+from optimizer.continuous.layout import Reach, Stage, StageGroup, Start, UsableMachine
 
 
 def batches_that_fit(starts: list[Start]) -> Iterator[Any]:
@@ -26,7 +26,7 @@ def batches_that_fit(starts: list[Start]) -> Iterator[Any]:
 
 
 def samples_that_fit(
-    machine: Machine, capacity: int, starts: list[Start], reach: dict[Stage, Reach]
+    machine: UsableMachine, capacity: int, starts: list[Start], reach: dict[Stage, Reach]
 ) -> Iterator[Any]:
     """Samples that cannot be there before some time have only the batches after it."""
     for mode in machine.modes:
@@ -36,7 +36,7 @@ def samples_that_fit(
             yield late <= capacity * _most_batches(mode, time)
 
 
-def _most_batches(mode: Mode, time: float) -> int:
+def _most_batches(mode: StageGroup, time: float) -> int:
     count = 0
     for first, last in mode.windows:
         time = max(time, first)

@@ -19,7 +19,7 @@ class Reach(NamedTuple):
     samples: int
 
 
-class Mode(NamedTuple):
+class StageGroup(NamedTuple):
     """Stages that may share a batch of one machine. The batch starts within one of `windows`."""
 
     minutes: float
@@ -27,18 +27,18 @@ class Mode(NamedTuple):
     windows: tuple[Window, ...]
 
 
-class Machine(NamedTuple):
+class UsableMachine(NamedTuple):
     unit: str
     number: int
-    modes: tuple[Mode, ...]
+    modes: tuple[StageGroup, ...]
 
 
 class Start(NamedTuple):
     """A batch that may start at a time point: a binary for each window, and the samples of each stage."""
 
     point: int
-    machine: Machine
-    mode: Mode
+    machine: UsableMachine
+    mode: StageGroup
     within: dict[Window, Any]
     samples: dict[Stage, Any]
 
@@ -64,7 +64,7 @@ def reachable(snapshot: Snapshot) -> dict[Stage, Reach]:
     return reach
 
 
-def usable_machines(snapshot: Snapshot, goal: Goal, reach: dict[Stage, Reach]) -> list[Machine]:
+def usable_machines(snapshot: Snapshot, goal: Goal, reach: dict[Stage, Reach]) -> list[UsableMachine]:
     by_unit: dict[str, dict[float, list[Stage]]] = defaultdict(lambda: defaultdict(list))
     for task, step in reach:
         for option in snapshot.route(task).steps[step - 1]:
@@ -78,9 +78,9 @@ def usable_machines(snapshot: Snapshot, goal: Goal, reach: dict[Stage, Reach]) -
                 first = min(reach[stage].time for stage in stages)
                 last = snapshot.until - (minutes if goal.objective == "finished" else 0)
                 if windows := _start_windows(hours, state, minutes, first, last):
-                    modes.append(Mode(minutes, tuple(stages), windows))
+                    modes.append(StageGroup(minutes, tuple(stages), windows))
             if modes:
-                machines.append(Machine(unit, number, tuple(modes)))
+                machines.append(UsableMachine(unit, number, tuple(modes)))
     return machines
 
 

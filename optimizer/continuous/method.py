@@ -9,7 +9,7 @@ from labmodel.errors import require
 from labmodel.features import require_honoured
 from labmodel.schedule import Batch, Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
-from optimizer.continuous.layout import Machine, reachable, usable_machines
+from optimizer.continuous.layout import UsableMachine, reachable, usable_machines
 from optimizer.goal import Goal, Resources
 
 SOLVE_SECONDS, PLAN_SECONDS = 60, 25
@@ -80,11 +80,11 @@ def _first_come_first_served(snapshot: Snapshot, goal: Goal) -> tuple[Batch, ...
     return tuple(b for b in batches if goal.objective == "started" or b.end <= snapshot.until + EPS)
 
 
-def _most_slots(machines: list[Machine]) -> int:
+def _most_slots(machines: list[UsableMachine]) -> int:
     return min(MOST_SLOTS, MOST_LOADS // sum(len(mode.stages) for m in machines for mode in m.modes))
 
 
-def _check_size(machines: list[Machine], slots: int, instead: str) -> None:
+def _check_size(machines: list[UsableMachine], slots: int, instead: str) -> None:
     most = _most_slots(machines)
     require(
         slots <= most,

@@ -22,7 +22,7 @@ from pyomo.core import (
 
 from labmodel.snapshot import Snapshot
 from optimizer.continuous.cuts import batches_that_fit, samples_that_fit
-from optimizer.continuous.layout import Machine, Mode, Reach, Stage, Start
+from optimizer.continuous.layout import Reach, Stage, StageGroup, Start, UsableMachine
 from optimizer.goal import Goal
 
 LEAST_GAIN = 1e-5
@@ -36,7 +36,7 @@ class EventModel:
         snapshot: Snapshot,
         goal: Goal,
         reach: dict[Stage, Reach],
-        machines: list[Machine],
+        machines: list[UsableMachine],
         slots: int,
         multitasking: bool,
     ) -> None:
@@ -52,7 +52,7 @@ class EventModel:
         self._arrived: dict[tuple[Stage, int], Any] = defaultdict(int)
         self._add_time_points()
         starting = self.points[:-1] if goal.objective == "finished" else self.points
-        batches: dict[tuple[str, tuple[Mode, ...]], list[Any]] = defaultdict(list)
+        batches: dict[tuple[str, tuple[StageGroup, ...]], list[Any]] = defaultdict(list)
         for machine in machines:
             starts = [start for n in starting for start in self._add_starts(machine, n, multitasking)]
             if starts:
@@ -87,7 +87,7 @@ class EventModel:
         for earlier, later in pairwise(self.points):
             self.add(self.model.time[earlier] <= self.model.time[later])
 
-    def _add_starts(self, machine: Machine, point: int, multitasking: bool) -> list[Start]:
+    def _add_starts(self, machine: UsableMachine, point: int, multitasking: bool) -> list[Start]:
         """Capacity and minimum load hold for the batch (13). The machine is released and open (4)."""
         model, now, unit = self.model, self.snapshot.now, self.snapshot.plant.units[machine.unit]
         starts = []
@@ -120,7 +120,7 @@ class EventModel:
         for (task, _), samples in start.samples.items():
             self.add(samples <= samples.ub * holds[task])
 
-    def _add_machine(self, machine: Machine, starts: list[Start]) -> None:
+    def _add_machine(self, machine: UsableMachine, starts: list[Start]) -> None:
         """A batch continues or ends (7), bars another (8 to 10), and ends when its time is up (21, 22)."""
         time, longest = self.model.time, max(mode.minutes for mode in machine.modes)
         here = [[start for start in starts if start.point == point] for point in self.points]
@@ -147,7 +147,7 @@ class EventModel:
                         inside[task, step] = inside.get((task, step), 0) + samples
 
     def _add_contents(
-        self, machine: Machine, point: int, inside: dict[Stage, Any], continues: Any, ends: Any
+        self, machine: UsableMachine, point: int, inside: dict[Stage, Any], continues: Any, ends: Any
     ) -> dict[Stage, Any]:
         """Samples stay in a batch that continues (15) and leave one that ends (17). None are lost (19)."""
         staying = {stage: self.model.amounts.add() for stage in inside}

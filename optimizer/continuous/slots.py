@@ -4,7 +4,7 @@ from time import monotonic
 
 from labmodel.schedule import Batch, Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
-from optimizer.continuous.layout import Machine, Reach, Stage
+from optimizer.continuous.layout import Reach, Stage, UsableMachine
 from optimizer.continuous.model import EventModel
 from optimizer.continuous.timing import earliest_batches
 from optimizer.goal import Goal
@@ -23,7 +23,7 @@ class SlotSearch:
         snapshot: Snapshot,
         goal: Goal,
         reach: dict[Stage, Reach],
-        machines: list[Machine],
+        machines: list[UsableMachine],
         multitasking: bool,
         solver: str,
         deadline: float,

@@ -11,7 +11,7 @@ ROUNDING = 1e-7  # A solver's bound is no more exact than this share.
 
 
 @dataclass(frozen=True)
-class Aim:
+class WeightedAim:
     """Minimise `w2 * f2 - w1 * f1` among the plans with f1 >= `least_f1` and f2 <= `most_f2`."""
 
     w1: float = 0
@@ -44,7 +44,7 @@ class Aim:
 class Proof:
     """No plan that the aim allows costs less than `bound`."""
 
-    aim: Aim
+    aim: WeightedAim
     bound: float | None
 
     def excess(self, points: list[Point]) -> float | None:

@@ -53,7 +53,7 @@ def pull_earlier(
 
 def fill(snapshot: Snapshot, batches: Iterable[Batch]) -> list[Batch]:
     """Put the samples that no batch takes into spare room or onto idle machines. No batch moves."""
-    board = _Board(snapshot, batches)
+    board = _Occupancy(snapshot, batches)
     tasks = snapshot.tasks
     queue = [
         (ready, -tasks[t].priority, tasks[t].arrival, t, step, n) for t, step, n, ready in board.unused()
@@ -70,7 +70,7 @@ def fill(snapshot: Snapshot, batches: Iterable[Batch]) -> list[Batch]:
     return sorted((batch for on_unit in board.batches.values() for batch in on_unit), key=lambda b: b.start)
 
 
-class _Board:
+class _Occupancy:
     """The batches of each unit, and the spans in which each machine is taken."""
 
     def __init__(self, snapshot: Snapshot, batches: Iterable[Batch]) -> None:

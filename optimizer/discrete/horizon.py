@@ -6,7 +6,7 @@ from time import monotonic
 
 from labmodel.schedule import Batch, Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
-from optimizer.discrete.aims import Aim
+from optimizer.discrete.aims import WeightedAim
 from optimizer.discrete.compaction import fill, pull_earlier
 from optimizer.discrete.dynamic import next_grid, with_points
 from optimizer.discrete.grid import Grid, make_grid
@@ -15,15 +15,17 @@ from optimizer.discrete.objectives import Lateness, Throughput
 from optimizer.discrete.options import Options
 from optimizer.discrete.points import Point, Space
 from optimizer.discrete.pools import make_pools
-from optimizer.discrete.search import Effort, Search
+from optimizer.discrete.search import PointSearch, SolveLimits
 from optimizer.discrete.timetable import Shares, flow_of
 from optimizer.discrete.tradeoff import MARKS, MAX_F1, Marks, Steps
 from optimizer.solvers.solver import Solver
 
 DEFAULT_GAP = 0.005
 TINY_COLUMNS = 200
-TINY_EFFORT = Effort(0, 2000)
-ROUND_EFFORT = Effort(0.02, quick=True)  # A dynamic grid gains more from another round than from a proof.
+TINY_EFFORT = SolveLimits(0, 2000)
+ROUND_EFFORT = SolveLimits(
+    0.02, quick=True
+)  # A dynamic grid gains more from another round than from a proof.
 MAX_ITERATIONS = 20
 LEAST_SECONDS = 1  # A solver needs part of this just to start.
 
@@ -37,7 +39,7 @@ class Method:
     solves: int
     f1: Throughput
     f2: Lateness | None = None
-    leading: Aim = MAX_F1
+    leading: WeightedAim = MAX_F1
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Horizon:
         self.details: dict[str, float | str | None] = {"form": options.form, "grid": options.grid}
         self.marks: Marks = dict.fromkeys(MARKS)
         self.notes: list[str] = []
-        self.search: Search | None = None
+        self.search: PointSearch | None = None
         budget = deadline - monotonic()
         self.deadline = self.finish_by = deadline - min(0.3 * budget, 0.1 + 0.04 * budget)
 
@@ -86,16 +88,18 @@ class Horizon:
         point = point or self.method.leading.best(search.points)
         return self._schedule(search.space.batches(point), self._proved(search), point.by_rule)
 
-    def _build(self, grid: Grid, carried: _Carried) -> Search:
+    def _build(self, grid: Grid, carried: _Carried) -> PointSearch:
         began = monotonic()
         limit = began + 0.6 * (self.deadline - began)  # A model is no use without time to dispatch on it.
         network = Network(self.snapshot, self.pools, grid, limit, carried.batches)
         space = Space(network, self.method.f1, self.method.f2, limit)
         if self.options.gap is not None:
-            effort = Effort(self.options.gap)
+            effort = SolveLimits(self.options.gap)
         else:
-            effort = TINY_EFFORT if len(space.f1) <= TINY_COLUMNS else Effort(DEFAULT_GAP, quick=self.quick)
-        search = self.search = Search(space, self.solver, effort)
+            effort = (
+                TINY_EFFORT if len(space.f1) <= TINY_COLUMNS else SolveLimits(DEFAULT_GAP, quick=self.quick)
+            )
+        search = self.search = PointSearch(space, self.solver, effort)
         if carried.batches:
             search.points.append(
                 space.point(flow_of(network, carried.batches), carried.shares, carried.by_rule)
@@ -156,7 +160,7 @@ class Horizon:
                 f"The final solve left out {options.final_grid}, as the model would be too large."
             )
 
-    def _proved(self, search: Search) -> SolveRecord:
+    def _proved(self, search: PointSearch) -> SolveRecord:
         """The gap is the largest of the horizon's solves, but for those that only break a tie."""
         gaps = [proof.gap(search.points) for proof in search.proofs if not proof.aim.breaks_tie]
         known = [gap for gap in gaps if gap is not None]

@@ -12,7 +12,7 @@ from labmodel.schedule import Batch
 from labmodel.snapshot import Lot, Snapshot
 from optimizer.discrete.grid import SMALLER_MODEL, Grid, first_from, reached
 from optimizer.discrete.objectives import runs_on
-from optimizer.discrete.pools import Pool
+from optimizer.discrete.pools import LotPool
 from optimizer.discrete.slots import Crew, Mode, Modes, Slot, make_slots
 
 MAX_MOVES = 400_000
@@ -26,7 +26,7 @@ class TooLarge(InputError):
 class Queue:
     """One pool's samples in front of one step. At most `most` get there, and none before `earliest`."""
 
-    pool: Pool
+    pool: LotPool
     step: int
     earliest: float
     most: int
@@ -51,7 +51,7 @@ class Network:
     def __init__(
         self,
         snapshot: Snapshot,
-        pools: dict[str, Pool],
+        pools: dict[str, LotPool],
         grid: Grid,
         deadline: float,
         keep: Iterable[Batch] = (),
@@ -78,7 +78,7 @@ class Network:
         self.overlaps = [(crew, *each) for crew, slots in by_crew.items() for each in _overlaps(crew, slots)]
         self.contested = {slot for _, slots, _ in self.overlaps if len(slots) > 1 for slot in slots}
 
-    def _walk(self, pool: Pool) -> None:
+    def _walk(self, pool: LotPool) -> None:
         """Add the pool's queues as far as a sample could get in an otherwise empty plant."""
         snapshot = self.snapshot
         feeding: list[tuple[Mode, float, float]] = []

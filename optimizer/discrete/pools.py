@@ -11,7 +11,7 @@ from optimizer.discrete.objectives import runs_on, worth
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class LotPool:
     """Lots of one route that earn the same, most urgent first. Until the end, plans use `name` as a task."""
 
     name: str
@@ -26,7 +26,7 @@ class Pool:
         return samples
 
 
-def make_pools(snapshot: Snapshot, by_task: bool) -> dict[str, Pool]:
+def make_pools(snapshot: Snapshot, by_task: bool) -> dict[str, LotPool]:
     """Under f1 alone, a route's tasks of equal weight are one pool.
 
     f2 depends on where each task's samples end up (`by_task`). That stays exact if a pool holds one task,
@@ -42,12 +42,12 @@ def make_pools(snapshot: Snapshot, by_task: bool) -> dict[str, Pool]:
     if by_task:
         groups = [part for group in groups for part in _exact_parts(snapshot, group)]
     return {
-        str(number): Pool(str(number), snapshot.route(group[0].task), tuple(group))
+        str(number): LotPool(str(number), snapshot.route(group[0].task), tuple(group))
         for number, group in enumerate(groups)
     }
 
 
-def pooled_supply(pools: dict[str, Pool]) -> list[Lot]:
+def pooled_supply(pools: dict[str, LotPool]) -> list[Lot]:
     return [lot._replace(task=pool.name) for pool in pools.values() for lot in pool.lots]
 
 

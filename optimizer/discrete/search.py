@@ -6,7 +6,7 @@ from time import monotonic
 
 import numpy as np
 
-from optimizer.discrete.aims import NOISE, ROUNDING, Aim, Proof
+from optimizer.discrete.aims import NOISE, ROUNDING, Proof, WeightedAim
 from optimizer.discrete.points import Point, Space
 from optimizer.discrete.rounding import Flow, dispatch
 from optimizer.solvers.program import Program, Result, Vector
@@ -22,7 +22,7 @@ FINE_POINTS = 50
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolveLimits:
     """A solve stops once it is proved within `gap`, after `nodes` nodes, or if `quick` near the root."""
 
     gap: float
@@ -30,17 +30,17 @@ class Effort:
     quick: bool = False
 
 
-class Search:
+class PointSearch:
     """`points` always holds a plan, and `proofs` has one entry for each solve."""
 
-    def __init__(self, space: Space, solver: Solver, effort: Effort) -> None:
+    def __init__(self, space: Space, solver: Solver, effort: SolveLimits) -> None:
         self.space, self.solver, self.effort = space, solver, effort
         idle = Flow([0] * len(space.network.moves), {})
         greedy = dispatch(space.network, space.throughput)
         self.points = [space.point(greedy, by_rule=True), space.point(idle, by_rule=True)]
         self.proofs: list[Proof] = []
 
-    def solve(self, aim: Aim, deadline: float) -> Point:
+    def solve(self, aim: WeightedAim, deadline: float) -> Point:
         """Round the relaxation, and branch only if its bound does not prove that good enough."""
         self.proofs.append(Proof(aim, self._inherited_bound(aim)))
         program = self._program(aim)
@@ -57,7 +57,7 @@ class Search:
         self._branch(program, deadline, bounds=not confined)
         return aim.best(self.points)
 
-    def leaders(self, aim: Aim) -> list[Point]:
+    def leaders(self, aim: WeightedAim) -> list[Point]:
         """The few best plans of different cost, best first."""
         by_cost = {aim.cost(point): point for point in self.points if point.f1}
         return [by_cost[cost] for cost in sorted(by_cost)[:LEADERS]]
@@ -88,10 +88,10 @@ class Search:
         is_new = result.values is not None and not np.array_equal(result.values, best.values)
         return result if is_new else replace(result, values=None)
 
-    def _scale(self, aim: Aim) -> float:
+    def _scale(self, aim: WeightedAim) -> float:
         return 1000 / _largest(aim.w2 * self.space.f2 - aim.w1 * self.space.f1)
 
-    def _program(self, aim: Aim) -> Program:
+    def _program(self, aim: WeightedAim) -> Program:
         """Costs and the added row are scaled to suit the solvers' absolute tolerances."""
         space = self.space
         cost = aim.w2 * space.f2 - aim.w1 * space.f1
@@ -119,11 +119,11 @@ class Search:
         upper[space.started[fine]] = np.where(used[space.started[fine]], math.inf, 0)
         return replace(program, upper=upper)
 
-    def _inherited_bound(self, aim: Aim) -> float | None:
+    def _inherited_bound(self, aim: WeightedAim) -> float | None:
         """A bound without an added row holds with one."""
-        return next((proof.bound for proof in self.proofs if proof.aim == Aim(aim.w1, aim.w2)), None)
+        return next((proof.bound for proof in self.proofs if proof.aim == WeightedAim(aim.w1, aim.w2)), None)
 
-    def _tolerance(self, aim: Aim, point: Point) -> float:
+    def _tolerance(self, aim: WeightedAim, point: Point) -> float:
         """The front can be narrower than the gap, so quick solves that place a point on it aim closer."""
         tolerance = self.effort.gap * aim.size(point)
         if not self.effort.quick or not aim.w2 or aim.breaks_tie:

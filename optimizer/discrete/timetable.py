@@ -10,7 +10,7 @@ from labmodel.snapshot import Snapshot
 from optimizer.discrete.grid import reached
 from optimizer.discrete.network import Network
 from optimizer.discrete.objectives import Lateness, runs_on
-from optimizer.discrete.pools import Pool
+from optimizer.discrete.pools import LotPool
 from optimizer.discrete.rounding import Flow
 from optimizer.discrete.slots import Crew, Slot
 
@@ -78,7 +78,11 @@ def _take(loads: deque[Load], size: int) -> Iterator[Load]:
 
 
 def name_tasks(
-    snapshot: Snapshot, pools: Mapping[str, Pool], batches: list[Batch], f2: Lateness | None, shares: Shares
+    snapshot: Snapshot,
+    pools: Mapping[str, LotPool],
+    batches: list[Batch],
+    f2: Lateness | None,
+    shares: Shares,
 ) -> list[Batch]:
     """Say whose samples each pooled load holds: the most urgent that are there, within f2's `shares`."""
     batches = sorted(batches, key=lambda batch: batch.start)
@@ -96,7 +100,7 @@ def name_tasks(
 
 
 def _trace(
-    snapshot: Snapshot, pools: Mapping[str, Pool], batches: list[Batch], f2: Lateness | None
+    snapshot: Snapshot, pools: Mapping[str, LotPool], batches: list[Batch], f2: Lateness | None
 ) -> tuple[list[list[tuple[str, int, _Span]]], dict[str, list[tuple[_Span, int | None]]]]:
     """Follow numbered samples. Gives each batch's spans, and the step where f2 counts each in the end."""
     coming: dict[tuple[str, int], list[tuple[float, _Span]]] = defaultdict(list)
@@ -125,7 +129,7 @@ def _trace(
     return spans, fates
 
 
-def _owners(pool: Pool, fates: list[tuple[_Span, int | None]], shares: Shares) -> list[tuple[_Span, str]]:
+def _owners(pool: LotPool, fates: list[tuple[_Span, int | None]], shares: Shares) -> list[tuple[_Span, str]]:
     if not shares or len(pool.tasks) == 1:
         spans = _numbered(lot.samples for lot in pool.lots)
         return [(span, lot.task) for span, lot in zip(spans, pool.lots, strict=True)]

@@ -7,15 +7,15 @@ beats an earlier one, which can happen when solves stop early, is taken into acc
 from collections.abc import Generator
 from typing import Literal
 
-from optimizer.discrete.aims import NOISE, Aim
+from optimizer.discrete.aims import NOISE, WeightedAim
 from optimizer.discrete.points import Point
 
 Direction = Literal["inc", "dec"]
 Marks = dict[str, float | None]
-Steps = Generator[Aim, None, Point]
+Steps = Generator[WeightedAim, None, Point]
 
 MARKS = ("max_f1_f1", "max_f1_f2", "min_f2_f1", "min_f2_f2", "nm_f1", "nm_f2", "eps_f1", "eps_f2")
-MAX_F1, MIN_F2 = Aim(w1=1), Aim(w2=1)
+MAX_F1, MIN_F2 = WeightedAim(w1=1), WeightedAim(w2=1)
 
 
 def max_f1(points: list[Point], marks: Marks) -> Steps:
@@ -46,10 +46,10 @@ def mod_eps(points: list[Point], marks: Marks, direction: Direction, upsilon: fl
     middle = yield from one_norm(points, marks)
     if direction == "inc":
         marks["eps_f1"] = least = _towards(middle.f1, MAX_F1.best(points).f1, upsilon)
-        aim = Aim(w2=1, least_f1=least)
+        aim = WeightedAim(w2=1, least_f1=least)
     else:
         marks["eps_f2"] = most = _towards(middle.f2, MIN_F2.best(points).f2, upsilon)
-        aim = Aim(w1=1, most_f2=most)
+        aim = WeightedAim(w1=1, most_f2=most)
     return (yield from _in_turn(points, aim)) if _distance(points) else middle
 
 
@@ -64,33 +64,33 @@ def one_norm_eps(points: list[Point], marks: Marks, direction: Direction, upsilo
     if direction == "inc":
         least = _towards(middle.f1, MAX_F1.best(points).f1, upsilon)
         marks.update(eps_f1=least, eps_f2=middle.f2)
-        aim = Aim(distance.w1, distance.w2, least_f1=least)
+        aim = WeightedAim(distance.w1, distance.w2, least_f1=least)
     else:
         most = _towards(middle.f2, MIN_F2.best(points).f2, upsilon)
         marks.update(eps_f1=middle.f1, eps_f2=most)
-        aim = Aim(distance.w1, distance.w2, most_f2=most)
+        aim = WeightedAim(distance.w1, distance.w2, most_f2=most)
     if aim.best(points) is not middle:
         yield aim
     return aim.best(points)
 
 
-def _in_turn(points: list[Point], first: Aim) -> Steps:
+def _in_turn(points: list[Point], first: WeightedAim) -> Steps:
     """The best in one objective, and among those the best in the other."""
     yield first
     point = first.best(points)
     if first.w1:
-        yield Aim(w2=1, least_f1=point.f1, breaks_tie=True)
+        yield WeightedAim(w2=1, least_f1=point.f1, breaks_tie=True)
     else:
-        yield Aim(w1=1, most_f2=point.f2, breaks_tie=True)
+        yield WeightedAim(w1=1, most_f2=point.f2, breaks_tie=True)
     return first.best(points)
 
 
-def _distance(points: list[Point]) -> Aim | None:
+def _distance(points: list[Point]) -> WeightedAim | None:
     """The 1-norm distance to the utopia point, but for a constant (equation 4.3)."""
     high, low = MAX_F1.best(points), MIN_F2.best(points)
     if high.f1 - low.f1 <= NOISE * high.f1 or high.f2 - low.f2 <= NOISE * high.f2:
         return None
-    return Aim(1 / (high.f1 - low.f1), 1 / (high.f2 - low.f2))
+    return WeightedAim(1 / (high.f1 - low.f1), 1 / (high.f2 - low.f2))
 
 
 def _towards(start: float, end: float, share: float) -> float:

@@ -13,7 +13,7 @@ HONOURS = ("alternative units", "changeovers", "minimum loads")
 Sequences = Sequence[Sequence[int]]  # Each machine's operations in order.
 
 
-class Machine(NamedTuple):
+class ShopMachine(NamedTuple):
     unit: str
     number: int
     free: float
@@ -32,7 +32,7 @@ class Operation(NamedTuple):
         return min(option.minutes for option in self.options.values())
 
 
-class Order(NamedTuple):
+class ShopOrder(NamedTuple):
     """Samples that stay together. `due` is infinite if the task has no due date."""
 
     task: str
@@ -88,13 +88,13 @@ class Shop:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        self.machines: list[Machine] = []
+        self.machines: list[ShopMachine] = []
         self.operations: list[Operation] = []
-        self.orders: list[Order] = []
+        self.orders: list[ShopOrder] = []
         of_unit: dict[str, list[int]] = {}
         for unit, states in snapshot.machines.items():
             of_unit[unit] = list(range(len(self.machines), len(self.machines) + len(states)))
-            self.machines += [Machine(unit, n, s.free, s.family) for n, s in enumerate(states, 1)]
+            self.machines += [ShopMachine(unit, n, s.free, s.family) for n, s in enumerate(states, 1)]
         for lot in snapshot.supply:
             size, due = _order_size(snapshot, lot), snapshot.tasks[lot.task].due
             steps = [
@@ -104,9 +104,9 @@ class Shop:
             for _ in range(lot.samples // size):
                 span = range(len(self.operations), len(self.operations) + len(steps))
                 self.operations += [Operation(len(self.orders), *step) for step in steps]
-                self.orders.append(Order(lot.task, span, lot.ready, math.inf if due is None else due))
+                self.orders.append(ShopOrder(lot.task, span, lot.ready, math.inf if due is None else due))
 
-    def order_of(self, operation: int) -> Order:
+    def order_of(self, operation: int) -> ShopOrder:
         return self.orders[self.operations[operation].order]
 
     def minutes(self, operation: int, machine: int) -> float:

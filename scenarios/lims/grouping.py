@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from scenarios.lims.mapping import Group
-from scenarios.lims.orders import Order, RowFate
+from scenarios.lims.orders import ImportedOrder, RowFate
 
 _A_MONDAY = datetime(2001, 1, 1)
 
@@ -25,7 +25,7 @@ class Line(NamedTuple):
 
 def group_lines(
     lines: list[Line], group: Group | None, known: frozenset[str]
-) -> tuple[list[Order], list[RowFate]]:
+) -> tuple[list[ImportedOrder], list[RowFate]]:
     ordered = sorted(
         lines,
         key=lambda line: (line.arrival, line.id or "", line.route, line.label, line.samples, line.priority),
@@ -76,11 +76,11 @@ def _group_key(line: Line, group: Group) -> object:
     )
 
 
-def _order(samples: dict[str, list[Line]]) -> Order:
+def _order(samples: dict[str, list[Line]]) -> ImportedOrder:
     """Named after its first sample. It arrives with its last, so that no work starts on one not yet there."""
     lines = [line for repeats in samples.values() for line in repeats]
     first = lines[0]
-    return Order(
+    return ImportedOrder(
         " ".join(filter(None, (*(first.label if first.id else ()), next(iter(samples))))),
         first.route,
         sum(max(line.samples for line in repeats) for repeats in samples.values()),

@@ -12,7 +12,7 @@ _REASONS_SHOWN = 8
 
 
 @dataclass(frozen=True)
-class Order:
+class ImportedOrder:
     """A task on the lab's wall clock. `sample_ids` name its rows in the same way in any export."""
 
     name: str
@@ -34,7 +34,7 @@ class RowFate(NamedTuple):
 
 @dataclass(frozen=True)
 class Imported:
-    orders: tuple[Order, ...]
+    orders: tuple[ImportedOrder, ...]
     fates: tuple[RowFate, ...]
     warnings: tuple[Problem, ...] = ()
 

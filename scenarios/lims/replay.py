@@ -11,13 +11,13 @@ from scenarios.format.build import Reading, tables_to_scenario
 from scenarios.format.dues import due_cell
 from scenarios.format.export import Sheet, scenario_to_tables
 from scenarios.format.schema import SETTINGS
-from scenarios.lims.orders import Imported, Order, RowFate
+from scenarios.lims.orders import Imported, ImportedOrder, RowFate
 from scenarios.scenario import Scenario
 from scenarios.tables.cells import Cell
 from scenarios.tables.problems import Problem
 
 
-def with_orders(scenario: Scenario, orders: Sequence[Order], name: str | None = None) -> Reading:
+def with_orders(scenario: Scenario, orders: Sequence[ImportedOrder], name: str | None = None) -> Reading:
     """The scenario's plant with these orders as its only demand, from the first one's day to the last's."""
     require(
         orders, "No row was imported, so there is nothing to replay. Check the mapping's routes and filters."
@@ -41,14 +41,16 @@ def with_orders(scenario: Scenario, orders: Sequence[Order], name: str | None = 
     return tables_to_scenario(tables)
 
 
-def tasks_table(orders: Sequence[Order]) -> Sheet:
+def tasks_table(orders: Sequence[ImportedOrder]) -> Sheet:
     header = ["task", "route", "samples", "arrival", "due", "priority"]
     return header, [
         [o.name, o.route, o.samples, o.arrival, due_cell(o.due), o.priority or None] for o in orders
     ]
 
 
-def save_orders(orders: Sequence[Order], scenario: Scenario | None, path: Path) -> tuple[Problem, ...]:
+def save_orders(
+    orders: Sequence[ImportedOrder], scenario: Scenario | None, path: Path
+) -> tuple[Problem, ...]:
     """A table of tasks if `path` ends in .csv, else a whole scenario. Returns warnings."""
     if path.suffix.lower() == ".csv":
         with storage.new_file(path) as draft:

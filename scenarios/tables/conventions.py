@@ -2,7 +2,7 @@
 
 import codecs
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from labmodel.errors import InputError, suggest
 
@@ -36,8 +36,6 @@ def zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        from zoneinfo import available_timezones
-
         known = sorted(available_timezones())
         city = [each for each in known if each.lower().endswith("/" + name.lower().replace(" ", "_"))]
         hint = f"Did you mean '{city[0]}'?" if city else suggest(name, known)

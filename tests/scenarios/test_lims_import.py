@@ -11,7 +11,7 @@ from scenarios.format.example import write_example
 from scenarios.lims.draft import draft_mapping
 from scenarios.lims.importer import import_orders
 from scenarios.lims.mapping import load_mapping
-from scenarios.lims.orders import Order
+from scenarios.lims.orders import ImportedOrder
 from scenarios.lims.replay import with_orders
 from scenarios.tables.writing import write_workbook
 
@@ -84,8 +84,10 @@ def test_the_senaite_preset(run):
     imported = run(SENAITE, 'preset = "senaite"')
     arrival, due = datetime(2026, 3, 4, 8, 5), datetime(2026, 3, 5, 17)
     assert imported.orders == (
-        Order('Café "Nord", Oslo B-1 W-1 Metals', "Metals", 2, arrival, due, 2, ("W-1 Metals", "W-2 Metals")),
-        Order("C:\\ W-3 Micro", "Micro", 1, datetime(2026, 3, 4, 13), None, -2, ("W-3 Micro",)),
+        ImportedOrder(
+            'Café "Nord", Oslo B-1 W-1 Metals', "Metals", 2, arrival, due, 2, ("W-1 Metals", "W-2 Metals")
+        ),
+        ImportedOrder("C:\\ W-3 Micro", "Micro", 1, datetime(2026, 3, 4, 13), None, -2, ("W-3 Micro",)),
     )
     assert imported.filtered == 1
 
@@ -176,7 +178,9 @@ def test_a_drafted_mapping_works_once_routes_are_filled_in(tmp_path):
 
 def test_a_replay_moves_day_one_and_keeps_maintenance_on_its_weekday(tmp_path):
     write_example(tmp_path / "lab", date(2026, 3, 2))  # Maintenance is on Fridays at 15:00.
-    orders = [Order(name, "Pesticides", 3, datetime(2026, 4, day, 9)) for name, day in (("a", 1), ("b", 10))]
+    orders = [
+        ImportedOrder(name, "Pesticides", 3, datetime(2026, 4, day, 9)) for name, day in (("a", 1), ("b", 10))
+    ]
     scenario = with_orders(load_scenario(tmp_path / "lab"), orders).scenario
     assert (scenario.start, scenario.days, scenario.lab.arrivals) == (date(2026, 4, 1), 10, None)
     assert [task.arrival for task in scenario.lab.tasks] == [540, 9 * 1440 + 540]

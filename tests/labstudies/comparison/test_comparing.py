@@ -24,7 +24,7 @@ def longest(snapshot):
 
 def test_an_interval_by_hand():
     assert interval([1, 2, 3, math.nan]) == pytest.approx((2, 2 - 2.484138, 2 + 2.484138))
-    assert interval([1, 2, 3], family=5).half_width == pytest.approx(9.924843 / math.sqrt(3))
+    assert interval([1, 2, 3], family=5).high - 2 == pytest.approx(9.924843 / math.sqrt(3))
     assert interval([4]).sign == 0
     assert interval([4], exact=True) == (4, 4, 4)
 
