@@ -1,12 +1,14 @@
 """The SQLite file: one table of events, to which rows can only be added."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from labmodel.errors import InputError, LabtwinError, require
 from scenarios.format.storage import new_file
@@ -69,7 +71,7 @@ class Store:
     def _transaction(self, mode: str) -> Iterator[sqlite3.Connection]:
         path = self.path
         require(path.is_file(), f"There is no lab at {path}. Start one with: labtwin lab init SCENARIO")
-        address = f"{path.resolve().as_uri()}?mode=rw"
+        address = f"{sqlite_uri(path.absolute())}?mode=rw"  # A file that has gone is not made anew.
         with (
             _plain_errors(path),
             closing(sqlite3.connect(address, timeout=PATIENCE, isolation_level=None, uri=True)) as database,
@@ -99,6 +101,14 @@ class Store:
         rows = database.execute(query, (len(seen),))
         self._seen = seen = seen + tuple(Event(at, kind, json.loads(data), *r) for at, kind, data, *r in rows)
         return seen
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so a Windows share goes into the path: file:////server/share/lab.db."""
+    text = path.as_posix()
+    if path.drive:  # Windows may mark a long path with a prefix.
+        text = text.replace("//?/UNC/", "//").removeprefix("//?/")
+    return "file://" + quote(os.fsencode(text if text.startswith("/") else f"/{text}"), safe="/:")
 
 
 def _insert(database: sqlite3.Connection, events: Iterable[Event]) -> list[Event]:
