@@ -1,16 +1,11 @@
-"""The compiled inner loop: time a state, take orders out, put each back at its best places.
-
-It is one file because Numba's cache does not notice a change to a function in another.
-"""
+"""The compiled inner loop: time a state, take orders out, put each back at its best places."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from optimizer.dispatch.compiled import allocating
 from optimizer.search.arrays import AFTER, BEFORE, CHOICE, Arrays, Floats, Integers
-
-compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 BEAM = 12  # Partial placements of an order that are carried from one step to the next.
 MOST_REMOVED = 3  # Orders taken out in one iteration.
@@ -46,7 +41,7 @@ def scratch_for(arrays: Arrays) -> Scratch:
     return Scratch(start, end, tail, waits, timed, np.zeros(len(arrays.weight)), links, costs)
 
 
-@compiled
+@allocating
 def _time_forward(shop: Arrays, state: Integers, work: Scratch) -> tuple[int, float, float, float]:
     """Fill in starts and ends. Return the operations timed, lateness, makespan and busy minutes."""
     operations = len(shop.order)
@@ -87,7 +82,7 @@ def _time_forward(shop: Arrays, state: Integers, work: Scratch) -> tuple[int, fl
     return count, lateness, makespan, busy
 
 
-@compiled
+@allocating
 def _time_backward(shop: Arrays, state: Integers, work: Scratch, count: int, target: float) -> None:
     """Fill in tails. An order that gets later than it is due lies on a path longer than `target`."""
     tail = work.tail
@@ -104,14 +99,14 @@ def _time_backward(shop: Arrays, state: Integers, work: Scratch, count: int, tar
         tail[node] = shop.minutes[choice] + rest
 
 
-@compiled
+@allocating
 def _may_lead(start: Floats, end: Floats, tail: Floats, one: int, other: int) -> bool:
     """False only if no chain of operations leads from `one` to `other`."""
     after_one = tail[one] - (end[one] - start[one])
     return (one == other) | ((end[one] <= start[other] + TINY) & (after_one >= tail[other] - TINY))
 
 
-@compiled
+@allocating
 def _insert(
     shop: Arrays, state: Integers, work: Scratch, order: int, urgency: float, thrift: float, noise: float
 ) -> None:
@@ -203,7 +198,7 @@ def _insert(
         low = links[low, PARENT]
 
 
-@compiled
+@allocating
 def _copy(source: Integers, target: Integers) -> None:
     """A slice assignment would take seconds longer to compile."""
     for field in range(3):
@@ -211,7 +206,7 @@ def _copy(source: Integers, target: Integers) -> None:
             target[field, node] = source[field, node]
 
 
-@compiled
+@allocating
 def anneal(
     shop: Arrays,
     work: Scratch,
