@@ -16,7 +16,7 @@ from labmodel.lab import Lab
 from labmodel.plant import Option, Route, Task, Unit
 from labmodel.schedule import Batch, Load
 from labmodel.snapshot import Downtime, Lot, Snapshot
-from labmodel.stock import Stage, Stock
+from labmodel.stock import Stage, Stock, mean_ready
 from labmodel.wording import count, machine_name, moment
 
 MachineKey = tuple[str, int]
@@ -101,23 +101,23 @@ class Floor:
         if task.name in self.tasks:
             raise InputError(f"There is already an order '{task.name}'. Give this one another name.")
         self.tasks[task.name], self.left[task.name] = task, task.samples
-        self.stock.put(task.name, task.step, task.samples, task.arrival, ids)
+        self.stock.put((task.name, task.step), task.samples, task.arrival, ids)
 
     def withdraw(self, task: str) -> None:
         """Its running batches run on, and its samples leave the lab when they end."""
         require(task in self.tasks, f"There is no open order '{task}'.")
         for step in range(1, len(self.route(task).steps) + 1):
             if samples := self.stock.count(task, step):
-                self.stock.take(task, step, samples)
+                self.stock.take((task, step), samples)
         del self.tasks[task], self.left[task]
 
     def route(self, task: str) -> Route:
         return self.plant.routes[self.tasks[task].route]
 
     def option(self, task: str, step: int, unit: str) -> Option:
-        if task not in self.tasks:
+        if not (known := self.tasks.get(task)):
             raise InputError(f"There is no open order '{task}'.")
-        if option := self.route(task).option(step, unit):
+        if option := self.plant.routes[known.route].option(step, unit):
             return option
         raise InputError(f"{unit} does not do step {step} of '{task}'.")
 
@@ -144,13 +144,13 @@ class Floor:
         ids: Sequence[Sequence[str]] = (),
     ) -> Running:
         """Load the samples with these `ids`, a list for each load, or else those that came first."""
-        option, ids = self._check_start(machine, loads, now, ids), ids or [()] * len(loads)
-        batch = Running(name, now, option, loads, ids := list(ids), [])
+        option, ids, ready = self._check_start(machine, loads, now, ids), list(ids or [()] * len(loads)), []
         for index, (task, step, samples) in enumerate(loads):
-            taken = self.stock.take(task, step, samples, ids[index])
-            batch.ready.append(sum([parcel.ready * parcel.samples for parcel in taken]) / samples)
+            taken = self.stock.take((task, step), samples, ids[index])
+            ready.append(mean_ready(taken))
             if taken[0].sample_id is not None:
                 ids[index] = [str(parcel.sample_id) for parcel in taken]
+        batch = Running(name, now, option, loads, ids, ready)
         machine.batch, machine.family, machine.prepared = batch, option.family, False
         machine.minutes, machine.worked, machine.since = option.minutes, 0, now
         return batch
@@ -165,7 +165,7 @@ class Floor:
                 continue
             if repeat or step < len(self.route(task).steps):
                 reached.append((task, step if repeat else step + 1))
-                self.stock.put(*reached[-1], samples, now, ids)
+                self.stock.put(reached[-1], samples, now, ids)
             elif left := self.left[task] - samples:
                 self.left[task] = left
             else:
@@ -183,12 +183,14 @@ class Floor:
 
     def expected_up(self, machine: Machine, now: float) -> float:
         """Repairs are memoryless, so one of unknown length is always expected to take mttr more."""
+        if not machine.stoppages:
+            return now
         ends = [stop.end if stop.end and stop.end > now else None for stop in machine.stoppages]
         if None in ends and machine.unit.mttr:
             ends.append(now + machine.unit.mttr)
         elif None in ends:  # With nothing to go by, the machine gets no work in this plan.
             ends.append(self.plant.next_horizon(self.plant.next_horizon(now)[1])[0] + 1)
-        return max(filter(None, ends), default=now)
+        return max(filter(None, ends))
 
     def expected_free(self, machine: Machine, now: float) -> float:
         """What a planner may know: never the duration that chance drew."""
@@ -232,11 +234,11 @@ class Floor:
         self, machine: Machine, loads: tuple[Load, ...], now: float, ids: Sequence[Sequence[str]]
     ) -> Option:
         self.check_free(machine)
-        require(loads, "A batch needs samples.")
-        unit, total, wanted = machine.unit, 0, dict[Stage, int]()
-        first = self.option(loads[0].task, loads[0].step, unit.name)
+        unit, total, first = machine.unit, 0, None
+        wanted: dict[Stage, int] = {}
         for task, step, samples in loads:
             option = self.option(task, step, unit.name)
+            first = first or option
             if (arrival := self.tasks[task].arrival) > now + EPS:
                 raise InputError(f"Order '{task}' arrives only on {self._time_text(arrival)}.")
             if samples < 1:
@@ -247,6 +249,8 @@ class Floor:
                     "family."
                 )
             total, wanted[task, step] = total + samples, wanted.get((task, step), 0) + samples
+        if first is None:
+            raise InputError("A batch needs samples.")
         if total > unit.capacity:
             raise InputError(f"{unit.name} holds at most {count(unit.capacity, 'sample')}, not {total:,}.")
         for (task, step), samples in wanted.items():

@@ -2,12 +2,13 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 Stage = tuple[str, int]  # A task and one of its steps.
 
 
-class Parcel(NamedTuple):
+@dataclass(slots=True)
+class Parcel:
     """Samples that reached a step together. One with an id is a parcel of its own."""
 
     ready: float
@@ -31,26 +32,39 @@ class Stock:
     def ids(self, task: str, step: int) -> tuple[str, ...]:
         return tuple(p.sample_id for p in self.parcels.get((task, step), ()) if p.sample_id is not None)
 
-    def put(self, task: str, step: int, samples: int, now: float, ids: Sequence[str] = ()) -> None:
-        self.counts[task, step] = self.counts.get((task, step), 0) + samples
-        parcels = [Parcel(now, 1, name) for name in ids] if ids else [Parcel(now, samples)]
-        self.parcels.setdefault((task, step), deque()).extend(parcels)
+    def put(self, stage: Stage, samples: int, now: float, ids: Sequence[str] = ()) -> None:
+        if stage not in self.counts:
+            self.counts[stage], self.parcels[stage] = 0, deque()
+        self.counts[stage] += samples
+        if ids:
+            self.parcels[stage].extend(Parcel(now, 1, name) for name in ids)
+        else:
+            self.parcels[stage].append(Parcel(now, samples))
 
-    def take(self, task: str, step: int, samples: int, ids: Sequence[str] = ()) -> list[Parcel]:
+    def take(self, stage: Stage, samples: int, ids: Sequence[str] = ()) -> list[Parcel]:
         """Remove the samples with these ids, or else those that have waited longest."""
-        parcels, taken = self.parcels[task, step], []
-        self.counts[task, step] -= samples
+        if samples == self.counts[stage] and not ids:
+            del self.counts[stage]
+            return list(self.parcels.pop(stage))
+        parcels, taken = self.parcels[stage], []
+        self.counts[stage] -= samples
         for name in ids:
             taken.append(next(parcel for parcel in parcels if parcel.sample_id == name))
             parcels.remove(taken[-1])
         samples -= len(taken)
         while samples:
-            parcel = parcels.popleft()
-            if parcel.samples > samples:
-                parcels.appendleft(Parcel(parcel.ready, parcel.samples - samples))
-                parcel = Parcel(parcel.ready, samples)
-            taken.append(parcel)
-            samples -= parcel.samples
+            if parcels[0].samples > samples:
+                ready, there = parcels[0].ready, parcels.popleft().samples  # A fork may share the parcel.
+                parcels.extendleft((Parcel(ready, there - samples), Parcel(ready, samples)))
+            taken.append(parcels.popleft())
+            samples -= taken[-1].samples
         if not parcels:
-            del self.counts[task, step], self.parcels[task, step]
+            del self.counts[stage], self.parcels[stage]
         return taken
+
+
+def mean_ready(parcels: list[Parcel]) -> float:
+    minutes, samples = 0.0, 0
+    for parcel in parcels:
+        minutes, samples = minutes + parcel.ready * parcel.samples, samples + parcel.samples
+    return minutes / samples

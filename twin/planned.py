@@ -5,7 +5,7 @@ from collections import deque
 from labmodel.calendar import EPS
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Lot, Snapshot
-from labmodel.stock import Stock
+from labmodel.stock import Stock, mean_ready
 from twin.records import Records
 from twin.trace import Trace, to_trace
 
@@ -19,8 +19,9 @@ def planned_trace(snapshot: Snapshot, schedule: Schedule, days: int, end: float)
     families = dict(snapshot.families)
     for batch in sorted(schedule.batches, key=lambda batch: batch.start):
         while lots and lots[0].ready <= batch.start + EPS:
-            stock.put(*lots.popleft())
-        ready = [sum(p.ready * p.samples for p in stock.take(*load)) / load.samples for load in batch.loads]
+            lot = lots.popleft()
+            stock.put(lot[:2], lot.samples, lot.ready)
+        ready = [mean_ready(stock.take(load[:2], load.samples)) for load in batch.loads]
         records.batch(batch, ready, batch).status = "planned"
         machine, family = (batch.unit, batch.machine), snapshot.option(batch).family
         if minutes := snapshot.plant.changeover(batch.unit, families.get(machine), family):

@@ -110,7 +110,7 @@ class SimulatedLab:
     def _adopt(self, start: Snapshot, random_repairs: set[tuple[str, int]]) -> None:
         held: Counter[str] = Counter()
         for task, step, samples, _ in start.waiting:
-            self.floor.stock.put(task, step, samples, start.now)
+            self.floor.stock.put((task, step), samples, start.now)
             held[task] += samples
         for batch in start.running:
             for task, _, samples in batch.loads:

@@ -61,7 +61,7 @@ class Worklist:
         """What the idle, working machine does now."""
         while self._batches:
             planned, option = self._batches[0]
-            changeover = self._floor.changeover_for(self._machine, option.family)
+            changeover = self._changeover(option)
             complete = all(self.stock.count(task, step) >= n for task, step, n in planned.loads)
             if now < planned.start - changeover - EPS and not (complete and self._may_start_early):
                 return self._use_gap(now, planned.start - changeover)
@@ -93,7 +93,7 @@ class Worklist:
                 return Wait(min(opens, until), True)
             for task, step in [key for key in missed if self.stock.count(*key)]:
                 option = self._option(task, step)
-                changeover = self._floor.changeover_for(self._machine, option.family)
+                changeover = self._changeover(option)
                 minutes = changeover + option.minutes
                 if now + minutes > until + EPS or self._clear_of_maintenance(now, minutes) > now:
                     continue
@@ -141,6 +141,9 @@ class Worklist:
 
     def _option(self, task: str, step: int) -> Option:
         return self._floor.option(task, step, self.unit.name)
+
+    def _changeover(self, option: Option) -> float:
+        return self._floor.changeover_for(self._machine, option.family) if self.plant.changeovers else 0
 
     def _hours(self, now: float) -> tuple[float, float]:
         return (now, math.inf) if self._calendar.always_open else self._calendar.next_window(now)
