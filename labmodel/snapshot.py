@@ -65,16 +65,41 @@ class Snapshot:
     def of_tasks(
         cls, plant: Plant, tasks: Iterable[Task], until: float = math.inf, downtime: Iterable[Downtime] = ()
     ) -> "Snapshot":
-        """An empty plant at time 0 that knows all its tasks. Arrivals act as release times."""
+        """An empty plant at time 0 that knows all its tasks.
+
+        Args:
+            plant: The units, routes and hours.
+            tasks: All the work. Arrivals act as release times.
+            until: The last instant at which a batch may start.
+            downtime: When machines are out of use.
+
+        Returns:
+            The state to plan from.
+        """
         by_name = {task.name: task for task in tasks}
         lots = tuple(Lot(task.name, task.step, task.samples, task.arrival) for task in by_name.values())
         return cls(plant, 0, until, by_name, lots, downtime=tuple(downtime))
 
     def route(self, task: str) -> Route:
+        """The route of an open task.
+
+        Args:
+            task: The task's name.
+
+        Returns:
+            Its route, whose `steps` each hold their alternatives.
+        """
         return self.plant.routes[self.tasks[task].route]
 
     def option(self, batch: Batch) -> Option:
-        """The way a valid batch does its first load's step; its other loads have the same mode."""
+        """How a batch does its work.
+
+        Args:
+            batch: A valid batch. All its loads have the same mode.
+
+        Returns:
+            The way that its unit does its first load's step.
+        """
         option = self.route(batch.loads[0].task).option(batch.loads[0].step, batch.unit)
         assert option is not None
         return option

@@ -52,9 +52,9 @@ def __dir__() -> list[str]:
     return list(__all__)
 
 
-def _refuse_namesakes() -> None:
+def _refuse_namesakes(*packages: str) -> None:
     """Python looks beside the user's script first, so a namesake there would stand in for our package."""
-    for name in ("dashboards", "livelab", "labstudies", "scenarios", "twin", "optimizer", "labmodel"):
+    for name in packages:
         origin = Path(getattr(find_spec(name), "origin", None) or "")
         found = origin.parent if origin.name == "__init__.py" else origin
         if origin.name and not found.parent.samefile(Path(__file__).parents[1]):
@@ -64,4 +64,4 @@ def _refuse_namesakes() -> None:
             )
 
 
-_refuse_namesakes()
+_refuse_namesakes("livelab", "labstudies", "scenarios", "twin", "optimizer", "labmodel")

@@ -59,6 +59,7 @@ class WorkList:
     outdated: str
 
     def by_machine(self) -> dict[tuple[str, int], list[Job]]:
+        """The jobs of each (unit, machine), in the order of the list."""
         machines: dict[tuple[str, int], list[Job]] = {}
         for job in self.jobs:
             machines.setdefault((job.unit, job.machine), []).append(job)
@@ -96,6 +97,8 @@ class OrderStatus:
 
 @dataclass(frozen=True)
 class Status:
+    """What every machine does and where every open order is, `at` one moment."""
+
     lab: str
     at: datetime
     policy: str

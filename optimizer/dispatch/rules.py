@@ -26,7 +26,16 @@ def task_order(snapshot: Snapshot, key: TaskKey) -> list[int]:
 
 
 def dispatch(snapshot: Snapshot, key: TaskKey, name: str = "dispatch") -> Schedule:
-    """Whenever a machine is free, load the waiting task with the lowest `key(task)` and fill up."""
+    """Whenever a machine is free, load the waiting task with the lowest key, and fill up.
+
+    Args:
+        snapshot: The state that the policy was given.
+        key: Gives a task's place in the queue, as for `sorted`. Ties keep table order.
+        name: What the results call this method.
+
+    Returns:
+        The schedule for the policy to return.
+    """
     until = min(snapshot.until, snapshot.now + FARTHEST) + EPS / 2
     board = lay_out(snapshot, until)
     log = empty_log(board)

@@ -14,7 +14,6 @@ from labstudies.policies import OUR_PACKAGES
 
 ROOT = Path(__file__).parents[2]
 FILES = [file for package in OUR_PACKAGES for file in (ROOT / package).rglob("*.py")]
-BRIEFLY_DOCUMENTED = ("labmodel.snapshot", "livelab.views", "optimizer.dispatch.rules")
 
 
 def test_no_two_classes_share_a_name():
@@ -53,7 +52,7 @@ def public_api():
         else:
             returned = classes_in(thing.__annotations__.get("return"))
             waiting += [each for each in returned if each.__qualname__ not in found]
-    return {name: thing for name, thing in found.items() if thing.__module__ not in BRIEFLY_DOCUMENTED}
+    return found
 
 
 @pytest.mark.parametrize(("name", "thing"), sorted(public_api().items()))
