@@ -32,7 +32,8 @@ class Arrivals:
     `spread` scatters tasks over the opening hours; otherwise all come at opening time. `weekday_factors`
     start on Monday. A task is due `due_after` minutes after it arrives, plus `due_factor` times its
     route's processing time; with neither it has no due date. A `rush_share` of tasks gets priority 1 and
-    `rush_due_scale` times that allowance.
+    `rush_due_scale` times that allowance. What a day's last task brings beyond the day's demand counts
+    towards the next day's, unless `overshoot` is set, which raises the mean.
     """
 
     samples_per_day: float
@@ -45,6 +46,7 @@ class Arrivals:
     due_factor: float | None = None
     rush_share: float = 0
     rush_due_scale: float = 1
+    overshoot: bool = False
 
     def __post_init__(self) -> None:
         require(self.samples_per_day >= 0, "samples_per_day must be 0 or more.")

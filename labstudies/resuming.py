@@ -5,23 +5,39 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from filelock import lock_descriptor
 
 from labmodel.errors import require
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+class Header(NamedTuple):
+    """The first line, which says whose work the others are."""
+
+    format_version: int
+    fingerprint: str
+
+
+def header_of(out: Path) -> Header | None:
+    """None if there is no stopped work, or none that can be read."""
+    try:
+        with open(_path_of(out), "rb") as file:
+            return Header(**json.loads(file.readline()))
+    except (OSError, ValueError, TypeError):
+        return None
 
 
 @contextmanager
 def partial_file(
-    out: Path, fingerprint: str, overwrite: bool
+    out: Path, job: Header, overwrite: bool
 ) -> Iterator[tuple[list[bytes], Callable[[object], None]]]:
     """Yield the lines so far and a function that adds one. The file goes if the block ends without error."""
-    path = out.resolve().with_name(out.resolve().name + ".partial")
+    path = _path_of(out)
     path.parent.mkdir(parents=True, exist_ok=True)
-    header = json.dumps({"format_version": FORMAT_VERSION, "fingerprint": fingerprint}).encode() + b"\n"
+    header = json.dumps(job._asdict()).encode() + b"\n"
     with open(path, "a+b") as file:
 
         def append(content: object) -> None:
@@ -52,6 +68,10 @@ def partial_file(
                 print("\nStopped. Repeat the same command to go on from here.", file=sys.stderr)
             raise
     path.unlink()
+
+
+def _path_of(out: Path) -> Path:
+    return out.resolve().with_name(out.resolve().name + ".partial")
 
 
 def _whole_lines(file: IO[bytes]) -> list[bytes]:

@@ -14,7 +14,7 @@ from scenarios.folders import atomic_folder, read_versioned, write_json
 from scenarios.scenario import Scenario
 from twin.trace import TEXT
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)

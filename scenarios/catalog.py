@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from labmodel.errors import InputError, require, suggest
+from scenarios.first_release import as_first_release, stored_by_first_release
 from scenarios.fjsplib import read_fjsplib
 from scenarios.format import storage
 from scenarios.format.build import Reading, build
@@ -61,9 +62,9 @@ def read_scenario(
     path = _locate(name_or_path)
     suffix = path.suffix.lower()
     if path.is_dir():
-        return build(path.resolve().name, *storage.read_folder(path, overrides))
+        return _read_folder(path, overrides)
     if suffix == ".toml":
-        return build(path.resolve().parent.name, *storage.read_folder(path.parent, overrides, path))
+        return _read_folder(path.parent, overrides, path)
     if suffix in WORKBOOK_SUFFIXES:
         return build(path.stem, *storage.read_workbook(path, overrides))
     if suffix in (".fjs", ".fjsp", ".txt") and not storage.table_named(path.stem):
@@ -98,6 +99,14 @@ def workbook_bytes(scenario: Scenario) -> bytes:
     buffer = io.BytesIO()
     storage.write_sheets(buffer, scenario_to_tables(scenario))
     return buffer.getvalue()
+
+
+def _read_folder(folder: Path, overrides: Conventions, toml: Path | None = None) -> Reading:
+    grids, settings = storage.read_folder(folder, overrides, toml)
+    reading = build((toml.resolve().parent if toml else folder.resolve()).name, grids, settings)
+    if stored_by_first_release(folder):
+        return reading._replace(scenario=as_first_release(reading.scenario, settings.values))
+    return reading
 
 
 def _locate(name_or_path: str | Path) -> Path:

@@ -11,7 +11,7 @@ from typing import Any
 
 from labmodel.errors import InputError
 
-FORMAT_VERSION = 1  # Of the folders that `run` and `solve` write.
+FORMAT_VERSION = 2  # Of the folders that `run` and `solve` write.
 
 
 def check_free(path: Path, overwrite: bool = False) -> None:

@@ -1,6 +1,7 @@
 """The tasks that come to the lab: replayed from a table, generated, or both."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate
 from random import Random
@@ -16,9 +17,8 @@ def arriving_tasks(lab: Lab, seed: int, first_day: int, last_day: int) -> list[T
     tasks = list(lab.tasks)
     if lab.arrivals:
         taken = {task.name for task in tasks}
-        for day in range(first_day, last_day + 1):
-            for task in _generate(lab.plant, lab.arrivals, day, stream(seed, "arrivals", day)):
-                tasks.append(renamed_apart(task, taken))
+        generated = _generated(lab.plant, lab.arrivals, seed, range(first_day, last_day + 1))
+        tasks += [renamed_apart(task, taken) for task in generated]
     return sorted((task for task in tasks if task.arrival < last_day * DAY), key=lambda task: task.arrival)
 
 
@@ -29,19 +29,55 @@ def renamed_apart(task: Task, taken: set[str]) -> Task:
 
 
 def daily_demand(plant: Plant, arrivals: Arrivals, day: int) -> float:
-    """The number of samples at which a day's draw stops."""
+    """The number of samples asked for on a day."""
     if not plant.calendar.works_on(day):
         return 0
     surge = math.prod(s.factor for s in arrivals.surges if s.first_day <= day <= s.last_day)
     return arrivals.samples_per_day * arrivals.weekday_factors[plant.calendar.weekday(day)] * surge
 
 
-def _generate(plant: Plant, arrivals: Arrivals, day: int, rng: Random) -> list[Task]:
+def _generated(plant: Plant, arrivals: Arrivals, seed: int, days: range) -> Iterator[Task]:
+    """Each day draws until its demand is met, and what its last task brings too much is the next day's.
+
+    The carry is also followed as it would be without surges, so a surge changes no day but its own.
+    """
+
+    def draw(day: int, demand: float, ahead: float) -> tuple[list[Task], float]:
+        tasks = _draw_day(plant, arrivals, day, demand - ahead, stream(seed, "arrivals", day))
+        return tasks, 0 if arrivals.overshoot else ahead + sum(task.samples for task in tasks) - demand
+
+    calm = replace(arrivals, surges=())
+    ahead = calm_ahead = (
+        0 if arrivals.overshoot else _first_carry(arrivals, stream(seed, "carry", days.start))
+    )
+    for day in days:
+        demand, calm_demand = daily_demand(plant, arrivals, day), daily_demand(plant, calm, day)
+        if not calm_demand:
+            continue
+        tasks, calm_ahead = draw(day, calm_demand, calm_ahead)
+        if demand == calm_demand:
+            ahead = calm_ahead
+        else:
+            tasks, ahead = draw(day, demand, ahead)
+        yield from tasks
+
+
+def _first_carry(arrivals: Arrivals, rng: Random) -> float:
+    """As if the draw had long been going on, which gives the first days the right mean too."""
+    least, most = arrivals.task_size
+    if least == most:  # Nothing is left to chance then: the total is rounded to whole tasks.
+        return least / 2
+    while True:  # A day is likelier to end within a large task.
+        size, carry = rng.randint(least, most), rng.random() * most
+        if carry < size:
+            return carry
+
+
+def _draw_day(plant: Plant, arrivals: Arrivals, day: int, wanted: float, rng: Random) -> list[Task]:
     opening = (day - 1) * DAY + plant.calendar.opening
     hours = plant.calendar.windows(opening, opening + DAY)
     routes, shares = list(arrivals.mix), list(accumulate(arrivals.mix.values()))
     tasks: list[Task] = []
-    wanted = daily_demand(plant, arrivals, day)
     while wanted > 0:
         # Every task takes the same draws, so a changed setting leaves the rest of the demand as it was.
         samples = rng.randint(*arrivals.task_size)

@@ -20,8 +20,9 @@ def step_demand(lab: Lab, days: int) -> dict[tuple[str, int], np.ndarray]:
         if day_of(task.arrival) <= days:
             entering[task.route, task.step][max(0, day_of(task.arrival) - 1)] += task.samples
     if arrivals := lab.arrivals:
-        wanted = (daily_demand(lab.plant, arrivals, day) for day in range(1, days + 1))
-        samples = np.array([expected_samples(math.ceil(each), *arrivals.task_size) for each in wanted])
+        samples = np.array([daily_demand(lab.plant, arrivals, day) for day in range(1, days + 1)], float)
+        if arrivals.overshoot:
+            samples = np.array([expected_samples(math.ceil(each), *arrivals.task_size) for each in samples])
         for route, share in arrivals.mix.items():
             entering[route, 1] += samples * share / sum(arrivals.mix.values())
     demand: dict[tuple[str, int], np.ndarray] = {}

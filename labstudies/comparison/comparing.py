@@ -15,7 +15,13 @@ from labstudies.policies import PolicyLike, policy_name
 from labstudies.runs.simulating import prepare
 from labstudies.statistics import CONFIDENCE, interval
 from labstudies.study_results import Comparison, records
-from labstudies.trials.runner import Progress, check_replications, common_settings, identity, open_runner
+from labstudies.trials.runner import (
+    Progress,
+    check_replications,
+    common_settings,
+    identify_study,
+    open_runner,
+)
 from labstudies.trials.trial import Trial, is_random, pack_policy
 from scenarios.scenario import Scenario
 
@@ -88,9 +94,11 @@ def compare(
     turnaround = "drained_ams_minutes" if drain else "ams_minutes"
     settings |= {"drain": drain, "turnaround": turnaround}
     # A trial does not depend on how many there are, so a stopped study may go on with another number.
-    fingerprint = identity(scenario, settings | {"policies": list(packed)}, policies, list(packed.values()))
+    scenario, job = identify_study(
+        out, scenario, settings | {"policies": list(packed)}, policies, list(packed.values())
+    )
 
-    with open_runner(fingerprint, workers, scheduler, out, overwrite, progress) as runner:
+    with open_runner(job, workers, scheduler, out, overwrite, progress) as runner:
         while True:
             trials = [
                 Trial(name, number, scenario.lab, policy, days, warmup, seed, drain)

@@ -1,6 +1,5 @@
 """Simulates a scenario under one policy."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import version
@@ -9,7 +8,8 @@ from typing import Any
 
 from labmodel.calendar import DAY, day_of
 from labmodel.errors import InputError
-from labstudies.policies import PolicyLike, policy_name, policy_sources, resolve_policy
+from labstudies.fingerprints import identify
+from labstudies.policies import PolicyLike, policy_name, resolve_policy
 from labstudies.resuming import partial_file
 from labstudies.runs.plan_replay import Journal
 from labstudies.runs.results import Run
@@ -19,7 +19,6 @@ from optimizer.registry import DEFAULT_POLICY
 from optimizer.solvers.choice import resolve_solver
 from scenarios.catalog import load_scenario
 from scenarios.folders import FORMAT_VERSION, check_free
-from scenarios.format.export import scenario_to_tables
 from scenarios.limits import check_run
 from scenarios.scenario import Scenario
 from twin import metrics
@@ -74,7 +73,7 @@ def run(
     settings |= {"policy": policy_name(policy), "days": days, "seed": seed, "drain": drain}
     settings |= {"solver": solver_name, "solver_version": solver_version, "budget": budget}
 
-    def carry_out(planner: Policy, resumed_plans: int = 0) -> Run:
+    def carry_out(scenario: Scenario, planner: Policy, resumed_plans: int = 0) -> Run:
         on_day = (lambda day: progress(day, max(day, days))) if progress else None
         if on_day:
             on_day(0)
@@ -88,9 +87,10 @@ def run(
     if out is not None:
         check_free(Path(out), overwrite)
     if out is None or not isinstance(policy, str):
-        return carry_out(planner)
-    with partial_file(Path(out), fingerprint(scenario, settings, [policy]), overwrite) as (recorded, append):
-        return carry_out(Journal(planner, recorded, append), len(recorded))
+        return carry_out(scenario, planner)
+    scenario, job = identify(out, scenario, settings, [policy])
+    with partial_file(Path(out), job, overwrite) as (recorded, append):
+        return carry_out(scenario, Journal(planner, recorded, append), len(recorded))
 
 
 def prepare(scenario: Scenario | str | Path, days: int | None, replan: str | None) -> tuple[Scenario, int]:
@@ -112,13 +112,6 @@ def prepare(scenario: Scenario | str | Path, days: int | None, replan: str | Non
             lab, execution=replace(lab.execution, replan_every=every, replan_on=frozenset(words - timers))
         )
     return replace(scenario, lab=lab, days=days), days
-
-
-def fingerprint(scenario: Scenario, settings: dict[str, Any], policies: list[PolicyLike]) -> str:
-    """Equal for two jobs only if the one may finish what the other began."""
-    tables = {name: (header, list(rows)) for name, (header, rows) in scenario_to_tables(scenario).items()}
-    sources = [path.read_bytes() for policy in policies for path in policy_sources(policy)]
-    return hashlib.sha256(repr((tables, settings, sources)).encode()).hexdigest()
 
 
 def figures(trace: Trace, scenario: Scenario) -> dict[str, Any]:

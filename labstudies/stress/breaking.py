@@ -114,7 +114,7 @@ class BreakingSearch:
             self._probes.append(Probe(factor, round(samples, 1), load, *growth, grows, unit))
 
     def _samples(self, factor: float) -> float:
-        """Not quite proportional, as the day's last generated task overshoots the total."""
+        """Not quite proportional under `arrivals.overshoot`."""
         if not self._lab.arrivals:
             return self._today * factor
         return samples_per_day(Demand(factor).apply(self._lab), self._cycle)

@@ -16,7 +16,13 @@ from labstudies.stress.effects import disturbance
 from labstudies.stress.experiment import UNCHANGED, Experiment
 from labstudies.stress.suites import Case, CaseLike, Suite
 from labstudies.study_results import StressStudy, records
-from labstudies.trials.runner import Progress, check_replications, common_settings, identity, open_runner
+from labstudies.trials.runner import (
+    Progress,
+    check_replications,
+    common_settings,
+    identify_study,
+    open_runner,
+)
 from labstudies.trials.trial import Trial, is_random, pack_policy
 from scenarios.limits import check_run
 from scenarios.scenario import Scenario
@@ -86,10 +92,13 @@ def stress(
     settings, resources = common_settings("stress", scenario, days, warmup, seed, solver, budget)
     settings["policy"] = policy_name(policy)
     chosen = _choose(scenario, [changes] if isinstance(changes, str) else changes, suite)
-    labs = {UNCHANGED: lab}
     cases = [
         case._replace(changes=tuple(_dated(c, warmup + 1) for c in case.changes)) for case in chosen.cases
     ]
+    packed = pack_policy(policy, resources)
+    scenario, job = identify_study(out, scenario, settings | {"cases": cases}, [policy], [packed])
+    lab = scenario.lab
+    labs = {UNCHANGED: lab}
     for case in cases:
         labs[case.name] = changed(scenario, case.changes).lab
         check_run(labs[case.name], days)
@@ -98,11 +107,9 @@ def stress(
             last <= days or not ongoing(lab),
             f"'{case.name}' lasts until day {last}. Give --days {last} or more.",
         )
-    packed = pack_policy(policy, resources)
     first = Trial(UNCHANGED, 1, lab, packed, days, warmup, seed, drain=True)
-    fingerprint = identity(scenario, settings | {"cases": cases}, [policy], [packed])
 
-    with open_runner(fingerprint, workers, scheduler, out, overwrite, progress) as runner:
+    with open_runner(job, workers, scheduler, out, overwrite, progress) as runner:
         experiment = Experiment(runner, first, replications, cases, labs)
         answers, verdict = experiment.carry_out(chosen.breaking_point, settings["policy"])
         summary: dict[str, Any] = settings | {"replications": replications, "random": is_random(lab)}

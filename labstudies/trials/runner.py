@@ -12,9 +12,9 @@ import pandas as pd
 
 from labmodel.errors import InputError, LabtwinError, require
 from labmodel.wording import count
+from labstudies.fingerprints import identify
 from labstudies.policies import PolicyLike
-from labstudies.resuming import partial_file
-from labstudies.runs.simulating import fingerprint
+from labstudies.resuming import Header, partial_file
 from labstudies.study_results import FORMAT_VERSION
 from labstudies.trials.cluster import ClusterPool
 from labstudies.trials.pools import LocalPool, Pool, cores
@@ -114,7 +114,7 @@ class Runner:
 
 @contextmanager
 def open_runner(
-    fingerprint: str,
+    job: Header,
     workers: int | None,
     scheduler: str | None,
     out: str | Path | None,
@@ -129,7 +129,7 @@ def open_runner(
         record: Callable[[object], None] = _forget
         if out is not None:
             check_free(Path(out), overwrite)
-            recorded, record = stack.enter_context(partial_file(Path(out), fingerprint, overwrite))
+            recorded, record = stack.enter_context(partial_file(Path(out), job, overwrite))
         pool = (
             ClusterPool(scheduler) if scheduler else Pool() if workers == 1 else LocalPool(workers or cores())
         )
@@ -150,12 +150,16 @@ def common_settings(
     return settings | {"solver": name, "solver_version": release, "budget": budget}, Resources(name, budget)
 
 
-def identity(
-    scenario: Scenario, settings: dict[str, Any], policies: Sequence[PolicyLike], packed: list[bytes]
-) -> str:
+def identify_study(
+    out: str | Path | None,
+    scenario: Scenario,
+    settings: dict[str, Any],
+    policies: Sequence[PolicyLike],
+    packed: list[bytes],
+) -> tuple[Scenario, Header]:
     """A function has no file to tell whether it changed, so its pickled code stands in."""
     code = [each for policy, each in zip(policies, packed, strict=True) if callable(policy)]
-    return fingerprint(scenario, settings | {"code": code}, list(policies))
+    return identify(out, scenario, settings | {"code": code}, policies)
 
 
 def check_replications(replications: int) -> None:

@@ -156,6 +156,7 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
         "arrivals.due_factor": number,
         "arrivals.rush_share": number,
         "arrivals.rush_due_scale": number,
+        "arrivals.overshoot": parse_truth,
         "execution.replan_every": duration,
         "execution.replan_on": lambda value: frozenset(map(word, hours.items(value))),
         "execution.broken_batch": word,

@@ -10,8 +10,9 @@ import pytest
 import labtwin
 from labmodel.errors import InputError
 from labstudies.comparison.comparing import compare
+from labstudies.fingerprints import fingerprint
 from labstudies.policies import resolve_policy
-from labstudies.runs.simulating import fingerprint, run
+from labstudies.runs.simulating import run
 from labstudies.trials.trial import pack_policy
 from livelab.forecast import sampling
 from livelab.lab import LiveLab

@@ -22,7 +22,7 @@ def test_run_prints_json_and_writes_its_folder(tmp_path):
     done = labtwin("run", "analytical-lab", "--days", 1, "--drain", "--json", "--out", tmp_path / "run")
     summary = json.loads(done.stdout)
     assert summary == json.loads((tmp_path / "run" / "summary.json").read_text())
-    assert summary["policy"] == DEFAULT_POLICY and summary["format_version"] == 1
+    assert summary["policy"] == DEFAULT_POLICY and summary["format_version"] == 2
     assert summary["samples_arrived"] >= 2400 and summary["drained_ams_minutes"] > summary["ams_minutes"]
     columns = {
         "batches": "batch unit machine start end status task step samples",

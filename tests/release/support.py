@@ -35,6 +35,13 @@ def simulate_as_released(command, *arguments, **options):
     return getattr(labtwin, command)(*arguments, **options, **AS_RELEASED)
 
 
+def with_released_demand(folder):
+    """The release generated more than was asked for, and its pinned figures rest on that."""
+    file = Path(folder, "scenario.toml")
+    file.write_text(file.read_text("utf-8").replace("[arrivals]", "[arrivals]\novershoot = true"), "utf-8")
+    return folder
+
+
 def cli_as_released(line):
     """The same on the command line."""
     return cli_json(" ".join([line, *(f"--{name} {value}" for name, value in AS_RELEASED.items())]))

@@ -8,7 +8,16 @@ import pytest
 import labtwin
 from labtwin import Batch, InputError, LabtwinError, Load, Run, Schedule, Snapshot
 
-from .support import RUN_TABLES, STUDY_TABLES, expect, expect_shape, plain, released_as, simulate_as_released
+from .support import (
+    RUN_TABLES,
+    STUDY_TABLES,
+    expect,
+    expect_shape,
+    plain,
+    released_as,
+    simulate_as_released,
+    with_released_demand,
+)
 
 
 def largest_first(snapshot):
@@ -184,7 +193,7 @@ def test_stress():
 
 
 def test_check():
-    result = labtwin.check("scenario", days=7)
+    result = labtwin.check(with_released_demand("scenario"), days=7)
     assert (result.days, result.overloaded) == (7, [])
     expect("loads", result.loads)
     expect_shape("check", {"verdict": result.verdict, "warnings": result.warnings})

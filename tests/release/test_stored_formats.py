@@ -19,6 +19,7 @@ from .support import (
     plain,
     read_rows,
     simulate_as_released,
+    with_released_demand,
 )
 
 EVENT_KINDS = {
@@ -94,7 +95,13 @@ def test_a_mapping_imports_the_same_orders(suffix):
 
 def test_a_suite_gives_the_same_cases():
     study = simulate_as_released(
-        "stress", "scenario", suite="suite.toml", days=4, replications=1, workers=1, replan="horizon"
+        "stress",
+        with_released_demand("scenario"),
+        suite="suite.toml",
+        days=4,
+        replications=1,
+        workers=1,
+        replan="horizon",
     )
     cases = study.cases.sort_values(["change", "unit"])[["change", "unit", "top_load", "ttp"]]
     expect("stored/suite", cases)

@@ -40,7 +40,8 @@ def test_the_breaking_point_is_where_the_oven_is_full(standard):
     found = standard.summary["answers"]["breaking_point"]
     assert (found["factor"], found["unit"], found["samples_per_day"]) == (1.25, "oven", 100)
     demand = standard.demand
-    assert demand["growth_per_day"].tolist() == pytest.approx(demand["samples_per_day"] - 100)
+    excess = (demand["samples_per_day"] - 100).clip(lower=0)
+    assert demand["growth_per_day"].tolist() == pytest.approx(excess.tolist(), abs=0.05)
     assert demand["grows"].tolist() == [False, True, True]
 
 

@@ -1,0 +1,56 @@
+from collections import Counter
+from dataclasses import replace
+from statistics import mean
+
+import pytest
+
+from labmodel.calendar import DAY
+from labmodel.lab import Arrivals, Lab, Surge
+from labmodel.plant import Option, Plant, Route, Unit
+from labstudies.capacity.loads import unit_loads
+from twin.arrivals import arriving_tasks
+
+PLANT = Plant({"A": Unit("A", 1, 1)}, {"r": Route("r", ((Option("A", 1, "r"),),))})
+
+
+def lab_with(samples_per_day, **settings):
+    return Lab(PLANT, arrivals=Arrivals(samples_per_day, {"r": 1}, **settings))
+
+
+def total(lab, days, seed=0):
+    return sum(task.samples for task in arriving_tasks(lab, seed, 1, days))
+
+
+@pytest.mark.parametrize("size", [(1, 100), (12, 12), (1, 1), (40, 60)])
+@pytest.mark.parametrize("asked", [0.4, 10, 130.5])
+def test_demand_stays_within_one_task_of_what_was_asked(asked, size):
+    lab = lab_with(asked, task_size=size)
+    assert all(abs(total(lab, 70, seed) - 70 * asked) <= size[1] for seed in range(3))
+    assert unit_loads(lab, 70)["samples_per_day"][0] == pytest.approx(asked)
+
+
+def test_the_first_day_has_the_right_mean_too():
+    assert mean(total(lab_with(30), 1, seed) for seed in range(4000)) == pytest.approx(30, rel=0.05)
+
+
+def test_every_task_size_stays_equally_likely():
+    sizes = Counter(task.samples for task in arriving_tasks(lab_with(2, task_size=(1, 4)), 0, 1, 5000))
+    assert [sizes[size] for size in (1, 2, 3, 4)] == pytest.approx([1000] * 4, rel=0.1)
+
+
+@pytest.mark.parametrize("size", [(1, 20), (12, 12)])
+def test_a_surge_adds_what_was_asked_and_changes_no_other_day(size):
+    calm, surged = (lab_with(12, task_size=size, surges=each) for each in ((), (Surge(11, 30, 1.4),)))
+    assert abs(total(surged, 40) - total(calm, 40) - 96) <= size[1]
+    outside = [
+        [task for task in arriving_tasks(lab, 0, 1, 40) if not 10 * DAY <= task.arrival < 30 * DAY]
+        for lab in (calm, surged)
+    ]
+    assert outside[0] == outside[1]
+
+
+def test_overshoot_puts_the_last_tasks_excess_on_top():
+    lab = lab_with(10, task_size=(8, 8), overshoot=True)
+    assert total(lab, 5) == 80
+    assert unit_loads(lab, 5)["samples_per_day"][0] == 16
+    assert total(replace(lab, arrivals=replace(lab.arrivals, overshoot=False)), 4) == 40
