@@ -14,11 +14,12 @@ from scenarios.format.build import tables_to_scenario
 from scenarios.format.export import Sheet, scenario_to_tables
 from scenarios.format.schema import SETTINGS, SETTINGS_COLUMNS, TABLES
 from scenarios.scenario import Scenario
+from scenarios.tables.account import Use
 from scenarios.tables.cells import Cell, text_of
 from scenarios.tables.conventions import Conventions
+from scenarios.tables.headers import Column, find_header
 from scenarios.tables.problems import Problem, ProblemsError
 from scenarios.tables.reading import Grid
-from scenarios.tables.table import Column, find_header
 
 
 @dataclass
@@ -30,11 +31,14 @@ class Draft:
     scenario: Scenario | None = None
     problems: tuple[Problem, ...] = ()
     warnings: tuple[Problem, ...] = ()
+    account: tuple[Use, ...] = ()
     edited: bool = field(default=False, init=False)
 
     @classmethod
-    def of(cls, scenario: Scenario, warnings: tuple[Problem, ...] = ()) -> "Draft":
-        return cls(scenario.name, scenario_to_tables(scenario), scenario, warnings=warnings)
+    def of(
+        cls, scenario: Scenario, warnings: tuple[Problem, ...] = (), account: tuple[Use, ...] = ()
+    ) -> "Draft":
+        return cls(scenario.name, scenario_to_tables(scenario), scenario, warnings=warnings, account=account)
 
     @classmethod
     def open(cls, path: Path) -> "Draft":
@@ -67,7 +71,9 @@ class Draft:
 
     def _check(self) -> None:
         try:
-            (self.scenario, self.warnings), self.problems = tables_to_scenario(self.tables, self.name), ()
+            reading = tables_to_scenario(self.tables, self.name)
+            self.scenario, self.warnings, self.problems = reading.scenario, reading.warnings, ()
+            self.account = self.account or reading.account  # That of the file outlasts the edits.
         except ProblemsError as error:
             self.scenario, self.problems, self.warnings = None, error.problems, error.warnings
         except InputError as error:
@@ -106,8 +112,8 @@ def keep_workbook(workspace: Workspace, name: str, data: bytes) -> str:
 
 def _as_typed(grid: Grid, columns: Sequence[Column]) -> Sheet:
     """The sheet's own named columns, then those it lacks."""
-    top, found = find_header(grid, columns)
-    titles = {text_of(cell): at for at, cell in reversed(list(enumerate(grid.rows[top])))} if found else {}
+    top, found, header = find_header(grid, columns)
+    titles = {title: at for at, title in reversed(list(enumerate(header)))} if found else {}
     places = sorted((at, title) for title, at in titles.items() if title)
     absent = [column.name for column in columns if column.name not in found]
     rows: list[list[Cell]] = [

@@ -17,6 +17,7 @@ from scenarios import limits
 from scenarios.format.rows import Rows, given
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
+from scenarios.format.storage import choose_sheet, table_named
 from scenarios.format.work_tables import warn_of_early_dues
 from scenarios.lims.orders import ImportedOrder
 from scenarios.scenario import Scenario
@@ -24,7 +25,6 @@ from scenarios.tables.cells import shown
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.problems import Findings, Problem
 from scenarios.tables.reading import read_grids
-from scenarios.tables.table import find_header
 from twin.arrivals import arriving_tasks
 
 if TYPE_CHECKING:
@@ -107,7 +107,8 @@ def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[
     findings, columns, clock = Findings(), TABLES["tasks"], state.clock
     grids = read_grids(path, findings, [column.name for column in columns], None)
     findings.raise_problems()
-    grid = max(grids, key=lambda grid: len(find_header(grid, columns)[1]), default=None)
+    others = [grid for grid in grids if table_named(grid.file.rpartition("[")[2]) in (None, "tasks")]
+    grid = choose_sheet(others or grids, "tasks", findings) if grids else None
     conventions = Conventions(date_order=date_order)
     rows = Rows("tasks", grid, Settings(path.name, findings, {"timezone": clock.timezone}, {}, conventions))
     rows.check_unique(("task",), lambda row: f"Task {shown(row['task'])}")

@@ -17,6 +17,7 @@ from labstudies.capacity.saturation import WEEK, batches_per_day, open_minutes
 from labstudies.runs.simulating import prepare
 from scenarios.catalog import read_scenario
 from scenarios.scenario import Scenario
+from scenarios.tables.account import Use
 
 NEARLY_FULL = 0.9
 COLUMNS = ["unit", "machines", "samples_per_day", "capacity_per_day", "load", "peak_load"]
@@ -33,6 +34,7 @@ class Check:
         loads: A pandas table with a row for each unit, the busiest first. A `load` of 1 is full.
         verdict: What the loads mean, in sentences.
         warnings: What was assumed, in reading the files or here.
+        account: How each column of the files was understood, and each column and sheet that was not used.
     """
 
     scenario: Scenario
@@ -40,6 +42,7 @@ class Check:
     loads: pd.DataFrame
     verdict: list[str]
     warnings: list[str]
+    account: tuple[Use, ...] = ()
 
     @property
     def overloaded(self) -> list[str]:
@@ -61,16 +64,17 @@ def check(scenario: Scenario | str | Path, days: int | None = None) -> Check:
         InputError: The scenario has problems. The message lists them all.
     """
     warnings: list[str] = []
+    account: tuple[Use, ...] = ()
     if not isinstance(scenario, Scenario):
         reading = read_scenario(scenario)
-        scenario, warnings = reading.scenario, list(map(str, reading.warnings))
+        scenario, warnings, account = reading.scenario, list(map(str, reading.warnings)), reading.account
     scenario, days = prepare(scenario, days, None)
     lab, loads = scenario.lab, unit_loads(scenario.lab, days)
     if later := sum(day_of(task.arrival) > days for task in lab.tasks):
         warnings.append(f"Not counted: {count(later, 'task')} arriving after day {days}.")
     if lab.plant.changeovers:
         warnings.append("Changeovers depend on the policy and are not counted, so true loads are higher.")
-    return Check(scenario, days, loads, _verdict(loads, days, ongoing(lab)), warnings)
+    return Check(scenario, days, loads, _verdict(loads, days, ongoing(lab)), warnings, account)
 
 
 def ongoing(lab: Lab) -> bool:

@@ -12,6 +12,7 @@ from labstudies.capacity.loads import Check
 from labstudies.comparison.verdict import amount
 from labstudies.study_results import Comparison, StressStudy, Study, extent, records
 from labtwin.cli.output import print_table
+from scenarios.tables.account import account_lines
 from scenarios.tables.problems import ProblemsError
 
 _TOP_UNITS = 5
@@ -52,6 +53,8 @@ def print_stress(study: StressStudy, out: Path | None) -> None:
 
 
 def print_check(result: Check) -> None:
+    if result.account:
+        print("How the files were read:\n", *account_lines(result.account), "", sep="\n")
     print(f"{result.scenario.name} has no problems in its files. Loads over {count(result.days, 'day')}:\n")
     print_table(
         ["Unit", "Machines", "Samples a day", "Capacity a day", "Load", "Worst week"],
@@ -76,6 +79,7 @@ def check_json(result: Check) -> dict[str, Any]:
         "days": result.days,
         "problems": [],
         "warnings": result.warnings,
+        "columns": list(map(asdict, result.account)),
         "verdict": result.verdict,
         "overloaded": result.overloaded,
         "loads": records(result.loads.replace(math.inf, math.nan)),

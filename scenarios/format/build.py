@@ -8,11 +8,13 @@ from labmodel.lab import Execution, Lab
 from labmodel.plant import Plant
 from scenarios import limits
 from scenarios.format.plant_tables import read_calendar, read_changeovers, read_routes, read_units
+from scenarios.format.route_shapes import unfold_routes
 from scenarios.format.rows import Rows
 from scenarios.format.schema import SETTINGS, TABLES
 from scenarios.format.settings import Settings, read_settings, sheet_entries
 from scenarios.format.work_tables import first_arrival_date, read_arrivals, read_outages, read_tasks
 from scenarios.scenario import Scenario
+from scenarios.tables.account import Use
 from scenarios.tables.cells import Cell
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.problems import Findings, Problem
@@ -23,6 +25,7 @@ from scenarios.tables.writing import Rows as TableRows
 class Reading(NamedTuple):
     scenario: Scenario
     warnings: tuple[Problem, ...] = ()
+    account: tuple[Use, ...] = ()
 
 
 def tables_to_scenario(
@@ -42,7 +45,12 @@ def tables_to_scenario(
 
 def build(name: str, grids: Mapping[str, Grid], settings: Settings) -> Reading:
     findings, values = settings.findings, settings.values
-    rows = {table: Rows(table, grids.get(table), settings) for table in TABLES}
+    rows: dict[str, Rows] = {}
+    for title in TABLES:
+        if title == "routes" and title in grids:
+            rows[title] = _route_rows(grids[title], rows["units"], settings)
+        else:
+            rows[title] = Rows(title, grids.get(title), settings)
     for needed in ("units", "routes"):
         table = rows[needed].table
         if not len(table) and not any(
@@ -78,7 +86,20 @@ def build(name: str, grids: Mapping[str, Grid], settings: Settings) -> Reading:
         values.get("timezone"),
         values.get("description", ""),
     )
-    return Reading(scenario, tuple(findings.warnings))
+    account = sorted(findings.account, key=lambda use: use.column is None and use.read_as is None)
+    return Reading(scenario, tuple(dict.fromkeys(findings.warnings)), tuple(account))
+
+
+def _route_rows(grid: Grid, units: Rows, settings: Settings) -> Rows:
+    findings = settings.findings
+    if not (unfolded := unfold_routes(grid, units.names("unit") or (), findings)):
+        return Rows("routes", grid, settings)
+    before = len(findings.account)
+    rows = Rows("routes", unfolded.grid, settings)
+    findings.account[before:] = [
+        own for use in findings.account[before:] for own in unfolded.uses.get(use.column or "", [use])
+    ]
+    return rows
 
 
 def _plain_cell(cell: Any) -> Cell:

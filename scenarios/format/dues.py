@@ -14,16 +14,23 @@ def is_midnight(value: Any) -> bool:
     return isinstance(value, datetime) and value.time() == time()
 
 
-def read_due(due: Any, cell: Cell, date_order: str | None) -> Any:
-    """`due` is the value of `cell`. Only text can say 00:00 and mean it: Excel's date cells cannot."""
-    if not is_midnight(due):
-        return due
+def is_bare_date(value: Any, cell: Cell, date_order: str | None) -> bool:
+    """Whether `cell`, which was read as `value`, shows no time of day."""
+    if not is_midnight(value) or isinstance(cell, datetime):
+        return False
     if isinstance(cell, str) and not excel_day(cell):
         try:
             parse_datetime(f"{text_of(cell)} 12:00", date_order)
         except InputError:  # It has a time already.
-            return due
-    return datetime.combine(due, _END_OF_DAY)
+            return False
+    return True
+
+
+def read_due(due: Any, cell: Cell, date_order: str | None) -> Any:
+    """`due` is the value of `cell`. Only text can say 00:00 and mean it: Excel's date cells cannot."""
+    if is_midnight(due) and (isinstance(cell, datetime) or is_bare_date(due, cell, date_order)):
+        return datetime.combine(due, _END_OF_DAY)
+    return due
 
 
 def due_cell(due: Cell) -> Cell:

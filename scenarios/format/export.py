@@ -12,7 +12,7 @@ from scenarios.format.schema import FORMAT_VERSION, SETTINGS, TABLES
 from scenarios.scenario import Scenario
 from scenarios.tables.cells import Cell, text_of
 from scenarios.tables.dates import EXCEL_DAYS, YEARS
-from scenarios.tables.table import Column
+from scenarios.tables.headers import Column
 
 Sheet = tuple[list[str], list[list[Cell]]]
 

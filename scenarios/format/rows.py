@@ -4,14 +4,15 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from labmodel.errors import InputError, suggest
-from scenarios.format.dues import read_due
+from scenarios.format.dues import is_bare_date, read_due
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
-from scenarios.tables.cells import shown, text_of
+from scenarios.format.unused import account_for
+from scenarios.tables.cells import has_no_value, shown, text_of
 from scenarios.tables.problems import explain
 from scenarios.tables.reading import Grid
 from scenarios.tables.table import Table
@@ -24,8 +25,8 @@ class Rows:
     """A table's rows as values. A row with a problem stays in, so that its other cells are checked too."""
 
     def __init__(self, name: str, grid: Grid | None, settings: Settings) -> None:
-
-        if grid is None or not any(text_of(cell) for row in grid.rows for cell in row):
+        absent = grid is None or not any(text_of(cell) for row in grid.rows for cell in row)
+        if grid is None or absent:
             grid = Grid(grid.file if grid else name, [[column.name for column in TABLES[name]]])
         timezone = settings.values.get("timezone")
         self.table = table = Table(grid, TABLES[name], settings.findings, settings.conventions, timezone)
@@ -36,9 +37,11 @@ class Rows:
             dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)
         ]
         self.problem, self.warn = table.problem, table.warn
-        if "due" in table.places:
-            for row, cell in zip(self.rows, table.cells("due"), strict=True):
-                row["due"] = read_due(row["due"], cell, table.date_order)
+        for column in table.places:
+            if table.columns[column].deadline or table.columns[column].ends_day:
+                self._include_last_day(column)
+        if not absent:
+            account_for(table)
 
     def sound(self) -> Iterator[tuple[int, Row]]:
         """The rows that have no problem so far."""
@@ -124,6 +127,18 @@ class Rows:
             yield
         except InputError as error:
             self.problem(index, column, explain(error))
+
+    def _include_last_day(self, column: str) -> None:
+        """A date without a time of day lasts to that day's end."""
+        table = self.table
+        clocks = table.cells_at(table.clocks.get(column))
+        for row, cell, clock in zip(self.rows, table.cells(column), clocks, strict=True):
+            if not has_no_value(clock):
+                continue
+            if table.columns[column].deadline:
+                row[column] = read_due(row[column], cell, table.date_order)
+            elif is_bare_date(row[column], cell, table.date_order):
+                row[column] += timedelta(days=1)
 
     def _drop_remarks(self) -> None:
         """Comments, a header that is repeated, and a total or a footnote below the table are not data."""

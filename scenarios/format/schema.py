@@ -1,16 +1,26 @@
 """The tables of a scenario and their columns."""
 
-from scenarios.tables.table import Column
+from scenarios.tables.headers import Column
 
 FORMAT_VERSION = 1
 SETTINGS = "settings"
+
+_MINUTES = Column(
+    "minutes",
+    "duration",
+    aliases=("duration",),
+    guesses=(
+        *(f"{word} time" for word in ("processing", "process", "run", "batch", "cycle", "step", "analysis")),
+        *("time per batch", "batch duration", "step duration", "time", "mins"),
+    ),
+)
 
 TABLES = {
     "units": (
         Column("unit", "text", True, ("unit name", "units")),
         Column("machines", "whole", True, ("number of machines", "machine count")),
         Column("capacity", "whole", True),
-        Column("minutes", "duration", aliases=("duration",)),
+        _MINUTES,
         Column("min_load", "whole", aliases=("minimum load",)),
         Column("available", "time"),
         Column("cv", "number"),
@@ -22,33 +32,33 @@ TABLES = {
         Column("holidays", "cell"),
     ),
     "routes": (
-        Column("route", "text", True, ("route name",)),
+        Column("route", "text", True, ("route name",), as_above=True),
         Column("step", "whole", True, ("step number", "step no")),
         Column("unit", "text", True, ("unit name",)),
-        Column("minutes", "duration", aliases=("duration",)),
+        _MINUTES._replace(guesses=(*_MINUTES.guesses, "hours", "hrs", "seconds", "days")),
         Column("family", "text"),
     ),
     "tasks": (
         Column("task", "text", True, ("task name", "task id")),
-        Column("route", "text", True, ("route name",)),
-        Column("samples", "whole", True, ("number of samples", "sample count")),
-        Column("arrival", "time", True, ("arrival time", "arrival date")),
+        Column("route", "text", True, ("route name",), as_above=True),
+        Column("samples", "whole", True, ("number of samples", "sample count"), adds_up=True),
+        Column("arrival", "time", True, ("arrival time", "arrival date"), as_above=True),
         Column("step", "whole"),
-        Column("due", "time", aliases=("due date", "due time")),
-        Column("priority", "whole"),
+        Column("due", "time", aliases=("due date", "due time"), deadline=True),
+        Column("priority", "priority"),
         Column("weight", "number"),
     ),
-    "mix": (Column("route", "text", True), Column("share", "number", True)),
+    "mix": (Column("route", "text", True), Column("share", "number", True, adds_up=True)),
     "changeovers": (
-        Column("unit", "text", True),
-        Column("from", "text", True),
+        Column("unit", "text", True, as_above=True),
+        Column("from", "text", True, as_above=True),
         Column("to", "text", True),
         Column("minutes", "duration", True, ("duration",)),
     ),
     "outages": (
-        Column("unit", "text", True),
+        Column("unit", "text", True, as_above=True),
         Column("start", "time", True),
-        Column("end", "time", True),
+        Column("end", "time", True, ends_day=True),
         Column("machine", "whole"),
         Column("planned", "truth"),
         Column("every", "duration"),

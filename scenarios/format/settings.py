@@ -9,6 +9,7 @@ from labmodel.lab import Arrivals, Execution
 from scenarios import limits
 from scenarios.format import hours
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS_COLUMNS
+from scenarios.format.unused import account_for
 from scenarios.tables.cells import key_of, shown, text_of
 from scenarios.tables.conventions import Conventions, zone
 from scenarios.tables.dates import parse_datetime
@@ -58,6 +59,7 @@ def sheet_entries(grid: Grid, findings: Findings) -> list[Entry]:
     table = Table(grid, SETTINGS_COLUMNS, findings, Conventions())
     if table.complete and "value" not in table.places:
         findings.problem(grid.file, table.header_row, "value", "This column is missing. Add it.")
+    account_for(table)
     rows = zip(table.cells("setting"), table.cells("value"), table.numbers, strict=True)
     return [(text_of(name), value, row) for name, value, row in rows if text_of(value)]
 

@@ -13,15 +13,18 @@ from scenarios.format.dues import is_midnight
 from scenarios.format.export import Sheet, as_cell
 from scenarios.format.schema import SETTINGS, TABLES
 from scenarios.format.settings import Settings, read_settings, sheet_entries, toml_entries
+from scenarios.format.unused import account_for_other
+from scenarios.tables.account import Use
 from scenarios.tables.cells import Cell, key_of, near_miss, text_of
 from scenarios.tables.conventions import Conventions
+from scenarios.tables.headers import find_header
 from scenarios.tables.problems import Findings
 from scenarios.tables.reading import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, Grid, read_grids
-from scenarios.tables.table import find_header
 from scenarios.tables.toml import read_toml, toml_value
 from scenarios.tables.writing import write_csv, write_workbook
 
 SETTINGS_FILE = "scenario.toml"
+_LOOKED_INTO = 2**20  # Bytes. A larger file that is none of the tables is judged by its name.
 _TABLE_OF = {key: name for name in (SETTINGS, *TABLES) for key in (name, name.removesuffix("s"))}
 
 
@@ -44,6 +47,7 @@ def read_folder(
         elif path.suffix.lower() == ".toml" and (near_miss(path.stem, ["scenario", SETTINGS])):
             findings.warn(path.name, None, None, f"This file is ignored. Did you mean '{SETTINGS_FILE}'?")
     entries = list(toml_entries(read_toml(toml, findings))) if toml else []
+    findings.account += [Use(toml.name, None, SETTINGS)] if toml else []
     settings = read_settings(toml.name if toml else SETTINGS_FILE, entries, findings, overrides)
     files = {path.name: path for path in table_files(folder)}
     grids = {}
@@ -57,8 +61,22 @@ def read_folder(
         if sheets := read_grids(files[file], findings, headers, settings.conventions.encoding):
             if not any(any(map(text_of, row)) for sheet in sheets for row in sheet.rows):
                 findings.warn(file, None, None, "This file is empty.")
-            grids[name] = max(sheets, key=lambda sheet: len(find_header(sheet, TABLES[name])[1]))
+            grids[name] = choose_sheet(sheets, name, findings)
+    for file, path in files.items():
+        if table_named(path.stem) in (None, SETTINGS) and not file.lower().startswith(SETTINGS_FILE):
+            small = path.is_file() and path.stat().st_size <= _LOOKED_INTO
+            content = read_grids(path, Findings(), (), settings.conventions.encoding) if small else []
+            account_for_other(file, path.stem, content, findings)
     return grids, settings
+
+
+def choose_sheet(sheets: Sequence[Grid], table: str, findings: Findings) -> Grid:
+    """The one that has most of the table's columns. The others are accounted for."""
+    chosen = max(sheets, key=lambda sheet: len(find_header(sheet, TABLES[table]).places))
+    for sheet in sheets:
+        if sheet is not chosen:
+            account_for_other(sheet.file, sheet.file.rpartition("[")[2], [sheet], findings)
+    return chosen
 
 
 def read_workbook(path: Path, overrides: Conventions) -> tuple[dict[str, Grid], Settings]:
@@ -67,8 +85,11 @@ def read_workbook(path: Path, overrides: Conventions) -> tuple[dict[str, Grid], 
     if any(grid.delimiter for grid in sheets.values()):
         findings.problem(path.name, None, None, "This is not a workbook. Save it from Excel as .xlsx.")
     findings.raise_problems()
-    titles = ((file, file[len(path.name) + 1 : -1]) for file in sheets)
+    titles = [(file, file[len(path.name) + 1 : -1]) for file in sheets]
     grids = {name: sheets[file] for name, file in _assign(titles, findings).items()}
+    for file, title in titles:
+        if table_named(title) is None:
+            account_for_other(file, title, [sheets[file]], findings)
     for name in (SETTINGS, *TABLES):
         grids.setdefault(name, Grid(f"{path.name}[{name}]", []))
     entries = sheet_entries(grids[SETTINGS], findings) if grids[SETTINGS].rows else []
@@ -76,7 +97,7 @@ def read_workbook(path: Path, overrides: Conventions) -> tuple[dict[str, Grid], 
 
 
 def _assign(titles: Iterable[tuple[str, str]], findings: Findings) -> dict[str, str]:
-    """Which file or sheet holds each table. Others are the user's own and are left alone."""
+    """Which file or sheet holds each table."""
     found: dict[str, str] = {}
     others = []
     for file, title in titles:

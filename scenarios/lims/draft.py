@@ -8,9 +8,10 @@ from scenarios.lims.mapping import MAPPING_VERSION, load_mapping
 from scenarios.tables.cells import Cell, key_of, shown, text_of
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.dates import looks_like_date
+from scenarios.tables.headers import Column
 from scenarios.tables.problems import Findings
 from scenarios.tables.reading import HEADER_WITHIN, Grid, read_grids
-from scenarios.tables.table import Column, Table
+from scenarios.tables.table import Table
 from scenarios.tables.toml import toml_value
 
 # For each column: what it is, and parts of the headers that usually hold it, best first.

@@ -14,9 +14,10 @@ from scenarios.lims.mapping import Mapping, look_up
 from scenarios.lims.orders import Imported, RowFate
 from scenarios.tables.cells import Cell, has_no_value, shown, text_of
 from scenarios.tables.conventions import Conventions
+from scenarios.tables.headers import Column, find_header
 from scenarios.tables.problems import Findings
 from scenarios.tables.reading import Grid, read_grids
-from scenarios.tables.table import Column, Table, find_header
+from scenarios.tables.table import Table
 
 
 def import_orders(

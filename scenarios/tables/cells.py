@@ -12,6 +12,10 @@ _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
 _NO_VALUE = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"})
 
 
+class Percentage(float):
+    """A number that its sheet shows as a percentage: 0.1 for 10%."""
+
+
 def text_of(cell: Cell) -> str:
     """Trimmed text. A spreadsheet's number 7.0 is the name '7'."""
     if isinstance(cell, str):
@@ -33,6 +37,10 @@ def text_of(cell: Cell) -> str:
 def has_no_value(cell: Cell) -> bool:
     """For numbers and times only: as a name, `NA` is a name."""
     return cell is None or (isinstance(cell, str) and text_of(cell).lower() in _NO_VALUE)
+
+
+def is_percentage(cell: Cell) -> bool:
+    return isinstance(cell, Percentage) or "%" in text_of(cell)
 
 
 def key_of(name: str) -> str:

@@ -5,15 +5,17 @@ from datetime import date, datetime, time, timedelta
 
 from labmodel.calendar import DAY
 from labmodel.errors import InputError
-from scenarios.tables.cells import Cell, shown
+from scenarios.tables.cells import Cell, shown, text_of
 from scenarios.tables.numbers import parse_number, plain
 
 _SPELLINGS = {
     1: "s sec secs second seconds",
     60: "m mn min mins minute minutes minuten minutos",
     3600: "h hr hrs hour hours std stunde stunden heure heures hora horas",
-    86400: "d day days tag tage jour jours",
-    604800: "w wk week weeks",
+    86400: "d day days tag tage jour jours dias",
+    604800: "w wk wks week weeks woche wochen semaine semaines",
+    2592000: "mo mth mths month months monat monate mois meses",
+    31536000: "y yr yrs year years jahr jahre",
 }
 SECONDS_IN = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
 
@@ -60,6 +62,10 @@ def parse_time_of_day(cell: Cell) -> float:
     minutes = -1.0
     if isinstance(cell, date | time | timedelta):
         minutes = parse_duration(cell)
+    elif re.fullmatch(r"0[.,]\d{3,}", text_of(cell)):  # Excel's fraction of a day, without its format.
+        minutes = round(parse_number(cell) * DAY * 60) / 60
+    elif re.fullmatch(r"(?:[01]\d|2[0-4])[0-5]\d", text_of(cell)):
+        minutes = parse_time_of_day(f"{text_of(cell)[:2]}:{text_of(cell)[2:]}")
     elif not (isinstance(cell, float) and cell % 1) and (match := _TIME_OF_DAY.fullmatch(plain(cell))):
         hour, minute, second = (float(part or 0) for part in match.groups()[:3])
         if max(minute, second) < 60 and not (match[4] and hour > 12):

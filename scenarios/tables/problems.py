@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from labmodel.errors import InputError
+from scenarios.tables.account import Use
 
 _SHOWN = 100
 
@@ -61,10 +62,11 @@ def explain(error: Exception) -> str:
 
 @dataclass
 class Findings:
-    """Problems stop the work. Warnings say what was assumed or left out."""
+    """Problems stop the work. Warnings say what was assumed or left out, and `account` what was read."""
 
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    account: list[Use] = field(default_factory=list)
 
     def problem(self, file: str, row: int | None, column: str | None, message: str) -> None:
         self.problems.append(Problem(file, row, column, message))

@@ -13,6 +13,8 @@ from labmodel.errors import InputError, require
 from scenarios import limits
 from scenarios.tables.cells import Cell, key_of
 from scenarios.tables.encodings import decode
+from scenarios.tables.looks import Looks
+from scenarios.tables.markup import is_markup, read_markup
 from scenarios.tables.problems import Findings, explain
 from scenarios.tables.writing import unescape
 
@@ -20,15 +22,25 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 HEADER_WITHIN = 100  # rows
 _DELIMITERS = ",;\t|"
+# Cells between two spaces or more, and between single ones, where a date keeps its time of day.
+_SPACED_CELLS = (
+    re.compile(r'"[^"]*"|\S+(?: \S+)*'),
+    re.compile(r'"[^"]*"|\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?|\S+'),
+)
 _ESCAPED_QUOTE = re.compile(r'\\"(?![,;\t]"|\r?\n|\Z)')
 
 
 class Grid(NamedTuple):
-    """`file` is the name that messages give. `delimiter` is None for a sheet."""
+    """`file` is the name that messages give. `delimiter` is None for a sheet.
+
+    `numbers` holds each row's number in the file, where the rows have been rearranged.
+    """
 
     file: str
     rows: Sequence[Sequence[Cell]]
     delimiter: str | None = None
+    looks: Looks | None = None
+    numbers: Sequence[int] | None = None
 
 
 def read_bytes(path: Path, limit: int | None = None) -> bytes:
@@ -50,14 +62,27 @@ def read_grids(path: Path, findings: Findings, headers: Collection[str], encodin
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             from scenarios.tables.workbooks import read_sheets
 
-            return [Grid(f"{path.name}[{name}]", rows) for name, rows in read_sheets(data).items()]
+            return [_sheet(f"{path.name}[{name}]", *sheet) for name, sheet in read_sheets(data).items()]
         text, warning = decode(data, encoding)
         if warning:
             findings.warn(path.name, None, None, warning)
+        if is_markup(text):
+            return [_sheet(f"{path.name}[{name}]", *sheet) for name, sheet in read_markup(text).items()]
         return [_split(path.name, text, {key_of(header) for header in headers})]
     except InputError as error:
         findings.problem(path.name, None, None, explain(error))
         return []
+
+
+def _sheet(file: str, rows: list[list[Cell]], looks: Looks) -> Grid:
+    """A cell that is merged downwards belongs to each of its rows."""
+    for (top, left), (bottom, _) in looks.merged:
+        if top < len(rows) and left < len(rows[top]):
+            for row in rows[top + 1 : bottom + 1]:
+                if any(cell != "" for cell in row):
+                    row += [""] * (left + 1 - len(row))
+                    row[left] = rows[top][left]
+    return Grid(file, rows, None, looks)
 
 
 def _split(file: str, text: str, keys: set[str]) -> Grid:
@@ -73,12 +98,39 @@ def _split(file: str, text: str, keys: set[str]) -> Grid:
         text.count(delimiter) <= limits.MAX_CELLS,
         f"It has more than the limit of {limits.MAX_CELLS:,} cells. Delete the columns that are not needed.",
     )
+    if not declared and (spaced := _by_white_space(text, keys, _fit(text, delimiter, keys)[0])):
+        return Grid(file, spaced, " ")
     rows = _records(text, delimiter)
     if '="' in text:  # ="007" is how exports make Excel keep zeros.
         rows = [[re.sub(r'^="(\d+)"$', r"\1", cell) for cell in row] for row in rows]
     if "'" in text:
         rows = [[unescape(cell) for cell in row] for row in rows]
     return Grid(file, rows, delimiter)
+
+
+def _by_white_space(text: str, keys: set[str], to_beat: int) -> list[list[str]] | None:
+    """Columns that are lined up with spaces, if that brings out more of the known headers."""
+    if to_beat > 1:
+        return None
+    top = text[:100_000].splitlines()[:HEADER_WITHIN]
+
+    def cells(line: str, pattern: re.Pattern[str]) -> list[str]:
+        return [cell.strip('"') for cell in pattern.findall(line)]
+
+    def known(pattern: re.Pattern[str]) -> int:
+        """A sentence may hold some of the words, but a header holds little else."""
+        rows = [list(map(key_of, cells(line, pattern))) for line in top]
+        return max((len(keys & set(row)) for row in rows if 2 * len(keys & set(row)) >= len(row)), default=0)
+
+    pattern = max(_SPACED_CELLS, key=known)
+    if known(pattern) < 2:
+        return None
+    require(
+        sum(1 for _ in pattern.finditer(text)) <= limits.MAX_CELLS,
+        f"It has more than the limit of {limits.MAX_CELLS:,} cells. Delete the columns that are not needed.",
+    )
+    lines = (line if line.strip("-=+ \t") else "" for line in text.splitlines())  # Rules under a header.
+    return [[line] if line.startswith("# ") else cells(line, pattern) for line in lines]
 
 
 def _reader(text: str, delimiter: str, strict: bool = False) -> Iterator[list[str]]:

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
+from labmodel.calendar import DAY
 from labmodel.errors import InputError, require
 from scenarios import limits
-from scenarios.tables.cells import Cell, has_no_value, key_of, near_miss, shown, text_of
+from scenarios.tables.account import Use
+from scenarios.tables.cells import Cell, has_no_value, is_percentage, key_of, near_miss, shown, text_of
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.dates import (
     excel_day,
@@ -17,45 +19,25 @@ from scenarios.tables.dates import (
     parse_datetime,
     parse_with_offset,
 )
-from scenarios.tables.durations import SECONDS_IN, parse_duration, parse_time_of_day
+from scenarios.tables.doubts import sheet_warnings, swapped_dates, title_doubt
+from scenarios.tables.durations import parse_duration, parse_time_of_day
+from scenarios.tables.headers import Column, find_header, locate
+from scenarios.tables.looks import column_letters
 from scenarios.tables.numbers import decimal_marks, mark_if_whole, parse_number, parse_truth, parse_whole
+from scenarios.tables.priorities import PRIORITY_OF, parse_priority
 from scenarios.tables.problems import Ambiguous, Findings, explain
-from scenarios.tables.reading import HEADER_WITHIN, Grid
+from scenarios.tables.reading import Grid
+from scenarios.tables.split_times import are_day_fractions, date_and_clock
+from scenarios.tables.titles import Measure, measure_of
 
-_BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\W*", re.DOTALL)
-
-
-class Column(NamedTuple):
-    """A `time` is minutes or a date-time, a `date` only the latter. A `cell` is handed on as it is."""
-
-    name: str
-    kind: Literal["text", "whole", "number", "duration", "time", "date", "clock", "truth", "cell"]
-    required: bool = False
-    aliases: tuple[str, ...] = ()
-
-
-def find_header(grid: Grid, columns: Sequence[Column]) -> tuple[int, dict[str, int]]:
-    """The index of the first row that names the most columns, and where each of them stands."""
-    best: tuple[int, dict[str, int]] = (0, {})
-    for index, row in enumerate(grid.rows[:HEADER_WITHIN]):
-        titles = [text_of(cell) for cell in row]
-        keys = [key_of(title) for title in titles]
-        stems = [key_of(_BRACKETED.sub(r"\1", title[:200])) for title in titles]
-        places: dict[str, int] = {}
-        for column in columns:
-            wanted = [key_of(name) for name in (column.name, *column.aliases)]
-            found = [each.index(key) for key in wanted for each in (keys, stems) if key and key in each]
-            if column.name in titles or found:
-                places[column.name] = titles.index(column.name) if column.name in titles else found[0]
-        if len(places) > len(best[1]):
-            best = index, places
-        if len(places) > 1 and all(column.name in places for column in columns if column.required):
-            return index, places
-    return best
+_DITTO = frozenset({'"', "〃", "”", "“", "„", '-"-', "ditto", "as above", "same as above", "dito"})
 
 
 class Table:
-    """Rows count from 0 here; `numbers` holds each one's row in the file, and `bad` those with a problem."""
+    """Rows count from 0 here; `numbers` holds each one's row in the file, and `bad` those with a problem.
+
+    `clocks` says where the time of day stands, for a time that takes two columns.
+    """
 
     def __init__(
         self,
@@ -68,18 +50,26 @@ class Table:
         self.file, self.findings, self.conventions, self.timezone = grid.file, findings, conventions, timezone
         self.columns = {column.name: column for column in columns}
         self.delimiter = grid.delimiter
-        top, self.places = find_header(grid, columns)
-        self.header_row = top + 1
-        self.header = [text_of(cell) for cell in grid.rows[top]] if grid.rows else []
+        top, self.places, self.header = find_header(grid, columns)
+        numbers = grid.numbers or range(1, len(grid.rows) + 1)
+        self.header_row = numbers[top] if numbers else 1
         self.numbers: list[int] = []
         self.rows: list[Sequence[Cell]] = []
         self.bad: set[int] = set()
         self._said: set[str] = set()
-        self.complete = self._check_header()
-        for number, row in enumerate(grid.rows[top + 1 :] if self.places else (), top + 2):
+        self._notes: dict[str, list[str]] = {}
+        for number, row in zip(numbers[top + 1 :], grid.rows[top + 1 :] if self.places else (), strict=False):
             if any(map(text_of, row)):
                 self.numbers.append(number)
                 self.rows.append(row)
+        self.clocks: dict[str, int] = {}
+        self._join_dates_and_times()
+        self._take_guesses()
+        self.complete = self._check_header()
+        if grid.looks and self.rows:
+            used = {at: self.columns[name] for name, at in self.places.items()}
+            for row_number, column, message in sheet_warnings(grid, used, self.numbers):
+                findings.warn(self.file, row_number, column, message)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -91,13 +81,43 @@ class Table:
     def warn(self, index: int, column: str | None, message: str) -> None:
         self.findings.warn(self.file, self.numbers[index], column, message)
 
+    def note(self, name: str, how: str) -> None:
+        """Add to what the account says of a column."""
+        if how not in self._notes.setdefault(name, []):
+            self._notes[name].append(how)
+
+    def measure(self, name: str) -> Measure:
+        return measure_of(self.header[self.places[name]])
+
+    def unused(self) -> dict[int, str]:
+        """The title of each column that is not read, by its place. An empty one needs a title."""
+        width = len(self.header) if self.delimiter else max(map(len, [self.header, *self.rows]))
+        titles = [*self.header, *[""] * (width - len(self.header))]
+        used = {*self.places.values(), *self.clocks.values()}
+        return {
+            at: title or f"{column_letters(at)} (no title)"
+            for at, title in enumerate(titles)
+            if at not in used and (title or any(map(text_of, self.cells_at(at))))
+        }
+
+    def account(self) -> list[Use]:
+        """Every column from left to right. Call it after the values have been read."""
+        uses = {at: Use(self.file, title) for at, title in self.unused().items()}
+        for name, at in self.places.items():
+            uses[at] = Use(self.file, self.header[at], name, ", ".join(self._notes.get(name, ())))
+        for name, at in self.clocks.items():
+            uses[at] = Use(self.file, self.header[at], name, "its time of day")
+        return [uses[at] for at in sorted(uses)]
+
     def keep(self, indices: Iterable[int]) -> None:
         """Drop the other rows. Call it before any column is read as values."""
         kept = list(indices)
         self.rows, self.numbers = [self.rows[i] for i in kept], [self.numbers[i] for i in kept]
 
     def cells(self, name: str) -> list[Cell]:
-        place = self.places.get(name)
+        return self.cells_at(self.places.get(name))
+
+    def cells_at(self, place: int | None) -> list[Cell]:
         return [row[place] if place is not None and place < len(row) else None for row in self.rows]
 
     def repeats_header(self, index: int) -> bool:
@@ -111,6 +131,9 @@ class Table:
             if len(row) > width and any(map(text_of, row[width:])):
                 cure = f"Put quotes around a value that holds '{self.delimiter}', or name the extra column."
                 self.problem(index, None, f"This row has {len(row)} cells but the header {width}. {cure}")
+            elif self.delimiter == " " and len(row) < width:
+                cure = "Spaces cannot show which is empty. Write - in it, or put commas between the cells."
+                self.problem(index, None, f"This row has {len(row)} cells but the header {width}. {cure}")
 
     def values(self, name: str) -> list[Any]:
         """None stands for an empty cell, and for one whose problem has been recorded."""
@@ -118,15 +141,20 @@ class Table:
         if name not in self.places:
             self.bad.update(range(len(self)) if column.required else ())
             return [None] * len(self)
-        parse = self._parser(column)
+        cells = self._filled_in(column)
+        if not self._title_is_clear(column, cells):
+            self.bad.update(index for index, cell in enumerate(cells) if not has_no_value(cell))
+            return [None] * len(self)
+        self._describe(column, cells)
+        parse = self._parser(column, cells)
         known: dict[Cell, Any] = {}
         values = []
-        for index, cell in enumerate(self.cells(name)):
+        for index, cell in enumerate(cells):
             value = known.get(cell) if isinstance(cell, str) else None
             if value is None:
                 value = known[cell] = self._value(index, column, cell, parse)
             values.append(value)
-        return values
+        return self._with_clock(name, values) if name in self.clocks else values
 
     @cached_property
     def date_order(self) -> str | None:
@@ -158,12 +186,105 @@ class Table:
         names = [name for name in self.places if self.columns[name].kind in kinds]
         return {cell for name in names for cell in self.cells(name) if isinstance(cell, str)}
 
+    def _join_dates_and_times(self) -> None:
+        for name, place in list(self.places.items()):
+            if self.columns[name].kind == "time":
+                taken = {*self.places.values(), *self.clocks.values()}
+                if pair := date_and_clock(self.columns[name], place, self.header, taken, self.cells_at):
+                    self.places[name], self.clocks[name] = pair
+
+    def _take_guesses(self) -> None:
+        for column in self.columns.values():
+            if not column.guesses or not self.places or column.name in self.places:
+                continue
+            free = self.unused()
+            titles = [title if at in free else "" for at, title in enumerate(self.header)]
+            at = locate(titles, [column._replace(aliases=column.guesses)]).get(column.name)
+            if at is not None and _all_fit(column, measure_of(titles[at]), self.cells_at(at)):
+                self.places[column.name] = at
+                message = f"Read this column as '{column.name}'. Rename it to that, or else to 'note'."
+                self.findings.warn(self.file, self.header_row, titles[at], message)
+
+    def _filled_in(self, column: Column) -> list[Cell]:
+        """The column's cells, with the value from above for a ditto mark, or for a blank that means one."""
+        cells, first = self.cells(column.name), None
+        if column.kind in ("text", "cell") and not column.as_above:  # Any text may be a name.
+            return cells
+        for index in range(1, len(cells)):
+            cell = cells[index]
+            if cell is None or isinstance(cell, str):
+                text = text_of(cell)
+                if (text.lower() in _DITTO if text else column.as_above) and text_of(cells[index - 1]):
+                    cells[index] = cells[index - 1]
+                    first = first or (None if text else index)
+        if first:
+            self.note(column.name, "an empty cell is as above")
+            message = f"Read this empty cell as {shown(cells[first])} from above, and any others likewise."
+            self.warn(first, column.name, message)
+        return cells
+
+    def _title_is_clear(self, column: Column, cells: Sequence[Cell]) -> bool:
+        title = self.header[self.places[column.name]]
+        doubt = title_doubt(column, title, cells)
+        if doubt:
+            report = self.findings.problem if doubt.stops else self.findings.warn
+            report(self.file, self.header_row, title, doubt.message)
+        return not (doubt and doubt.stops)
+
+    def _describe(self, column: Column, cells: Sequence[Cell]) -> None:
+        measure, name = self.measure(column.name), column.name
+        if column.kind == "duration":
+            self.note(
+                name, "minutes:seconds" if measure.minutes_and_seconds else f"numbers are {measure.name}"
+            )
+        elif column.kind == "number" and measure.percent:
+            self.note(name, "per cent")
+        elif column.kind in ("time", "date"):
+            if any(map(looks_like_date, cells)) or column.kind == "date" or self._excel_days:
+                order = {"dmy": ", day first", "mdy": ", month first"}.get(self.date_order or "", "")
+                self.note(name, f"dates{order}")
+            elif any(map(text_of, cells)) and not column.deadline:
+                self.note(name, f"{measure.name} from the start of day 1")
+            if swapped := swapped_dates(cells):
+                self.warn(swapped[0], name, swapped[1])
+        elif column.kind == "priority":
+            words = {text_of(cell).lower(): cell for cell in cells if text_of(cell).isalpha()}
+            for word, cell in words.items():
+                if word in PRIORITY_OF:
+                    self.note(name, f"{text_of(cell)} is {PRIORITY_OF[word]}")
+
+    def _with_clock(self, name: str, days: list[Any]) -> list[Any]:
+        cells = self.cells_at(self.clocks[name])
+        clock = Column(self.header[self.clocks[name]], "clock")
+        parse = self._clock_parser(clock.name, cells)
+        for index, (day, cell) in enumerate(zip(days, cells, strict=True)):
+            if (minutes := self._value(index, clock, cell, parse)) is None:
+                continue
+            if not isinstance(day, datetime):
+                if index not in self.bad:
+                    self.problem(index, name, f"The time of day {shown(cell)} needs a date here.")
+                continue
+            days[index] = datetime.combine(day, time()) + timedelta(minutes=minutes)
+            if day.time() != time() and abs(days[index] - day) >= timedelta(minutes=1):
+                message = f"This is {shown(cell)}, but its date has the time {day:%H:%M}. Delete one."
+                self.problem(index, clock.name, message)
+        return days
+
+    def _clock_parser(self, name: str, cells: Sequence[Cell]) -> Callable[[Cell], float]:
+        if not are_day_fractions(cells):
+            return parse_time_of_day
+        message = (
+            "Read these as Excel's fractions of a day, where 0.25 is 06:00. If not, write them as 00:25."
+        )
+        self.findings.warn(self.file, self.header_row, name, message)
+        return lambda cell: round(parse_number(cell) * DAY * 60) / 60
+
     def _check_header(self) -> bool:
         required = [column.name for column in self.columns.values() if column.required]
         if not self.places:
             self.findings.problem(self.file, None, None, f"Found no header row with {', '.join(required)}.")
             return False
-        others = [title for at, title in enumerate(self.header) if title and at not in self.places.values()]
+        others = [self.header[at] for at in self.unused() if at < len(self.header) and self.header[at]]
         absent = [name for name in self.columns if name not in self.places]
         slips = {near_miss(title, absent): title for title in others}
         for name in absent:
@@ -202,20 +323,20 @@ class Table:
         self._said.add(topic)
         return first
 
-    def _parser(self, column: Column) -> Callable[[Cell], Any]:
-        bracketed = _BRACKETED.fullmatch(self.header[self.places[column.name]][:200])
-        unit = bracketed[2].lower().removeprefix("in ").strip(" .") if bracketed else ""
-        scale = SECONDS_IN.get(unit, 60) / 60
+    def _parser(self, column: Column, cells: Sequence[Cell]) -> Callable[[Cell], Any]:
+        if column.kind == "clock":
+            return self._clock_parser(column.name, cells)
+        measure = self.measure(column.name)
         parsers: dict[str, Callable[[Cell], Any]] = {
             "text": _name,
             "whole": lambda cell: parse_whole(cell, self.decimal),
+            "priority": lambda cell: parse_priority(cell, self.decimal),
             "number": lambda cell: (
-                parse_number(cell, self.decimal) / (100 if unit == "%" and "%" not in text_of(cell) else 1)
+                parse_number(cell, self.decimal) / (100 if measure.percent and not is_percentage(cell) else 1)
             ),
-            "duration": lambda cell: _within_limit(cell, parse_duration(cell, self.decimal, scale)),
-            "time": lambda cell: self._time(cell, scale),
+            "duration": lambda cell: _duration(cell, self.decimal, measure),
+            "time": lambda cell: self._time(cell, measure.scale),
             "date": self._date,
-            "clock": parse_time_of_day,
             "truth": parse_truth,
             "cell": lambda cell: cell,
         }
@@ -264,6 +385,21 @@ class Table:
         message = 'Read its times as Excel dates. If not, add the setting files.time_numbers = "minutes".'
         self.findings.warn(self.file, None, None, message)
         return True
+
+
+def _duration(cell: Cell, decimal: str | None, measure: Measure) -> float:
+    if measure.minutes_and_seconds and re.fullmatch(r"\d+:\d\d", text_of(cell)):
+        return _within_limit(cell, parse_duration(cell) / 60)
+    return _within_limit(cell, parse_duration(cell, decimal, measure.scale))
+
+
+def _all_fit(column: Column, measure: Measure, cells: Sequence[Cell]) -> bool:
+    filled = {cell for cell in cells if not has_no_value(cell)}
+    parse = parse_duration if column.kind == "duration" else parse_priority
+    try:
+        return bool([parse(cell, ".") for cell in filled]) and not (measure.per_item or measure.not_time)
+    except InputError:
+        return False
 
 
 def _name(cell: Cell) -> str:

@@ -5,13 +5,16 @@ import posixpath
 import re
 import zipfile
 import zlib
+from datetime import date, datetime, time
 from typing import IO, Any
 from xml.etree import ElementTree
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from labmodel.errors import InputError, require
 from scenarios import limits
+from scenarios.tables.cells import Percentage
+from scenarios.tables.looks import Looks, column_number, ods_looks, xlsx_looks
 
 _UNREADABLE = "This workbook is damaged or has a password. Open it and save it again as a plain .xlsx."
 _DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, KeyError, SyntaxError)
@@ -25,13 +28,19 @@ _UNCALCULATED = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"(?: s="\d+")?><f>([^<]*)
 Faults = dict[tuple[int, int], str]  # By row and column, from 1.
 
 
-def read_sheets(data: bytes) -> dict[str, list[list[Any]]]:
+def read_sheets(data: bytes) -> dict[str, tuple[list[list[Any]], Looks]]:
     """Rows from row 1 and column A on. A formula gives the value that was saved with it."""
     try:
         faults = _inspect(data) if data.startswith(b"PK") else {}
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-            return {name: _rows(book.get_sheet_by_name(name), faults.get(name, {})) for name in names}
+            sheets, looks = {}, _looks(data)
+            for about in book.sheets_metadata:
+                if about.typ == SheetTypeEnum.WorkSheet:
+                    sheet, own = book.get_sheet_by_name(about.name), looks.get(about.name, Looks())
+                    own.hidden = about.visible != SheetVisibleEnum.Visible
+                    own.merged = list(sheet.merged_cell_ranges or ())
+                    sheets[about.name] = _as_shown(_rows(sheet, faults.get(about.name, {})), own), own
+            return sheets
     except InputError:
         raise
     except (CalamineError, *_DAMAGE):
@@ -50,6 +59,16 @@ def _inspect(data: bytes) -> dict[str, Faults]:
             with archive.open(part) as sheet:
                 faults[name] = _scan(sheet)
         return faults
+
+
+def _looks(data: bytes) -> dict[str, Looks]:
+    if not data.startswith(b"PK"):
+        return {}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "content.xml" not in archive.namelist():
+            return xlsx_looks(archive, _sheet_parts(archive))
+        with archive.open("content.xml") as content:
+            return ods_looks(content)
 
 
 def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
@@ -73,16 +92,12 @@ def _scan(sheet: IO[bytes]) -> Faults:
         xml, tail = tail + chunk, chunk[-10_000:]
         if cells := _FILLED_CELL.findall(xml):
             height = max(height, int(cells[-1][1]))
-            width = max(width, *map(_column_number, {letters for letters, _ in cells}))
+            width = max(width, *map(column_number, {letters for letters, _ in cells}))
             _check_shape(height, width)
         for sign, pattern, lead in ((b't="e"', _ERROR_CELL, ""), (b"<f>", _UNCALCULATED, "=")):
             for letters, row, text in pattern.findall(xml) if sign in xml else ():
-                faults[int(row), _column_number(letters)] = lead + text.decode(errors="replace")
+                faults[int(row), column_number(letters)] = lead + text.decode(errors="replace")
     return faults
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((code - 64) * 26**place for place, code in enumerate(reversed(letters)))
 
 
 def _check_shape(height: int, width: int) -> None:
@@ -102,10 +117,14 @@ def _rows(sheet: Any, faults: Faults) -> list[list[Any]]:
         if number <= len(rows):
             rows[number - 1] += [""] * (column - len(rows[number - 1]))
             rows[number - 1][column - 1] = text
-    # A name in a cell merged downwards belongs to each of its rows.
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        if left == right and left <= sheet.end[1]:
-            for row in rows[top + 1 : bottom + 1]:
-                if any(cell != "" for cell in row):
-                    row[left] = rows[top][left]
+    return rows
+
+
+def _as_shown(rows: list[list[Any]], looks: Looks) -> list[list[Any]]:
+    for row, column in looks.percentages | looks.midnights:
+        cell = rows[row][column] if row < len(rows) and column < len(rows[row]) else None
+        if isinstance(cell, float | int) and (row, column) in looks.percentages:
+            rows[row][column] = Percentage(cell)
+        elif type(cell) is date:
+            rows[row][column] = datetime.combine(cell, time())
     return rows

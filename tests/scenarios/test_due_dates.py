@@ -35,7 +35,7 @@ def tables_with(due):
 @pytest.mark.parametrize("due", [*ALONE, *MIDNIGHT], ids=repr)
 def test_only_text_can_say_midnight(tmp_path, due):
     write_workbook(tmp_path / "x.xlsx", tables_with(due))
-    scenario, warnings = read_scenario(tmp_path / "x.xlsx")
+    scenario, warnings, _ = read_scenario(tmp_path / "x.xlsx")
     assert (scenario.lab.tasks[0].due, warnings) == (2 * DAY - 1 if due in ALONE else DAY, ())
 
 

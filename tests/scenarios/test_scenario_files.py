@@ -306,7 +306,7 @@ def test_where_scenarios_are_found(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("name", "description"), builtin_descriptions().items())
 def test_a_built_in_case_is_clean_and_described(name, description):
-    scenario, warnings = read_scenario(name)
+    scenario, warnings, _ = read_scenario(name)
     assert (scenario.name, warnings) == (name, ())
     assert scenario.description == description != ""
 

@@ -95,7 +95,7 @@ def test_names_come_back_unchanged_and_none_is_a_formula(tmp_path, target):
     routes = {name: Route(name, ((Option(name, 5, name),),)) for name in NAMES}
     scenario = Scenario("=A1", Lab(Plant(units, routes), tuple(Task(name, name, 1) for name in NAMES)))
     save_scenario(scenario, tmp_path / target)
-    assert read_scenario(tmp_path / target) == (scenario, ())
+    assert read_scenario(tmp_path / target)[:2] == (scenario, ())
     if target == "folder":
         with open(tmp_path / target / "tasks.csv", encoding="utf-8-sig", newline="") as file:
             assert not [cell for row in csv.reader(file) for cell in row if cell[0] in "=+-@"]

@@ -50,7 +50,7 @@ def test_durations(cell, minutes):
     assert parse_duration(cell) == minutes
 
 
-@pytest.mark.parametrize("cell", ["soon", "1:75", "3 months", "1 h 2 apples", "-1 h", date(2026, 1, 5)])
+@pytest.mark.parametrize("cell", ["soon", "1:75", "3 shifts", "1 h 2 apples", "-1 h", date(2026, 1, 5)])
 def test_what_is_no_duration(cell):
     with pytest.raises(InputError, match="not a length of time"):
         parse_duration(cell)

@@ -1,0 +1,115 @@
+"""Doubts about a column: a title that says more than is read, and what a sheet hides or has changed."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from scenarios.tables.cells import Cell, has_no_value, is_percentage, shown, text_of
+from scenarios.tables.dates import order_shown
+from scenarios.tables.headers import Column
+from scenarios.tables.reading import Grid
+from scenarios.tables.titles import bracketed, measure_of
+
+_HARMLESS = re.compile(
+    r"\b(?:per|a|batch|run|load|step|mean|average|avg|typical|approx|optional|required|default|date|time|"
+    r"local|[dmyhs]+)\b|[\W_]"
+)
+
+
+class Doubt(NamedTuple):
+    """One that `stops` is a problem, and any other a warning."""
+
+    message: str
+    stops: bool = False
+
+
+def title_doubt(column: Column, title: str, cells: Sequence[Cell]) -> Doubt | None:
+    measure = measure_of(title)
+    if not measure.remark or not (filled := {cell for cell in cells if not has_no_value(cell)}):
+        return None
+    bare = [text for text in map(text_of, filled) if re.fullmatch(r"[\d.,]+", text)]
+    remark = shown(measure.remark)
+    if column.kind == "duration" and measure.per_item and "sample" not in column.name:
+        return Doubt(
+            f"This is a time {remark}, but '{column.name}' is not. Give that of a whole batch.", True
+        )
+    if column.kind in ("duration", "time") and bare:
+        if measure.not_time or (measure.working and not column.deadline):
+            cure = "Give clock time in minutes, hours or days, and name that in the title, as in (h)."
+            return Doubt(f"'{column.name}' cannot be counted in {remark}. {cure}", True)
+        if not measure.seconds and _HARMLESS.sub("", measure.remark):
+            cure = "If they are not, name the unit in the title, as in (h)."
+            return Doubt(f"{remark} names no one unit of time, so the numbers are read as minutes. {cure}")
+    elif column.kind in ("whole", "number") and bracketed(title)[1] and not measure.percent:
+        if (measure.seconds and measure.remark not in ("min", "s")) or re.search(
+            r"000|‰|^k$", measure.remark
+        ):
+            return Doubt(f"{remark} is not applied: the numbers are read as '{column.name}', as they stand.")
+    elif column.kind == "number" and measure.percent:
+        plain = [text_of(cell) for cell in filled if not is_percentage(cell) and text_of(cell) != "0"]
+        if plain and all(re.match(r"0?[.,]\d", text) for text in plain):
+            return Doubt(f"Read {min(plain)} as {min(plain)}%, as the title says. If not, delete its unit.")
+    return None
+
+
+def sheet_warnings(
+    grid: Grid, used: Mapping[int, Column], numbers: Sequence[int]
+) -> Iterator[tuple[int | None, str | None, str]]:
+    """The row, column and message of each. `used` holds the columns by place, `numbers` the rows of data."""
+    if not (looks := grid.looks):
+        return
+    rows = {number - 1 for number in numbers}
+    cure = "but read like the others. Delete what should not count."
+    if looks.hidden:
+        yield None, None, f"This sheet is hidden, {cure}"
+    if hidden := looks.hidden_rows & rows:
+        yield None, None, f"{rows_in_words(row + 1 for row in hidden)} hidden or filtered out, {cure}"
+    for at in sorted(looks.hidden_columns & used.keys()):
+        yield None, used[at].name, f"This column is hidden, {cure}"
+    if struck := {row + 1 for row, at in looks.struck if row in rows and at in used}:
+        yield None, None, f"{rows_in_words(struck)} struck through, wholly or in part, {cure}"
+    told = set()
+    for (top, left), (bottom, right) in sorted(looks.merged):
+        if top not in rows or left not in used or left in told:
+            continue
+        column = used[left]
+        if (
+            column.adds_up
+            and (count := sum(row in rows for row in range(top, min(bottom + 1, numbers[-1])))) > 1
+        ):
+            told.add(left)
+            message = f"One number is merged over {count} rows, and counts in full for each of them."
+            yield top + 1, column.name, f"{message} If it is their total, give each row its own part."
+        elif covered := [other.name for at, other in used.items() if left < at <= right]:
+            told.add(left)
+            yield top + 1, column.name, f"This cell is merged over '{covered[0]}', which is read as empty."
+
+
+def rows_in_words(numbers: Iterable[int]) -> str:
+    """`Row 3 is`, or `Rows 3, 4 and 9 more are`."""
+    found = sorted(numbers)
+    if len(found) == 1:
+        return f"Row {found[0]} is"
+    *first, last = [*map(str, found[:5]), *([f"{len(found) - 5:,} more"] if len(found) > 5 else [])]
+    return f"Rows {', '.join(first)} and {last} are"
+
+
+def swapped_dates(cells: Sequence[Cell]) -> tuple[int, str] | None:
+    """The index of a date cell whose day and month a spreadsheet has probably swapped, and a warning.
+
+    One that expects the other order converts the dates up to the 12th wrongly, and leaves the rest as text.
+    """
+    dates = [(at, cell) for at, cell in enumerate(cells) if isinstance(cell, date) and cell.year > 1900]
+    suspect = next(((at, cell) for at, cell in dates if cell.day != cell.month), None)
+    if suspect is None or any(cell.day > 12 for _, cell in dates):
+        return None
+    text = next((cell for cell in cells if isinstance(cell, str) and order_shown([cell])), None)
+    if text is None:
+        return None
+    at, cell = suspect
+    return at, (
+        f"This date cell is read as {cell.day} {cell:%B}, but may mean {cell.month} "
+        f"{date(2000, cell.day, 1):%B}: {shown(text)} is text, as when Excel has swapped day and month in "
+        "the dates that it could convert. Check the date cells, or use the original export without Excel."
+    )

@@ -1,0 +1,44 @@
+"""A time whose date and time of day stand in two columns, and times of day as fractions of a day."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+
+from scenarios.tables.cells import Cell, has_no_value, key_of, text_of
+from scenarios.tables.dates import excel_day, looks_like_date
+from scenarios.tables.headers import Column, date_and_time_keys
+from scenarios.tables.titles import bracketed
+
+_FRACTION = re.compile(r"0(?:[.,]\d+)?")
+
+
+def date_and_clock(
+    column: Column,
+    place: int,
+    titles: Sequence[str],
+    taken: Collection[int],
+    cells_at: Callable[[int], list[Cell]],
+) -> tuple[int, int] | None:
+    """Where the date stands and where the time of day, if `place` holds only one of the two."""
+    keys = [key_of(bracketed(title)[0]) for title in titles]
+    names = {*date_and_time_keys(column), *map(key_of, (column.name, *column.aliases))}
+    free = [at for at in range(len(keys)) if at not in taken]
+    others = [at for at in free if keys[at] in names]
+    others += [at for at in free if (at - place, keys[at]) in ((1, "time"), (1, "timeofday"), (-1, "date"))]
+
+    def dated(at: int) -> bool:
+        return any(looks_like_date(cell) or excel_day(cell) for cell in cells_at(at))
+
+    for other in others:
+        day, clock = (place, other) if dated(place) else (other, place)
+        filled = [cell for cell in cells_at(clock) if not has_no_value(cell)]
+        # Plain minutes beside a column of dates are whole times already.
+        minutes = "time" not in keys[clock] and all(text_of(cell).isdigit() for cell in filled)
+        if dated(day) and not dated(clock) and not minutes:
+            return day, clock
+    return None
+
+
+def are_day_fractions(cells: Sequence[Cell]) -> bool:
+    """Whether times of day are Excel's numbers for them, such as 0.25 for 06:00."""
+    texts = {text_of(cell) for cell in cells if not has_no_value(cell)}
+    return bool(texts - {"0"}) and all(map(_FRACTION.fullmatch, texts))
