@@ -10,6 +10,7 @@ It needs only Python 3.11 or newer, and installs again only when the dependencie
 import hashlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -18,12 +19,16 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(BIN / "python")
+NO_WHEEL = (
+    "If pip found no matching version of a package, there is none for this Python on this computer. "
+    "docs/hosting.md lists those that fit. Delete .venv, and start again with one of them."
+)
 
 
-def call(*command: str) -> None:
+def call(*command: str, cure: str = "") -> None:
     """Set-up talks on standard error, so that a command's --json stays clean."""
     if subprocess.call(command, cwd=ROOT, stdout=sys.stderr):
-        sys.exit(f"This step failed: {' '.join(command)}")
+        sys.exit(f"This step failed: {' '.join(command)}\n{cure}".strip())
 
 
 def create_environment() -> None:
@@ -39,12 +44,15 @@ def install(lock: str) -> None:
     stamp = VENV / f"{lock}.installed"
     sources = (ROOT / lock).read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)
     digest = hashlib.sha256(sources).hexdigest()
-    if not shutil.which("python", path=BIN) or not (VENV / "pyvenv.cfg").exists():
+    if (
+        not (BIN / ("python.exe" if os.name == "nt" else "python")).exists()
+        or not (VENV / "pyvenv.cfg").exists()
+    ):
         create_environment()
     if not stamp.exists() or stamp.read_text() != digest:
         print(f"Installing labtwin into {VENV}. This takes a minute or two, once.", file=sys.stderr)
         pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-        call(*pip, "--requirement", lock)
+        call(*pip, "--only-binary=:all:", "--requirement", lock, cure=NO_WHEEL)
         call(*pip, "--no-deps", "--editable", ".")
         stamp.write_text(digest)
 
@@ -63,6 +71,7 @@ def main(arguments: list[str]) -> None:
     else:
         program = [str(BIN / "labtwin"), command, *arguments[1:]]
     if os.name == "nt":  # There exec returns to the prompt before the program ends.
+        signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches the program too, which needs its time.
         sys.exit(subprocess.call(program))
     os.execv(program[0], program)
 

@@ -14,8 +14,7 @@ from dashboards.sections.blocks import Block, Pair
 from labmodel.errors import require
 from labstudies.runs.analysis import Analysis
 from labstudies.study_results import FORMAT_VERSION, Comparison, load_study
-from scenarios.folders import read_versioned
-from scenarios.format.storage import new_file
+from scenarios.folders import atomic_file, read_versioned
 
 _MARK = '<meta name="generator" content="labtwin report">'
 # The browser itself then refuses any request that the file might make.
@@ -42,8 +41,8 @@ def write_report(folder: Path, out: Path | None = None, overwrite: bool = False)
         ours = out.is_file() and _MARK.encode() in out.read_bytes()
         require(ours, f"{out} is not a labtwin report, so it is not replaced. Choose another name.")
     page = report_html(folder)
-    out.unlink(missing_ok=True)
-    with new_file(out) as draft:
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_file(out) as draft:
         draft.write_text(page, "utf-8")
     return out
 

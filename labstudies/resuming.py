@@ -1,6 +1,7 @@
 """OUT.partial: the finished parts of a job, one JSON value a line, kept until the job is saved."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,7 @@ from typing import IO, NamedTuple
 from filelock import lock_descriptor
 
 from labmodel.errors import require
+from scenarios.folders import errors_naming
 
 FORMAT_VERSION = 2
 
@@ -38,13 +40,16 @@ def partial_file(
     path = _path_of(out)
     path.parent.mkdir(parents=True, exist_ok=True)
     header = json.dumps(job._asdict()).encode() + b"\n"
-    with open(path, "a+b") as file:
+    file, spent = open(path, "a+b"), False  # noqa: SIM115
 
-        def append(content: object) -> None:
+    def append(content: object) -> None:
+        with errors_naming(path):
             file.write(json.dumps(content, default=lambda number: number.item()).encode() + b"\n")
             file.flush()
 
-        locked = lock_descriptor(file.fileno(), blocking=False)
+    try:
+        with errors_naming(path):
+            locked = lock_descriptor(file.fileno(), blocking=False)
         require(locked, f"Another run is writing {out}. Wait for it, or choose another name.")
         file.seek(0)
         same = (first := file.readline()) == header
@@ -55,19 +60,22 @@ def partial_file(
         )
         lines = _whole_lines(file) if same else []
         file.truncate(len(header) + sum(map(len, lines)) if same else 0)
-        if not same:
-            file.write(header)
-            file.flush()
         try:
+            if not same:
+                append(job._asdict())
             yield lines, append
+            spent = True
         except BaseException as error:
-            if file.seek(0, 2) == len(header):
-                with suppress(OSError):
-                    path.unlink()
-            elif isinstance(error, KeyboardInterrupt):
+            spent = os.fstat(file.fileno()).st_size <= len(header)
+            if not spent and isinstance(error, KeyboardInterrupt):
                 print("\nStopped. Repeat the same command to go on from here.", file=sys.stderr)
             raise
-    path.unlink()
+    finally:
+        with suppress(OSError):  # On a full disk, closing repeats the write that failed.
+            file.close()
+        if spent:
+            with suppress(OSError):  # Windows deletes no file that any process has open.
+                path.unlink()
 
 
 def _path_of(out: Path) -> Path:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from labmodel.errors import require
 from labmodel.wording import count
+from labstudies.damage import check_counts, check_files, result_folder, stored_scenario
 from labstudies.runs.results import read_table, write_table
-from scenarios.catalog import load_scenario, save_scenario
-from scenarios.folders import atomic_folder, read_versioned, write_json
+from scenarios.catalog import save_scenario
+from scenarios.folders import read_versioned, write_json
 from scenarios.scenario import Scenario
 from twin.trace import TEXT
 
@@ -48,7 +49,7 @@ class Study:
             InputError: `path` exists, and `overwrite` is false or it holds something other than labtwin's
                 results.
         """
-        with atomic_folder(Path(path), overwrite) as folder:
+        with result_folder(Path(path), overwrite) as folder:
             save_scenario(self.scenario, folder / "scenario")
             for table in fields(self)[2:]:
                 write_table(folder / f"{table.name}.csv", getattr(self, table.name))
@@ -73,11 +74,20 @@ class Study:
             summary.get("kind") == cls.kind and "verdict" in summary,
             f"{folder} holds no results of `labtwin {cls.kind}`. Give a folder that it wrote.",
         )
+        checked = check_files(folder)
         tables = {
             name: read_table(folder / f"{name}.csv", dict.fromkeys(text, TEXT))
             for name, text in cls.text_columns.items()
         }
-        return cls(load_scenario(folder / "scenario"), summary, **tables)
+        study = cls(stored_scenario(folder), summary, **tables)
+        if not checked:
+            least = study._fewest_rows()
+            check_counts(folder, {f"{name}.csv": (len(tables[name]), least[name]) for name in tables})
+        return study
+
+    def _fewest_rows(self) -> dict[str, int]:
+        """For each table, by the summary. This shows a cut in a folder without checksums."""
+        raise NotImplementedError
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.scenario.name}: {' '.join(self.verdict[:1])}>"
@@ -108,6 +118,15 @@ class Comparison(Study):
         "daily": ("policy",),
     }
 
+    def _fewest_rows(self) -> dict[str, int]:
+        policies = self.summary.get("policies", ())
+        return {
+            "policies": len(policies),
+            "differences": len(self.summary.get("differences", ())),
+            "replications": self.summary.get("simulations", 0),
+            "daily": sum(self.summary["days"] for policy in policies if policy["replications"]),
+        }
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StressStudy(Study):
@@ -135,6 +154,16 @@ class StressStudy(Study):
         "replications": ("case", "error"),
         "daily": ("case",),
     }
+
+    def _fewest_rows(self) -> dict[str, int]:
+        cases, levels = self.summary.get("cases", ()), len(self.summary.get("demand", ()))
+        return {
+            "cases": len(cases),
+            "demand": levels,
+            "loads": len(self.scenario.lab.plant.units),
+            "replications": sum(case["replications"] for case in cases) + levels,
+            "daily": sum(self.summary["days"] for case in cases if case["effect_minutes"] is not None),
+        }
 
 
 def load_study(path: str | Path) -> Comparison | StressStudy:

@@ -1,5 +1,6 @@
 """A run's results, in memory and as a folder."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -7,9 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from labmodel.calendar import DAY
 from labmodel.errors import InputError, require
-from scenarios.catalog import load_scenario, save_scenario
-from scenarios.folders import FORMAT_VERSION, atomic_folder, read_versioned, write_json
+from labstudies.damage import check_counts, check_files, result_folder, stored_scenario
+from scenarios.catalog import save_scenario
+from scenarios.folders import FORMAT_VERSION, read_versioned, write_json
 from scenarios.scenario import Scenario
 from scenarios.tables.writing import unescape, write_csv
 from twin import metrics, unit_metrics
@@ -78,7 +81,7 @@ class Run:
             InputError: `path` exists, and `overwrite` is false or it holds something other than labtwin's
                 results.
         """
-        with atomic_folder(Path(path), overwrite) as folder:
+        with result_folder(Path(path), overwrite) as folder:
             save_scenario(self.scenario, folder / "scenario")
             for name in (*COLUMNS, "daily"):
                 write_table(folder / f"{name}.csv", getattr(self, name))
@@ -106,13 +109,39 @@ def load_run(path: str | Path) -> Run:
     summary = read_versioned(folder / "summary.json", FORMAT_VERSION)
     kind = summary.get("kind")
     require(kind in ("run", "solve"), f"{folder} holds a {kind} study, not a run. Give a run's folder.")
+    checked = check_files(folder)
     tables = {name: read_table(folder / f"{name}.csv", columns) for name, columns in COLUMNS.items()}
     try:
         ending = {"drained": "stalled" in summary, "stalled": summary.get("stalled", False)}
         trace = Trace(**tables, days=summary["days"], end=summary["end_minutes"], **ending)
     except KeyError as error:
         raise InputError(f"{folder / 'summary.json'} lacks {error}. Make the run again.") from None
-    return Run(load_scenario(folder / "scenario"), summary, trace)
+    run = Run(stored_scenario(folder), summary, trace)
+    if not checked:
+        _cross_check(folder, run)
+    return run
+
+
+def _cross_check(folder: Path, run: Run) -> None:
+    """Without checksums, a cut shows only where two files disagree. Nothing else counts the downtime."""
+    summary, lab, solved = run.summary, run.scenario.lab, run.summary["kind"] == "solve"
+    days = max(run.trace.days, math.ceil(run.trace.end / DAY))
+    units = read_table(folder / "unit_days.csv", {"unit": TEXT, "samples": "int64"})
+    rows = {
+        "tasks.csv": (len(run.tasks), len(lab.tasks) if solved else summary.get("tasks_arrived")),
+        "horizons.csv": (len(run.horizons), 1 if solved else summary.get("planning_calls")),
+        "plans.csv": (len(run.plans), summary.get("batches_planned")),
+        "daily.csv": (len(read_table(folder / "daily.csv", {})), days),
+        "unit_days.csv": (len(units), days * len(lab.plant.units)),
+    }
+    check_counts(folder, rows)
+    check_counts(folder, {"batches.csv": (run.batches["samples"].sum(), units["samples"].sum())}, "samples")
+    # A route has at least the steps that were run on it.
+    route_of = run.tasks.set_index("task")["route"]
+    reached = run.batches.groupby(run.batches["task"].map(route_of))["step"].max()
+    for route in route_of.unique():
+        steps = len(lab.plant.routes[route].steps) if route in lab.plant.routes else 0
+        check_counts(folder, {"scenario/routes.csv": (steps, reached.get(route, 1))}, f"steps of '{route}'")
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:

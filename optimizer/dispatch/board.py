@@ -38,7 +38,7 @@ WAY = record("op unit mode family", "minutes")
 MODE = record("samples unstarted tried")
 UNIT = record(
     "first_machine machines capacity min_load first_slot first_window first_setup families "
-    "window queued idle dirty newest rounds"
+    "window queued idle dirty newest rounds all_busy_below"
 )
 MACHINE = record("unit first_family first_block end_block family batch busy", "first_free free")
 LOT = record("op samples", "ready")
@@ -191,12 +191,17 @@ def choices_for(board: Board, order: list[int]) -> Records:
     return choices
 
 
-def read_batches(snapshot: Snapshot, board: Board, log: Log, until: float) -> tuple[Batch, ...]:
-    """The logged batches that begin, changeover included, by `until`."""
+def check_loads(log: Log) -> None:
+    """A play-out that passes the limit has stopped there."""
     require(
         log.size[1] <= MOST_LOADS,
         f"This work needs over {MOST_LOADS:,} machine loads. Check the samples against the capacities.",
     )
+
+
+def read_batches(snapshot: Snapshot, board: Board, log: Log, until: float) -> tuple[Batch, ...]:
+    """The logged batches that begin, changeover included, by `until`."""
+    check_loads(log)
     tasks = open_tasks(snapshot)
     ops: list[tuple[str, int]] = [(tasks[task], step) for task, step in board.ops[["task", "step"]].tolist()]
     machines: list[tuple[str, int]] = [

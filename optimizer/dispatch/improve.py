@@ -12,6 +12,7 @@ from optimizer.dispatch.board import (
     Board,
     Log,
     Records,
+    check_loads,
     choices_for,
     empty_log,
     lay_out,
@@ -91,6 +92,7 @@ class Annealer:
 
     def _evaluate(self, choices: Records) -> tuple[int, float]:
         play(self._board, choices, math.inf, self._log)
+        check_loads(self._log)
         return cost(self._board, self._aim, self._log)
 
 

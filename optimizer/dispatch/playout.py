@@ -61,7 +61,7 @@ def _reset(board: Board, log: Log) -> None:
         board.modes[index].tried = 0
     for index in range(len(board.units)):
         unit = board.units[index]
-        unit.window, unit.newest = unit.first_window, -1
+        unit.window, unit.newest, unit.all_busy_below = unit.first_window, -1, unit.first_machine
         unit.queued = unit.idle = unit.dirty = unit.rounds = 0
     for index in range(len(board.machines)):
         machine = board.machines[index]
@@ -115,7 +115,9 @@ def _happen(board: Board, choices: Records, log: Log, slot: int, now: float) -> 
         return
     machine = board.machines[slot]
     machine.busy = 0
-    board.units[machine.unit].idle += 1
+    unit = board.units[machine.unit]
+    unit.idle += 1
+    unit.all_busy_below = min(unit.all_busy_below, slot)
     _touch(board, machine.unit)
     if machine.batch >= 0:
         for index in range(log.batches[machine.batch].first_load, log.batches[machine.batch].end_load):
@@ -248,9 +250,11 @@ def _best_machine(board: Board, lead: Records, now: float) -> tuple[int, float, 
     """The idle machine that can start soonest, with the shortest changeover; -1 if downtime is in the way."""
     unit = board.units[lead.unit]
     best, best_start, best_changeover = -1, np.inf, 0.0
-    for index in range(unit.first_machine, unit.first_machine + unit.machines):
+    for index in range(unit.all_busy_below, unit.first_machine + unit.machines):
         machine = board.machines[index]
         if machine.busy:
+            if index == unit.all_busy_below:  # Or else filling a unit costs the square of its machines.
+                unit.all_busy_below += 1
             continue
         start, changeover = now, 0.0
         if machine.family >= 0:

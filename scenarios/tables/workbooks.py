@@ -3,6 +3,7 @@
 import io
 import posixpath
 import re
+import struct
 import zipfile
 import zlib
 from datetime import date, datetime, time
@@ -15,6 +16,7 @@ from labmodel.errors import InputError, require
 from scenarios import limits
 from scenarios.tables.cells import Percentage
 from scenarios.tables.looks import Looks, column_number, ods_looks, xlsx_looks
+from scenarios.tables.sheet_sizes import SheetSizes, check_ods_and_xlsb
 
 _UNREADABLE = "This workbook is damaged or has a password. Open it and save it again as a plain .xlsx."
 _DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, KeyError, SyntaxError)
@@ -43,7 +45,7 @@ def read_sheets(data: bytes) -> dict[str, tuple[list[list[Any]], Looks]]:
             return sheets
     except InputError:
         raise
-    except (CalamineError, *_DAMAGE):
+    except (CalamineError, struct.error, *_DAMAGE):
         raise InputError(_UNREADABLE) from None
 
 
@@ -54,10 +56,11 @@ def _inspect(data: bytes) -> dict[str, Faults]:
             f"Unpacked, it is larger than the limit of {limits.MAX_UNPACKED_BYTES / 2**20:,.0f} MB. "
             "Delete what is not needed, or save the tables as CSV.",
         )
-        faults = {}
+        check_ods_and_xlsb(archive)
+        faults, sizes = {}, SheetSizes()
         for name, part in _sheet_parts(archive).items():
             with archive.open(part) as sheet:
-                faults[name] = _scan(sheet)
+                faults[name] = _scan(sheet, sizes)
         return faults
 
 
@@ -85,33 +88,23 @@ def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     }
 
 
-def _scan(sheet: IO[bytes]) -> Faults:
-    """The reader fills the whole rectangle, so one stray cell far away would take gigabytes."""
-    height, width, tail, faults = 0, 0, b"", {}
+def _scan(sheet: IO[bytes], sizes: SheetSizes) -> Faults:
+    sizes.next_sheet()
+    tail, faults = b"", {}
     while chunk := sheet.read(2**22):
         xml, tail = tail + chunk, chunk[-10_000:]
         if cells := _FILLED_CELL.findall(xml):
-            height = max(height, int(cells[-1][1]))
-            width = max(width, *map(column_number, {letters for letters, _ in cells}))
-            _check_shape(height, width)
+            sizes.reach(int(cells[-1][1]), max(map(column_number, {letters for letters, _ in cells})))
         for sign, pattern, lead in ((b't="e"', _ERROR_CELL, ""), (b"<f>", _UNCALCULATED, "=")):
             for letters, row, text in pattern.findall(xml) if sign in xml else ():
                 faults[int(row), column_number(letters)] = lead + text.decode(errors="replace")
     return faults
 
 
-def _check_shape(height: int, width: int) -> None:
-    require(
-        height <= limits.MAX_ROWS and height * width <= limits.MAX_CELLS,
-        f"A sheet reaches row {height:,} and column {width:,}; the limits are {limits.MAX_ROWS:,} rows and "
-        f"{limits.MAX_CELLS:,} cells. Delete stray cells far from the table, or split it.",
-    )
-
-
 def _rows(sheet: Any, faults: Faults) -> list[list[Any]]:
     if sheet.end is None:
         return []
-    _check_shape(sheet.end[0] + 1, sheet.end[1] + 1)
+    SheetSizes().reach(sheet.end[0] + 1, sheet.end[1] + 1)
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
     for (number, column), text in faults.items():
         if number <= len(rows):

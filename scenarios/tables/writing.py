@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from labmodel.errors import require
+from scenarios.folders import errors_naming
 
 Rows = Iterable[Sequence[Any]]
 
@@ -30,7 +31,7 @@ def unescape(text: str) -> str:
 def write_csv(target: Path | str | IO[str], header: Sequence[str], rows: Rows) -> None:
     """UTF-8. Text is escaped, None and NaN are empty, and numbers keep every digit."""
     if isinstance(target, Path | str):
-        with open(target, "w", encoding="utf-8", newline="") as file:
+        with errors_naming(Path(target)), open(target, "w", encoding="utf-8", newline="") as file:
             return write_csv(file, header, rows)
     writer = csv.writer(target)
     writer.writerow(map(escape, header))
@@ -52,10 +53,13 @@ def write_workbook(
     """`sheets` maps a name to (header, rows). A sheet's `notes` are lines that stand above its header."""
     import xlsxwriter
 
-    # XlsxWriter wraps a failure to open the file in an error of its own, so it is opened here.
+    # Where it cannot write, XlsxWriter raises an error of its own and leaves its archive open.
     if isinstance(target, Path | str):
-        with open(target, "wb") as file:
-            return write_workbook(file, sheets, notes)
+        buffer = io.BytesIO()
+        write_workbook(buffer, sheets, notes)
+        with errors_naming(Path(target)):
+            Path(target).write_bytes(buffer.getbuffer())
+        return
     with xlsxwriter.Workbook(target, {"in_memory": True, "remove_timezone": True}) as book:
         styles = {
             "header": book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"}),
