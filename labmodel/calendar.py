@@ -18,6 +18,7 @@ class Calendar:
 
     `shifts` are minutes from midnight; a night shift closes after 1440 and belongs to the day it opens.
     `weekdays` and `first_weekday` (that of day 1) count Monday as 0. `holidays` are day numbers from 1.
+    Nothing is open before time 0, but the night shift of the eve, day 0, runs on into day 1.
     """
 
     shifts: tuple[Window, ...] = ((0, DAY),)
@@ -41,7 +42,8 @@ class Calendar:
 
     @cached_property
     def always_open(self) -> bool:
-        return not self.holidays and self.windows(0, 8 * DAY) == [(0, 8 * DAY)]
+        """Whether the hours can be ignored: the lab never closes, and its days begin at midnight."""
+        return not self.holidays and not self.opening and self.windows(0, 8 * DAY) == [(0, 8 * DAY)]
 
     def weekday(self, day: int) -> int:
         return (self.first_weekday + day - 1) % 7
@@ -53,13 +55,13 @@ class Calendar:
         """The open spans within [start, end], in order, with touching shifts joined."""
         spans: list[Window] = []
         shifts = sorted(self.shifts)
-        for day in range(max(1, day_of(start) - 2), day_of(end) + 1):
+        for day in range(max(0, day_of(start) - 2), day_of(end) + 1):
             if not self.works_on(day):
                 continue
             midnight = (day - 1) * DAY
             for opens, closes in shifts:
-                first, last = max(start, midnight + opens), min(end, midnight + closes)
-                if first > last:
+                first, last = max(0, start, midnight + opens), min(end, midnight + closes)
+                if first > last or midnight + closes <= 0:
                     continue
                 if spans and first <= spans[-1][1]:
                     spans[-1] = (spans[-1][0], max(last, spans[-1][1]))
@@ -69,13 +71,13 @@ class Calendar:
 
     def next_window(self, time: float) -> Window:
         """The first open instant from `time` on, and the end of that day's unbroken opening hours."""
-        day = max(1, day_of(time) - 2)
+        day = max(0, day_of(time) - 2)
         while True:
             if self.works_on(day):
                 midnight = (day - 1) * DAY
                 for opens, closes in self._joined_shifts:
-                    if time <= midnight + closes + EPS:
-                        return max(time, midnight + opens), midnight + closes
+                    if time <= midnight + closes + EPS and midnight + closes > 0:
+                        return max(0, time, midnight + opens), midnight + closes
             day += 1
 
     def next_open(self, time: float) -> float:

@@ -100,13 +100,14 @@ class Execution:
     """How plans are carried out and renewed. A plan is always made at the start of each horizon.
 
     `replan_on` holds any of TRIGGERS. A batch waits for late samples at most `patience` times its own
-    duration.
+    duration. With `wait_for_opening`, nothing runs on day 1 before the lab's opening time.
     """
 
     replan_every: float | None = None
     replan_on: frozenset[str] = frozenset()
     broken_batch: Literal["resume", "redo"] = "resume"
     patience: float = 0.5
+    wait_for_opening: bool = False
 
     def __post_init__(self) -> None:
         require(self.replan_every is None or self.replan_every >= 1, "Replan at most once a minute.")

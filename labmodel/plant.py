@@ -8,6 +8,8 @@ from functools import cached_property
 from labmodel.calendar import DAY, Calendar, Window, day_of
 from labmodel.errors import InputError, require, suggest
 
+_RUN_UP = 60  # A plan made this close to the next opening time is meant for that day.
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -164,20 +166,40 @@ class Plant:
     def horizon(self, day: int) -> Window | None:
         """From the day's opening time to the last instant a unit is open before the next day's.
 
-        None if every unit stays closed.
+        None if every unit stays closed. Day 0 holds what is open on day 1 before its opening time.
         """
-        start = (day - 1) * DAY + self.calendar.opening
+        opening = (day - 1) * DAY + self.calendar.opening
         closings = [
             closes
-            for calendar in {self.calendar_of(unit) for unit in self.units}
-            for opens, closes in calendar.windows(start, start + DAY)
+            for calendar in self._calendars
+            for opens, closes in calendar.windows(opening, opening + DAY)
             if closes > opens
         ]
-        return (start, max(closings)) if closings else None
+        return (max(0, opening), max(closings)) if closings else None
 
     def next_horizon(self, now: float) -> Window:
-        """What is left of the working day, or else the whole of the next."""
-        day = max(1, day_of(now - self.calendar.opening))
+        """What a plan made now covers: what is left of the working day, or else the whole of the next.
+
+        The hours that lead up to an opening time are planned together with the day that it begins.
+        """
+        day = max(0, day_of(now - self.calendar.opening))
         while not (horizon := self.horizon(day)) or horizon[1] <= now:
             day += 1
-        return max(now, horizon[0]), horizon[1]
+        start, until = max(now, horizon[0]), horizon[1]
+        if self._leads_up_to_opening(start, day) and (following := self.horizon(day + 1)):
+            until = following[1]
+            if start > now:
+                start = min(calendar.next_open(start) for calendar in self._calendars)
+        return start, until
+
+    def _leads_up_to_opening(self, time: float, day: int) -> bool:
+        """Whether `time`, in the horizon of `day`, is rather the run-up to the next day."""
+        midnight, opening = day * DAY, self.calendar.opening
+        closings = (closes for each in self._calendars if each.works_on(day) for _, closes in each.shifts)
+        shifts_over = time >= midnight - DAY + max(closings, default=0)
+        small_hours = time >= midnight and opening < DAY / 2
+        return shifts_over or small_hours or time >= midnight + opening - _RUN_UP
+
+    @cached_property
+    def _calendars(self) -> frozenset[Calendar]:
+        return frozenset(self.calendar_of(unit) for unit in self.units)

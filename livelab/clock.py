@@ -9,7 +9,7 @@ from labmodel.errors import InputError, require
 from labmodel.wording import moment
 from scenarios import limits
 from scenarios.tables.conventions import zone
-from scenarios.tables.dates import parse_datetime
+from scenarios.tables.dates import parse_datetime, parse_with_offset
 from scenarios.tables.durations import parse_duration, parse_time_of_day
 from scenarios.tables.problems import Ambiguous
 
@@ -29,6 +29,7 @@ _NEARBY = re.compile(
     r"(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?|\d\d? ?[ap]m)?"
 )
 _EXACT = re.compile(r"\d{4}-\d\d-\d\d[t ]\d\d:\d\d:\d\d\.\d+")
+_MINUTE = timedelta(minutes=1)
 
 
 def wall_time(timezone: str | None) -> datetime:
@@ -44,14 +45,26 @@ class LabClock:
     def minutes(self, when: When, now: float | None = None, end_of_day: bool = False) -> float:
         """`now` anchors "14:30", "tomorrow" and "+2 h". With `end_of_day`, a date alone means 23:59.
 
-        A weekday is the next one from `now`, or without `now` the latest. Today counts for both.
+        A weekday or a time of day is the next one from `now`. Without `now` a weekday is the latest, today
+        included, and a time of day is today's unless that lies over 12 hours ahead.
         """
+        return self._minutes(when, now, DAY - 1 if end_of_day else 0)
+
+    def end(self, when: When, now: float) -> float:
+        """The end of a span that begins `now`. A date alone includes that whole day."""
+        return self._minutes(when, now, DAY)
+
+    def second_pass(self, minutes: float) -> float:
+        """The later of two moments that the wall clock shows alike, on the night when it is put back."""
+        return round(self._since_start(self.on_wall(minutes).replace(fold=1)), 6)
+
+    def _minutes(self, when: When, now: float | None, date_alone: float) -> float:
         if isinstance(when, str):
-            found = self._read(when, now, end_of_day)
+            found = self._read(when, now, date_alone)
         elif when is None or isinstance(when, datetime):
             found = self._since_start(when or wall_time(self.timezone))
         elif isinstance(when, date):
-            found = (when - self.start).days * DAY + end_of_day * (DAY - 1)
+            found = (when - self.start).days * DAY + date_alone
         else:
             found = when
         require(abs(found) <= limits.MAX_MINUTES, f"The time '{when}' is too far from day 1, {self.start}.")
@@ -65,10 +78,24 @@ class LabClock:
 
     def _since_start(self, when: datetime) -> float:
         if when.tzinfo:
-            when = when.astimezone(zone(self.timezone) if self.timezone else None).replace(tzinfo=None)
+            local = zone(self.timezone) if self.timezone else None
+            when = datetime.fromtimestamp(when.timestamp(), local).replace(tzinfo=None)
+        if when.fold and (repeated := self._repeated(when)):
+            # The hour that comes twice has no room of its own. Within the first one's last minute, its
+            # events keep their order.
+            end = when.replace(second=0, microsecond=0)
+            while self._repeated(end):
+                end += _MINUTE
+            when = end - _MINUTE * ((end - when) / repeated)
         return (when - datetime.combine(self.start, time())).total_seconds() / 60
 
-    def _read(self, typed: str, anchor: float | None, end_of_day: bool) -> float:
+    def _repeated(self, wall: datetime) -> timedelta:
+        """How much later the clock shows this time again. Nothing, if it does not."""
+        local = zone(self.timezone) if self.timezone else None
+        first, second = (wall.replace(tzinfo=local, fold=fold).timestamp() for fold in (0, 1))
+        return timedelta(seconds=max(0, second - first))
+
+    def _read(self, typed: str, anchor: float | None, date_alone: float) -> float:
         now = self.minutes(None) if anchor is None else anchor
         text = " ".join(typed.lower().split())
         if text == "now":
@@ -78,20 +105,28 @@ class LabClock:
         if text and (match := _NEARBY.fullmatch(text)):
             word, number, clock = match.groups()
             day = int(number) - 1 if number else now // DAY + _DAYS.get(word, 0)
+            found = day * DAY + (parse_time_of_day(clock) if clock else date_alone)
             if word in _WEEKDAYS:
                 ahead = (_WEEKDAYS[word] - self.start.weekday() - day) % 7
-                day += ahead - 7 if ahead and anchor is None else ahead
-            return day * DAY + (parse_time_of_day(clock) if clock else end_of_day * (DAY - 1))
+                found += ahead * DAY
+                if anchor is None:
+                    return found - 7 * DAY if ahead else found
+                return found + 7 * DAY if clock and found < now // 1 else found
+            if word or number:
+                return found
+            if anchor is None:
+                return found - DAY if found - now > DAY / 2 else found
+            return found + DAY if found < now // 1 else found
         if _EXACT.fullmatch(text):
             return self._since_start(datetime.fromisoformat(typed.strip()))
         refusal = f"'{typed}' is not a date or time. {_FORMS}"
         require(text and not re.fullmatch(r"[\d.,]{1,7}", text), refusal)
         try:
-            found = self._since_start(parse_datetime(typed, timezone=self.timezone))
+            found = self._since_start(parse_with_offset(typed))
         except Ambiguous as error:
             one, other = (parse_datetime(typed, order).date() for order in ("dmy", "mdy"))
             cure = f"Write {one} or {other}. The setting files.date_order holds for files only."
             raise InputError(f"{error.readings} {cure}") from None
         except InputError:
             raise InputError(refusal) from None
-        return found + (DAY - 1 if end_of_day and found % DAY == 0 and ":" not in text else 0)
+        return found + (date_alone if found % DAY == 0 and ":" not in text else 0)

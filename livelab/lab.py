@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labmodel.errors import InputError, require
+from labmodel.gaps import require_steps_fit
 from labmodel.plant import Task
 from labstudies.policies import PolicyLike
 from livelab import loading, orders, planning, plans, plants, rules, views
-from livelab.cautions import caution
+from livelab.cautions import caution, lies_ahead
 from livelab.clock import LabClock, When, wall_time
 from livelab.forecast.outlook import Forecast, Quote, read_forecast
 from livelab.ledger import Entry, Ledger, changed_since, entry, undone_numbers
@@ -85,6 +86,7 @@ class LiveLab:
         make_policy(policy, Resources())
         built_in = scenario in builtin_names()
         scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        require_steps_fit(scenario.lab if with_orders else replace(scenario.lab, tasks=()))
         clock = LabClock(scenario.start or wall_time(scenario.timezone).date(), scenario.timezone)
         moment = clock.on_wall(clock.minutes(at))
         clock = replace(clock, start=scenario.start or moment.date())
@@ -313,7 +315,7 @@ class LiveLab:
         Raises:
             InputError: A batch is not running.
         """
-        now = self.clock.minutes(at)
+        now = self._after_starts(self.clock.minutes(at), _ids(batches))
         events = [Event(now, "finished", {"batch": name, "failed": failed}) for name in _ids(batches)]
         return self._record_batches(now, lambda state, log: events)
 
@@ -325,7 +327,8 @@ class LiveLab:
         Args:
             unit: The unit's name.
             machine: The machine's number. By default all of the unit's.
-            until: When it should be back. For a machine that is down already, this is a new estimate.
+            until: When it should be back. A date alone includes that day.
+                For a machine that is down already, this is a new estimate.
             at: When it happened. By default now.
 
         Returns:
@@ -335,7 +338,7 @@ class LiveLab:
             InputError: The unit or the machine is unknown, or `until` is wrong.
         """
         now = self.clock.minutes(at)
-        back = None if until is None else self.clock.minutes(until, now)
+        back = None if until is None else self.clock.end(until, now)
         unit = self._ledger.state(now).unit_named(unit)
         return self._record(now, "down", unit=unit, machine=machine, until=back)
 
@@ -612,6 +615,11 @@ class LiveLab:
         )
         return quote(state, now, task, policy or state.policy, Effort(**effort), progress)
 
+    def _after_starts(self, now: float, names: list[str]) -> float:
+        """A time that the clock shows twice is the second, if the batches had not started by the first."""
+        later = self.clock.second_pass(now)
+        return later if later > now and set(names) - set(self._ledger.state(now).batches) else now
+
     def _due(self, due: When, now: float) -> float | None:
         return None if due is None else self.clock.minutes(due, now, end_of_day=True)
 
@@ -628,10 +636,13 @@ class LiveLab:
                 notes.append(caution(state, event))
 
         entries = self._entries(self._ledger.record_at(now, noting))
-        return [replace(each, note=note) for each, note in zip(entries, notes, strict=True)]
+        return [
+            replace(each, note=f"{each.note} {note}".strip())
+            for each, note in zip(entries, notes, strict=True)
+        ]
 
     def _entries(self, events: list[Event]) -> list[Entry]:
-        return [entry(event, self.clock) for event in events]
+        return [replace(entry(event, self.clock), note=lies_ahead(event, self.clock)) for event in events]
 
 
 def _ids(batches: BatchIds) -> list[str]:

@@ -1,9 +1,12 @@
 """Makes the plan with the twin's policies, and writes it into the log."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from labmodel.errors import LabtwinError
+from labmodel.gaps import steps_that_never_fit
+from labmodel.plant import Task
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
 from labmodel.wording import count, machine_name
@@ -90,6 +93,10 @@ def why_outdated(state: State, events: Events, now: float) -> str:
     return ""
 
 
+def _at_their_steps(snapshot: Snapshot) -> Iterator[Task]:
+    return (replace(snapshot.tasks[lot.task], step=lot.step, arrival=lot.ready) for lot in snapshot.supply)
+
+
 def _state_notes(state: State, snapshot: Snapshot, now: float) -> Iterator[str]:
     for key, stop in state.down().items():
         if stop.end and stop.end > snapshot.now:
@@ -100,5 +107,6 @@ def _state_notes(state: State, snapshot: Snapshot, now: float) -> Iterator[str]:
         if m.batch and not m.stoppages and m.worked_by(now) > m.minutes
     ]:
         yield f"Past their time but not recorded as done, and taken to end soon: {', '.join(late)}."
+    yield from steps_that_never_fit(state.scenario.lab, _at_their_steps(snapshot))
     if expected := len(state.open_tasks(float("inf"))) - len(snapshot.tasks):
         yield f"Not in this plan, as they arrive later: {count(expected, 'order')}."

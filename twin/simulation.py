@@ -106,7 +106,9 @@ class _Planner:
 
     def _plan_days(self) -> Process:
         clock, plant = self._clock, self._lab.plant
-        day = max(1, day_of(clock.minutes - plant.calendar.opening))
+        day = max(
+            1 if self._lab.execution.wait_for_opening else 0, day_of(clock.minutes - plant.calendar.opening)
+        )
         while True:
             while day > self._last_day:
                 yield self._extended

@@ -8,6 +8,7 @@ from typing import Any
 
 from labmodel.calendar import DAY, day_of
 from labmodel.errors import InputError
+from labmodel.gaps import require_steps_fit
 from labstudies.fingerprints import identify
 from labstudies.policies import PolicyLike, policy_name, resolve_policy
 from labstudies.resuming import partial_file
@@ -102,6 +103,7 @@ def prepare(scenario: Scenario | str | Path, days: int | None, replan: str | Non
         last_arrival = max((day_of(task.arrival) for task in lab.tasks), default=1)
         days = scenario.days or (30 if lab.arrivals else max(1, last_arrival))
     check_run(lab, days)
+    require_steps_fit(lab, days)
     if replan is not None:
         words = {word.strip().lower() for word in replan.split(",")} - {"horizon", ""}
         timers = {word for word in words if word.replace(".", "", 1).isdecimal()}

@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labmodel.calendar import DAY, EPS, day_of
 from labmodel.errors import require
+from labmodel.gaps import require_steps_fit
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
 from optimizer import registry
@@ -97,6 +98,7 @@ def find(
     schedule = registry.solve(snapshot, method, goal, Resources(solver, resources.budget))
     record = schedule.record
     end = max((batch.end for batch in schedule.batches), default=0)
+    _require_clear_of_outages(scenario, schedule)
     summary = {
         "format_version": FORMAT_VERSION,
         "kind": "solve",
@@ -130,6 +132,7 @@ def _snapshot(scenario: Scenario, goal: Goal, horizon: float | None) -> Snapshot
         f"The scenario '{scenario.name}' has no task table, so there is nothing to solve. Add tasks, or "
         "simulate its generated arrivals with 'labtwin run'.",
     )
+    require_steps_fit(replace(lab, arrivals=None))
     if goal.objective == "makespan":
         require(horizon is None, "The makespan objective schedules all the work. Leave out --horizon.")
         return Snapshot.of_tasks(lab.plant, lab.tasks, math.inf, lab.planned_downtime(0, MAX_DAYS * DAY))
@@ -140,6 +143,19 @@ def _snapshot(scenario: Scenario, goal: Goal, horizon: float | None) -> Snapshot
     return Snapshot.of_tasks(
         lab.plant, lab.tasks, until, lab.planned_downtime(0, until + lab.plant.longest_step)
     )
+
+
+def _require_clear_of_outages(scenario: Scenario, schedule: Schedule) -> None:
+    """A method sees repeating outages only up to the limit of days, and would take what follows as free."""
+    lab = scenario.lab
+    for batch in (each for each in schedule.batches if each.end > MAX_DAYS * DAY):
+        name, step, _ = batch.loads[0]
+        spans = lab.planned_downtime(batch.start + EPS, batch.end - EPS)
+        require(
+            all((down.unit, down.machine) != (batch.unit, batch.machine) for down in spans),
+            f"Step {step} of task '{name}' finds no gap between the repeating outages of '{batch.unit}' "
+            f"within {MAX_DAYS:,} days. Shorten the step, its changeover or the outages.",
+        )
 
 
 def _late(snapshot: Snapshot, schedule: Schedule) -> list[dict[str, Any]]:

@@ -163,5 +163,6 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
         "execution.replan_on": lambda value: frozenset(map(word, hours.items(value))),
         "execution.broken_batch": word,
         "execution.patience": number,
+        "execution.wait_for_opening": parse_truth,
         **{f"files.{each.name}": word for each in fields(Conventions)},
     }

@@ -51,7 +51,7 @@ def lab(tmp_path):
         (lambda lab, at: lab.cancel_order("Z", at=at), "no order 'Z'"),
         (lambda lab, at: lab.cancel_order("A", at=on("07:00")), "B1 started"),
         (lambda lab, at: lab.machine_up("Oven", 1, at=at), "is not down"),
-        (lambda lab, at: lab.machine_down("Oven", until="07:00", at=at), "expected back after"),
+        (lambda lab, at: lab.machine_down("Oven", until=on("07:00"), at=at), "expected back after"),
         (lambda lab, at: lab.machine_down("Prep", at=on("07:00")), "has been down"),
         (lambda lab, at: lab.pin("B1", at=at), "has started"),
         (lambda lab, at: lab.unpin(at=at), "No batch is pinned"),

@@ -35,10 +35,11 @@ def simulate_as_released(command, *arguments, **options):
     return getattr(labtwin, command)(*arguments, **options, **AS_RELEASED)
 
 
-def with_released_demand(folder):
-    """The release generated more than was asked for, and its pinned figures rest on that."""
+def with_released_settings(folder):
+    """The release generated more than was asked for, and left early units idle on day 1."""
     file = Path(folder, "scenario.toml")
-    file.write_text(file.read_text("utf-8").replace("[arrivals]", "[arrivals]\novershoot = true"), "utf-8")
+    text = file.read_text("utf-8").replace("[arrivals]", "[arrivals]\novershoot = true")
+    file.write_text(text.replace("[execution]", "[execution]\nwait_for_opening = true"), "utf-8")
     return folder
 
 

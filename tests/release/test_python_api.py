@@ -16,7 +16,7 @@ from .support import (
     plain,
     released_as,
     simulate_as_released,
-    with_released_demand,
+    with_released_settings,
 )
 
 
@@ -193,7 +193,7 @@ def test_stress():
 
 
 def test_check():
-    result = labtwin.check(with_released_demand("scenario"), days=7)
+    result = labtwin.check(with_released_settings("scenario"), days=7)
     assert (result.days, result.overloaded) == (7, [])
     expect("loads", result.loads)
     expect_shape("check", {"verdict": result.verdict, "warnings": result.warnings})

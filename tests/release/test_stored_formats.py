@@ -19,7 +19,7 @@ from .support import (
     plain,
     read_rows,
     simulate_as_released,
-    with_released_demand,
+    with_released_settings,
 )
 
 EVENT_KINDS = {
@@ -96,7 +96,7 @@ def test_a_mapping_imports_the_same_orders(suffix):
 def test_a_suite_gives_the_same_cases():
     study = simulate_as_released(
         "stress",
-        with_released_demand("scenario"),
+        with_released_settings("scenario"),
         suite="suite.toml",
         days=4,
         replications=1,
