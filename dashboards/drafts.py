@@ -12,13 +12,14 @@ from scenarios.catalog import read_scenario
 from scenarios.format import storage
 from scenarios.format.build import tables_to_scenario
 from scenarios.format.export import Sheet, scenario_to_tables
+from scenarios.format.route_shapes import unfold_routes
 from scenarios.format.schema import SETTINGS, SETTINGS_COLUMNS, TABLES
 from scenarios.scenario import Scenario
 from scenarios.tables.account import Use
 from scenarios.tables.cells import Cell, text_of
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.headers import Column, find_header
-from scenarios.tables.problems import Problem, ProblemsError
+from scenarios.tables.problems import Findings, Problem, ProblemsError
 from scenarios.tables.reading import Grid
 
 
@@ -53,6 +54,9 @@ class Draft:
             draft = cls(
                 path.stem, {name: _as_typed(grids[name], columns) for name, columns in schema.items()}
             )
+            units = [text_of(cell) for row in draft.tables["units"][1] for cell in row]
+            if unfolded := unfold_routes(grids["routes"], units, Findings()):
+                draft.tables["routes"] = _as_typed(unfolded.grid, TABLES["routes"])
             draft._check()
             if not draft.problems:  # They lie outside the tables, such as two sheets of one name.
                 raise

@@ -1,5 +1,6 @@
 """The errors a user may see."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -14,6 +15,14 @@ class InputError(LabtwinError, ValueError):
 
 class InvalidSchedule(LabtwinError):
     """A policy or method returned a schedule that the lab cannot carry out."""
+
+
+class InputWarning(UserWarning):
+    """Input that was assumed to mean something, is not used, or can have no effect."""
+
+
+def warn(message: object) -> None:
+    warnings.warn(str(message), InputWarning, stacklevel=3)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

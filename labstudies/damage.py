@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from labmodel.errors import InputError, require
-from scenarios.catalog import load_scenario
+from scenarios.catalog import read_scenario
 from scenarios.folders import atomic_folder, read_versioned, write_json
 from scenarios.scenario import Scenario
 from scenarios.tables.problems import ProblemsError
@@ -48,7 +48,7 @@ def check_files(folder: Path) -> bool:
 
 def stored_scenario(folder: Path) -> Scenario:
     try:
-        return load_scenario(folder / "scenario")
+        return read_scenario(folder / "scenario").scenario
     except ProblemsError as error:
         raise InputError(f"Cannot read {folder / 'scenario'}, which may be damaged. {error}") from None
 

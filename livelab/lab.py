@@ -18,7 +18,7 @@ from livelab.state import State
 from livelab.store import Event, Events, Store
 from optimizer.goal import Resources
 from optimizer.registry import DEFAULT_POLICY, make_policy
-from scenarios.catalog import builtin_names, load_scenario
+from scenarios.catalog import builtin_names, given_scenario
 from scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class LiveLab:
         """
         make_policy(policy, Resources())
         built_in = scenario in builtin_names()
-        scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        scenario = given_scenario(scenario)
         require_steps_fit(scenario.lab if with_orders else replace(scenario.lab, tasks=()))
         clock = LabClock(scenario.start or wall_time(scenario.timezone).date(), scenario.timezone)
         moment = clock.on_wall(clock.minutes(at))
@@ -126,7 +126,7 @@ class LiveLab:
         Raises:
             InputError: The scenario has problems or another time zone, or does not fit the work in the lab.
         """
-        scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        scenario = given_scenario(scenario)
         require(
             scenario.timezone in (None, self.clock.timezone),
             f"The lab's log is kept in {self.clock.timezone or 'the time of this computer'}, which cannot "

@@ -14,11 +14,11 @@ from livelab.ledger import Ledger, in_force
 from livelab.state import State
 from livelab.store import Event, Events
 from scenarios import limits
+from scenarios.format.deadlines import read_task_times
 from scenarios.format.rows import Rows, given
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
 from scenarios.format.storage import choose_sheet, table_named
-from scenarios.format.work_tables import warn_of_early_dues
 from scenarios.lims.orders import ImportedOrder
 from scenarios.scenario import Scenario
 from scenarios.tables.cells import shown
@@ -116,9 +116,7 @@ def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[
     rows.check_range("samples", 1, limits.MAX_SAMPLES)
     rows.check_range("step", 1, limits.MAX_STEPS)
     rows.check("weight", lambda weight: weight > 0, "above 0")
-    rows.to_minutes("arrival", clock.start)  # Unlike a scenario's, it may be before day 1.
-    rows.to_minutes("due", clock.start)
-    warn_of_early_dues(rows)
+    read_task_times(rows, state.plant.calendar, clock.start)
     findings.raise_problems()
     names = "route", "samples", "arrival", "step", "due", "priority", "weight"
     return [Task(row["task"], **given(row, *names)) for _, row in rows.sound()], findings.warnings

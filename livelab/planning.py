@@ -1,5 +1,6 @@
 """Makes the plan with the twin's policies, and writes it into the log."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -58,7 +59,12 @@ def _try_plan(ledger: Ledger, now: float, state: State, policy: PolicyLike, reso
         if setting(state, now) != given:
             return
         snapshot, record = given.snapshot, schedule.record
-        notes = [*given.notes, *_state_notes(state, snapshot, now), *record.notes]
+        notes = [
+            *given.notes,
+            *_state_notes(state, snapshot, now),
+            *_below_min_load(snapshot, schedule),
+            *record.notes,
+        ]
         notes += [f"The policy fell back on another plan: {record.fallback}"] if record.fallback else []
         batches = plans.lay_out(state, snapshot, schedule, given.pins, plans.unused_ids(events))
         data = {"policy": policy_name(policy), "built_in": is_built_in(policy), "batches": batches}
@@ -95,6 +101,29 @@ def why_outdated(state: State, events: Events, now: float) -> str:
 
 def _at_their_steps(snapshot: Snapshot) -> Iterator[Task]:
     return (replace(snapshot.tasks[lot.task], step=lot.step, arrival=lot.ready) for lot in snapshot.supply)
+
+
+def _below_min_load(snapshot: Snapshot, schedule: Schedule) -> Iterator[str]:
+    """Why samples that reach a unit are left there: too few to start a batch."""
+    left: Counter[tuple[str, int]] = Counter()
+    for lot in snapshot.supply:
+        left[lot.task, lot.step] += lot.samples
+    for batch in schedule.batches:
+        for task, step, samples in batch.loads if batch not in snapshot.pinned else ():
+            left[task, step] -= samples
+            left[task, step + 1] += samples
+    queues: dict[tuple[str, object], Counter[str]] = defaultdict(Counter)
+    for (task, step), samples in (+left).items():
+        options = next(iter(snapshot.route(task).steps[step - 1 :]), ())
+        for option in options if all(snapshot.plant.units[o.unit].min_load > 1 for o in options) else ():
+            queues[option.unit, snapshot.plant.mode(option)][task] += samples
+    for (unit, _), queue in queues.items():
+        if queue.total() < (least := snapshot.plant.units[unit].min_load):
+            orders = ", ".join(list(queue)[:5]) + (", ..." if len(queue) > 5 else "")
+            yield (
+                f"Not planned on {unit}: {count(queue.total(), 'sample')} of {orders}, fewer than its "
+                f"minimum load of {least}. They wait for more, unless you lower the unit's min_load."
+            )
 
 
 def _state_notes(state: State, snapshot: Snapshot, now: float) -> Iterator[str]:

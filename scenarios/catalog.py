@@ -4,11 +4,12 @@ import io
 import os
 from pathlib import Path
 
-from labmodel.errors import InputError, require, suggest
+from labmodel.errors import InputError, require, suggest, warn
 from scenarios.first_release import as_first_release, stored_by_first_release
 from scenarios.fjsplib import read_fjsplib
 from scenarios.format import storage
 from scenarios.format.build import Reading, build
+from scenarios.format.effects import idle_settings
 from scenarios.format.export import scenario_to_tables, settings_of, tables_of
 from scenarios.scenario import Scenario
 from scenarios.tables.conventions import Conventions
@@ -29,7 +30,7 @@ def builtin_descriptions() -> dict[str, str]:
 
 
 def load_scenario(name_or_path: str | Path, **conventions: str | None) -> Scenario:
-    """Read a scenario. `check` also gives the reader's warnings.
+    """Read a scenario. What was assumed, is not used or has no effect is told by a `UserWarning`.
 
     Args:
         name_or_path: A built-in case, a folder or its scenario.toml, a workbook, a run folder or an FJSPLIB
@@ -43,7 +44,19 @@ def load_scenario(name_or_path: str | Path, **conventions: str | None) -> Scenar
     Raises:
         InputError: There is no such scenario, or it has problems. The message lists them all.
     """
-    return read_scenario(name_or_path, **conventions).scenario
+    reading = read_scenario(name_or_path, **conventions)
+    for warning in reading.warnings:
+        warn(warning)
+    return reading.scenario
+
+
+def given_scenario(scenario: Scenario | str | Path) -> Scenario:
+    """A function's argument as a Scenario. One that was built in Python gets its warnings here."""
+    if not isinstance(scenario, Scenario):
+        return load_scenario(scenario)
+    for warning in idle_settings(scenario.lab):
+        warn(warning)
+    return scenario
 
 
 def read_scenario(

@@ -18,6 +18,7 @@ from dashboards.workspace import file_stem
 from labmodel.wording import count, share
 from labstudies.capacity import loads
 from scenarios.catalog import save_scenario, workbook_bytes
+from scenarios.format.effects import idle_settings
 from scenarios.format.example import write_example
 from scenarios.lims.importer import import_orders
 from scenarios.lims.mapping import Mapping
@@ -63,6 +64,7 @@ def show() -> None:
             _unsaved(source, draft)
     views = {
         "Tables": lambda: _tables(source, draft),
+        "How it was read": lambda: _account(draft),
         "Load on each unit": lambda: _loads(scenario),
         "Import orders": lambda: _import(scenario),
     }
@@ -142,7 +144,12 @@ def _headline(draft: Draft) -> None:
         [lead(f"No problems. {text}"), *([note(scenario.description)] if scenario.description else [])]
     )
     if draft.warnings:
-        common.say("warning", "\n".join(map(str, draft.warnings[:_LISTED])))
+        lines = list(map(_located if draft.edited else str, draft.warnings[:_LISTED]))
+        rest = len(draft.warnings) - _LISTED
+        common.say("warning", "\n".join(lines + [f"... and {rest:,} more."] * (rest > 0)))
+    if unused := [use for use in draft.account if use.read_as is None]:
+        names = ", ".join(f"'{use.column}' in {use.file}" if use.column else use.file for use in unused[:5])
+        st.html(note(f"Not used: {names}{', ...' if len(unused) > 5 else ''}. See How it was read."))
 
 
 def _located(problem: Problem) -> str:
@@ -216,10 +223,20 @@ def _highlighted(rows: pd.DataFrame) -> Any:
     return rows.style.map(lambda text: "background-color: #cc4a1240" if text else "", subset=[_PROBLEM])
 
 
+def _account(draft: Draft) -> None:
+    if not draft.account:
+        return common.say("info", "Mend the problems first. Then each column's meaning shows here.")
+    uses = sorted(draft.account, key=lambda use: use.read_as is not None)
+    st.html(note("Each column of the saved scenario, and every sheet, file or column that is not used."))
+    rows = [(use.file, use.column or "All of it", use.read_as or "Not used", use.how) for use in uses]
+    st.html(table(["Sheet or file", "Column", "Read as", "How"], rows, text_columns=4))
+
+
 def _loads(scenario: Scenario | None) -> None:
     if not scenario:
         return common.say("info", "Mend the problems first. Then each unit's load shows here.")
-    found = loads.check(scenario)
+    found, said = loads.check(scenario), set(map(str, idle_settings(scenario.lab)))
+    warnings = [warning for warning in found.warnings if warning not in said]  # The others stand above.
     rows = [
         (
             u.unit,
@@ -230,7 +247,7 @@ def _loads(scenario: Scenario | None) -> None:
         )
         for u in found.loads.itertuples()
     ]
-    common.say("warning" if found.overloaded else "good", "\n".join([*found.verdict, *found.warnings]))
+    common.say("warning" if found.overloaded else "good", "\n".join([*found.verdict, *warnings]))
     st.html(table(["Unit", "Machines", "Samples a day", "Capacity a day", "Load", "Worst week"], rows))
 
 

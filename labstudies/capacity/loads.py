@@ -14,8 +14,10 @@ from labmodel.plant import Option, Plant, Unit
 from labmodel.wording import count, share
 from labstudies.capacity.demand import step_demand
 from labstudies.capacity.saturation import WEEK, batches_per_day, open_minutes
-from labstudies.runs.simulating import prepare
+from labstudies.runs.simulating import days_to_run
 from scenarios.catalog import read_scenario
+from scenarios.format.build import Reading
+from scenarios.format.effects import idle_settings
 from scenarios.scenario import Scenario
 from scenarios.tables.account import Use
 
@@ -63,18 +65,18 @@ def check(scenario: Scenario | str | Path, days: int | None = None) -> Check:
     Raises:
         InputError: The scenario has problems. The message lists them all.
     """
-    warnings: list[str] = []
-    account: tuple[Use, ...] = ()
-    if not isinstance(scenario, Scenario):
+    if isinstance(scenario, Scenario):
+        reading = Reading(scenario, tuple(idle_settings(scenario.lab)))
+    else:
         reading = read_scenario(scenario)
-        scenario, warnings, account = reading.scenario, list(map(str, reading.warnings)), reading.account
-    scenario, days = prepare(scenario, days, None)
+    warnings, days = list(map(str, reading.warnings)), days_to_run(reading.scenario, days)
+    scenario = replace(reading.scenario, days=days)
     lab, loads = scenario.lab, unit_loads(scenario.lab, days)
     if later := sum(day_of(task.arrival) > days for task in lab.tasks):
         warnings.append(f"Not counted: {count(later, 'task')} arriving after day {days}.")
     if lab.plant.changeovers:
         warnings.append("Changeovers depend on the policy and are not counted, so true loads are higher.")
-    return Check(scenario, days, loads, _verdict(loads, days, ongoing(lab)), warnings, account)
+    return Check(scenario, days, loads, _verdict(loads, days, ongoing(lab)), warnings, reading.account)
 
 
 def ongoing(lab: Lab) -> bool:

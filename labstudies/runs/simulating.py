@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from labmodel.calendar import DAY, day_of
-from labmodel.errors import InputError
+from labmodel.errors import InputError, warn
 from labmodel.gaps import require_steps_fit
+from labmodel.wording import count
 from labstudies.fingerprints import identify
 from labstudies.policies import PolicyLike, policy_name, resolve_policy
 from labstudies.resuming import partial_file
@@ -18,8 +19,9 @@ from optimizer.goal import Resources
 from optimizer.policy import Policy
 from optimizer.registry import DEFAULT_POLICY
 from optimizer.solvers.choice import resolve_solver
-from scenarios.catalog import load_scenario
+from scenarios.catalog import given_scenario
 from scenarios.folders import FORMAT_VERSION, check_free
+from scenarios.format.effects import idle_settings
 from scenarios.limits import check_run
 from scenarios.scenario import Scenario
 from twin import metrics
@@ -79,6 +81,8 @@ def run(
         if on_day:
             on_day(0)
         trace = simulate(scenario.lab, planner, days, seed, drain, on_day)
+        if solver != "auto" and not trace.horizons["solver"].fillna("").any():
+            warn(f"The solver has no effect: the policy '{policy_name(policy)}' called none.")
         summary = {"format_version": FORMAT_VERSION} | settings | figures(trace, scenario)
         result = Run(scenario, summary | {"resumed_plans": resumed_plans}, trace)
         if out is not None:
@@ -96,14 +100,10 @@ def run(
 
 def prepare(scenario: Scenario | str | Path, days: int | None, replan: str | None) -> tuple[Scenario, int]:
     """The scenario as it will be simulated, and for how many days."""
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
-    lab = scenario.lab
-    if days is None:
-        last_arrival = max((day_of(task.arrival) for task in lab.tasks), default=1)
-        days = scenario.days or (30 if lab.arrivals else max(1, last_arrival))
-    check_run(lab, days)
-    require_steps_fit(lab, days)
+    scenario = given_scenario(scenario)
+    chosen, lab, days = days is not None, scenario.lab, days_to_run(scenario, days)
+    if not chosen and (later := sum(day_of(task.arrival) > days for task in lab.tasks)):
+        warn(f"Left out: {count(later, 'task')} arriving after day {days}. Raise the setting days.")
     if replan is not None:
         words = {word.strip().lower() for word in replan.split(",")} - {"horizon", ""}
         timers = {word for word in words if word.replace(".", "", 1).isdecimal()}
@@ -113,7 +113,21 @@ def prepare(scenario: Scenario | str | Path, days: int | None, replan: str | Non
         lab = replace(
             lab, execution=replace(lab.execution, replan_every=every, replan_on=frozenset(words - timers))
         )
+        known = idle_settings(scenario.lab)
+        for idle in idle_settings(lab):
+            if idle not in known:
+                warn(f"replan: {idle.message}")
     return replace(scenario, lab=lab, days=days), days
+
+
+def days_to_run(scenario: Scenario, days: int | None) -> int:
+    lab = scenario.lab
+    if days is None:
+        last_arrival = max((day_of(task.arrival) for task in lab.tasks), default=1)
+        days = scenario.days or (30 if lab.arrivals else max(1, last_arrival))
+    check_run(lab, days)
+    require_steps_fit(lab, days)
+    return days
 
 
 def figures(trace: Trace, scenario: Scenario) -> dict[str, Any]:

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labmodel.calendar import DAY, EPS, day_of
-from labmodel.errors import require
+from labmodel.errors import require, warn
 from labmodel.gaps import require_steps_fit
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
 from optimizer import registry
 from optimizer.goal import Goal, Resources
 from optimizer.solvers.choice import resolve_solver
-from scenarios.catalog import load_scenario
+from scenarios.catalog import given_scenario
 from scenarios.folders import FORMAT_VERSION, check_free
 from scenarios.limits import MAX_DAYS
 from scenarios.scenario import Scenario
@@ -90,8 +90,9 @@ def find(
     horizon: float | None,
     resources: Resources,
 ) -> Solution:
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+    scenario = given_scenario(scenario)
+    if goal.last_weight != 1 and goal.objective != "finished":
+        warn(f"The last step's weight has no effect on the objective '{goal.objective}', only on 'finished'.")
     method = method or registry.default_method(goal)
     snapshot = _snapshot(scenario, goal, horizon)
     solver, solver_version = resolve_solver(resources.solver)

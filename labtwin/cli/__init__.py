@@ -10,6 +10,7 @@ import typer
 
 from labmodel.errors import InputError, LabtwinError
 from labtwin.cli import demo, files, front, lab, runs, studies
+from labtwin.cli.output import warnings_as_notes
 
 app = typer.Typer(
     help="A digital twin and scheduler for testing laboratories and other batch plants.",
@@ -40,11 +41,12 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    command: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    command.with_resource(warnings_as_notes())
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from labtwin.cli import lab_events
 from labtwin.cli import lab_output as show
 from labtwin.cli import options as o
 from labtwin.cli.lab_events import DEFAULT_DB, At, Db, Due, Priority, open_lab
-from labtwin.cli.output import progress_bar, read_and_warn
+from labtwin.cli.output import progress_bar
 
 Files = Annotated[
     list[Path] | None,
@@ -50,7 +50,6 @@ def init(
     """Create the live lab from a scenario. Its tasks become the first orders."""
     from livelab.lab import LiveLab
 
-    read_and_warn(scenario)
     lab = LiveLab.create(db, scenario, policy=policy, with_orders=not empty, at=at)
     show.created(lab, lab.status(at), json)
 

@@ -2,22 +2,39 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
+
+from labmodel.errors import InputWarning
 
 if TYPE_CHECKING:
     from scenarios.scenario import Scenario
 
 
 def read_and_warn(name: str) -> "Scenario":
-    """Load a scenario, and say on standard error what the reader ignored or had to infer."""
-    from scenarios.catalog import read_scenario
+    """Load a scenario before any progress is shown, so that its notes stand above that."""
+    from scenarios.catalog import load_scenario
 
-    reading = read_scenario(name)
-    for warning in reading.warnings:
-        print(f"Note: {warning}", file=sys.stderr)
-    return reading.scenario
+    return load_scenario(name)
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """Say each warning about the input once, as a plain line on standard error."""
+    said, usual = set(), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in said:
+            said.add(str(message))
+            print(f"Note: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
 
 
 def print_json(content: Any) -> None:

@@ -7,6 +7,7 @@ from labmodel.errors import InputError, suggest
 from labmodel.lab import Execution, Lab
 from labmodel.plant import Plant
 from scenarios import limits
+from scenarios.format.effects import idle_settings
 from scenarios.format.plant_tables import read_calendar, read_changeovers, read_routes, read_units
 from scenarios.format.route_shapes import unfold_routes
 from scenarios.format.rows import Rows
@@ -66,7 +67,7 @@ def build(name: str, grids: Mapping[str, Grid], settings: Settings) -> Reading:
     units = read_units(rows["units"], calendar, start)
     routes = read_routes(rows["routes"], rows["units"], units)
     changeovers = read_changeovers(rows["changeovers"], rows["units"], rows["routes"])
-    tasks = read_tasks(rows["tasks"], rows["routes"], routes, start)
+    tasks = read_tasks(rows["tasks"], rows["routes"], routes, calendar, start)
     arrivals = read_arrivals(settings, rows["mix"], rows["surges"], rows["routes"], start)
     outages = read_outages(rows["outages"], rows["units"], units, start)
     findings.raise_problems()
@@ -86,6 +87,7 @@ def build(name: str, grids: Mapping[str, Grid], settings: Settings) -> Reading:
         values.get("timezone"),
         values.get("description", ""),
     )
+    findings.warnings += idle_settings(lab)
     account = sorted(findings.account, key=lambda use: use.column is None and use.read_as is None)
     return Reading(scenario, tuple(dict.fromkeys(findings.warnings)), tuple(account))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from labmodel.calendar import DAY, Window
 from labmodel.errors import InputError, require, suggest
+from scenarios.tables.assumptions import assume
 from scenarios.tables.cells import Cell, shown, text_of
 from scenarios.tables.dates import excel_day, looks_like_date, order_shown, parse_datetime
 from scenarios.tables.durations import format_time_of_day, parse_time_of_day
@@ -14,7 +15,15 @@ from scenarios.tables.numbers import parse_whole
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 NONE = "none"
+NOON = DAY // 2
 _RANGE = r"\s*(?:-|–|—|\bto\b)\s*"
+# Numbers, dates and shifts that cannot be anything but a list when spaces stand between them.
+_SPACED_ITEMS = (
+    re.compile(r"(?!0\d)\d+(?:\.\d+)?%?"),
+    re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"),
+    re.compile(r"[\d:.]+(?:[ap]m)?[-–][\d:.]+(?:[ap]m)?"),
+)
+_TWELVE_HOUR = re.compile(r"[1-9](?:[:.]\d\d)?|1[0-2]")
 
 Day = int | date
 
@@ -26,8 +35,11 @@ def items(value: Any) -> list[Cell]:
     if not isinstance(value, str):
         return [value]
     text = text_of(value).strip("[]")
-    parts = (part.strip(" \t\r\"'") for part in re.split(r"[;\n]" if ";" in text else r"[,\n]", text))
-    return [] if text.lower() == NONE else [part for part in parts if part]
+    parts = (part.strip(" \t\r\"'") for part in re.split(r"[;\n\t]" if ";" in text else r"[,\n\t]", text))
+    listed = [part for part in parts if part]
+    if len(listed) == 1 and any(all(map(shape.fullmatch, listed[0].split())) for shape in _SPACED_ITEMS):
+        return [*listed[0].split()]
+    return [] if text.lower() == NONE else [*listed]
 
 
 def shift(opens: float, closes: float) -> Window:
@@ -36,12 +48,41 @@ def shift(opens: float, closes: float) -> Window:
     return opens, closes if closes > opens else closes + DAY
 
 
+def read_shift(first: Cell, last: Cell, after: float = 0) -> Window:
+    """A shift as people say it, where 9-5 ends at 17:00. `after` is the end of the shift listed before it."""
+    written = opens, closes = parse_time_of_day(first), parse_time_of_day(last)
+    loose_open, loose_close = (bool(_TWELVE_HOUR.fullmatch(text_of(end))) for end in (first, last))
+    if loose_open and opens < 6 * 60 and opens + NOON >= after:
+        if "p" in text_of(last).lower() and opens + NOON < closes:  # 1-5 pm
+            opens += NOON
+        elif loose_close and after >= NOON and opens < closes:  # 8-12; 1-5
+            opens, closes = opens + NOON, closes + NOON
+    daytime = opens < NOON + 60 or "p" in text_of(first).lower()
+    if loose_close and daytime and closes < opens < closes + NOON:
+        closes += NOON
+    (text,) = format_shifts([window := shift(opens, closes)])
+    hours = (window[1] - window[0]) / 60
+    if (opens, closes) != written:
+        assume(f"Read '{text_of(first)}-{text_of(last)}' as {text}. If not, write both ends as HH:MM.")
+    elif 7 * 60 <= opens < NOON + 60 and 3 * 60 <= closes <= opens and (loose_close or closes < opens):
+        if "a" not in text_of(last).lower():
+            afternoon = format_time_of_day(closes + NOON)
+            assume(
+                f"Read {text} as {hours:g} hours, through the night. If it ends at {afternoon}, write that."
+            )
+    elif loose_open and loose_close and opens < 5 * 60:
+        assume(
+            f"Read '{text_of(first)}-{text_of(last)}' as {text}. For the afternoon, use the 24-hour clock."
+        )
+    return window
+
+
 def parse_shifts(value: Any) -> tuple[Window, ...]:
-    shifts = []
+    shifts: list[Window] = []
     for item in items(value):
         ends = item if isinstance(item, list) else re.split(_RANGE, text_of(item))
         require(len(ends) == 2, f"{shown(item)} is not a shift. Write it as 08:00-16:00.")
-        shifts.append(shift(*map(parse_time_of_day, ends)))
+        shifts.append(read_shift(ends[0], ends[1], shifts[-1][1] if shifts else 0))
     require(shifts, "Give at least one shift, such as 08:00-16:00.")
     return tuple(shifts)
 

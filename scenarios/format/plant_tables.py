@@ -10,6 +10,7 @@ from scenarios import limits
 from scenarios.format import hours
 from scenarios.format.rows import Rows, given
 from scenarios.format.settings import Settings
+from scenarios.tables.assumptions import assumptions
 from scenarios.tables.cells import shown
 
 
@@ -23,7 +24,11 @@ def read_calendar(settings: Settings, start: date | None) -> Calendar:
     opens, closes = values.pop("open", None), values.pop("close", None)
     try:
         if opens is not None and closes is not None:
-            values["shifts"] = (hours.shift(opens, closes),)
+            with assumptions() as assumed:
+                ends = (settings.written[f"calendar.{end}"] for end in ("open", "close"))
+                values["shifts"] = (hours.read_shift(*ends),)
+            for message in assumed:
+                settings.warn("calendar.close", message)
     except InputError as error:
         settings.problem("calendar.open", str(error))
     try:
@@ -43,6 +48,11 @@ def read_units(rows: Rows, calendar: Calendar, start: date | None) -> dict[str, 
     rows.check("minutes", lambda minutes: minutes > 0, "above 0")
     rows.check_range("min_load", 0, limits.MAX_SAMPLES)
     rows.check_range("cv", 0, 10)
+    for index, cv in rows.filled("cv"):
+        if 3 <= cv <= 10:
+            rows.warn(
+                index, "cv", f"Read {cv:g} as {cv:.0%} of the duration. If it is per cent, write {cv:g}%."
+            )
     rows.check("rework", lambda chance: 0 <= chance < 1, "from 0 to below 1, such as 0.05 or 5%")
     rows.to_minutes("available", start)
     rows.convert("shifts", hours.parse_shifts)

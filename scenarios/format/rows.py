@@ -12,6 +12,7 @@ from scenarios.format.dues import is_bare_date, read_due
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
 from scenarios.format.unused import account_for
+from scenarios.tables.assumptions import assumptions
 from scenarios.tables.cells import has_no_value, shown, text_of
 from scenarios.tables.problems import explain
 from scenarios.tables.reading import Grid
@@ -105,10 +106,12 @@ class Rows:
                 self.problem(index, columns[-1], f"{message} Change or delete one.")
 
     def convert(self, column: str, parse: Callable[[Any], Any]) -> None:
-        for index, value in self.filled(column):
-            self.rows[index][column] = None
-            with self.at(index, column):
-                self.rows[index][column] = parse(value)
+        with assumptions() as assumed:
+            for index, value in self.filled(column):
+                self.rows[index][column] = None
+                with self.at(index, column):
+                    self.rows[index][column] = parse(value)
+                self.table.tell(index, column, assumed)
 
     def to_minutes(self, column: str, start: date | None) -> None:
         def minutes(value: float | datetime) -> float:

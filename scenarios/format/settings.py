@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
+from datetime import date, time
 from typing import Any
 
 from labmodel.errors import InputError, require, suggest
@@ -10,6 +11,7 @@ from scenarios import limits
 from scenarios.format import hours
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS_COLUMNS
 from scenarios.format.unused import account_for
+from scenarios.tables.assumptions import assume, assumptions
 from scenarios.tables.cells import key_of, shown, text_of
 from scenarios.tables.conventions import Conventions, zone
 from scenarios.tables.dates import parse_datetime
@@ -32,12 +34,16 @@ class Settings:
     values: dict[str, Any] = field(default_factory=dict)
     rows: dict[str, int | None] = field(default_factory=dict)
     conventions: Conventions = field(default_factory=Conventions)
+    written: dict[str, Any] = field(default_factory=dict)
 
     def section(self, name: str) -> dict[str, Any]:
         prefix = f"{name}."
         return {
             key.removeprefix(prefix): value for key, value in self.values.items() if key.startswith(prefix)
         }
+
+    def warn(self, name: str, message: str) -> None:
+        self.findings.warn(self.file, None, name, message)
 
     def problem(self, name: str, message: str) -> None:
         if row := self.rows.get(name):
@@ -67,7 +73,7 @@ def sheet_entries(grid: Grid, findings: Findings) -> list[Entry]:
 def read_settings(file: str, entries: list[Entry], findings: Findings, overrides: Conventions) -> Settings:
     settings = Settings(file, findings)
     names = {key_of(name): name for name in _parsers(overrides)}
-    given = {}
+    given = settings.written
     for written, value, row in sorted(entries, key=lambda entry: key_of(entry[0]) != "formatversion"):
         name = names.get(key_of(written))
         if name is None or name in given:
@@ -104,7 +110,10 @@ def _parse(settings: Settings, given: Mapping[str, Any]) -> None:
     for name, raw in given.items():
         section, _, key = name.partition(".")
         try:
-            value = parsers[name](raw)
+            with assumptions() as assumed:
+                value = parsers[name](raw)
+            for message in assumed:
+                settings.warn(name, message)
             # The lab's own types hold the rules. Trying one value at a time says which setting breaks one.
             if section == "arrivals":
                 Arrivals(**{"samples_per_day": 0, "mix": {"any": 1}, key: value})
@@ -134,6 +143,12 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
         require(len(parts) in (1, 2), "Give the least and the most samples in a task, such as 1; 100.")
         return parse_whole(number(parts[0])), parse_whole(number(parts[-1]))
 
+    def start(value: Any) -> date:
+        moment = parse_datetime(value, conventions.date_order)
+        if moment.time() != time():
+            assume("The time of day has no effect: day 1 begins at midnight. Did you mean calendar.open?")
+        return moment.date()
+
     def word(value: Any) -> str:
         return text_of(value).lower()
 
@@ -142,7 +157,7 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
         "name": text_of,
         "description": text_of,
         "days": days,
-        "start": lambda value: parse_datetime(value, conventions.date_order).date(),
+        "start": start,
         "timezone": lambda value: zone(text_of(value)).key,
         "calendar.open": parse_time_of_day,
         "calendar.close": parse_time_of_day,
@@ -160,7 +175,9 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
         "arrivals.rush_due_scale": number,
         "arrivals.overshoot": parse_truth,
         "execution.replan_every": duration,
-        "execution.replan_on": lambda value: frozenset(map(word, hours.items(value))),
+        "execution.replan_on": lambda value: frozenset(
+            each for item in hours.items(value) for each in word(item).split()
+        ),
         "execution.broken_batch": word,
         "execution.patience": number,
         "execution.wait_for_opening": parse_truth,

@@ -3,11 +3,13 @@
 import math
 from datetime import date, datetime
 
-from labmodel.calendar import DAY
+from labmodel.calendar import DAY, Calendar
 from labmodel.lab import Arrivals, Outage, Surge
 from labmodel.plant import Route, Task, Unit
+from labmodel.wording import count
 from scenarios import limits
 from scenarios.format import hours
+from scenarios.format.deadlines import read_task_times
 from scenarios.format.rows import Rows, given
 from scenarios.format.settings import Settings
 from scenarios.tables.cells import shown
@@ -21,7 +23,7 @@ def first_arrival_date(rows: Rows) -> date | None:
 
 
 def read_tasks(
-    rows: Rows, route_rows: Rows, routes: dict[str, Route], start: date | None
+    rows: Rows, route_rows: Rows, routes: dict[str, Route], calendar: Calendar, start: date | None
 ) -> tuple[Task, ...]:
     rows.check_unique(("task",), lambda row: f"Task {shown(row['task'])}")
     rows.check_known("route", route_rows.names("route"))
@@ -29,18 +31,16 @@ def read_tasks(
     rows.check_range("step", 1, limits.MAX_STEPS)
     rows.check_range("priority", -1_000_000, 1_000_000)
     rows.check("weight", lambda weight: 0 < weight <= 1e9, "above 0 and at most 1e9")
-    rows.to_minutes("arrival", start)
-    rows.to_minutes("due", start)
-    warn_of_early_dues(rows)
+    read_task_times(rows, calendar, start)
+    if early := [index for index, arrival in rows.filled("arrival") if arrival < 0]:
+        oldest = min(early, key=lambda index: rows.rows[index]["arrival"])
+        age = count(math.ceil(-rows.rows[oldest]["arrival"] / DAY), "day")
+        message = f"{count(len(early), 'task')} came before day 1 and will be waiting when it begins."
+        rows.warn(oldest, "arrival", f"{message} The oldest is this one, from {age} before.")
     for index, arrival in rows.filled("arrival"):
-        if arrival < 0:
-            cure = (
-                f"Day 1 is {start}: move the setting start, or the arrival." if start else "Write 0 or more."
-            )
-            rows.problem(index, "arrival", f"This is before day 1. {cure}")
-        elif arrival > limits.MAX_DAYS * DAY:
+        if abs(arrival) > limits.MAX_DAYS * DAY:
             since = f" Day 1 is {start}; is a year mistyped?" if start else ""
-            rows.problem(index, "arrival", f"This is after the limit of {limits.MAX_DAYS:,} days.{since}")
+            rows.problem(index, "arrival", f"This is beyond the limit of {limits.MAX_DAYS:,} days.{since}")
     for index, step in rows.filled("step"):
         if (route := routes.get(rows.rows[index]["route"])) and step > len(route.steps):
             rows.problem(
@@ -50,13 +50,6 @@ def read_tasks(
         Task(row["task"], **given(row, "route", "samples", "arrival", "step", "due", "priority", "weight"))
         for _, row in rows.sound()
     )
-
-
-def warn_of_early_dues(rows: Rows) -> None:
-    for index, due in rows.filled("due"):
-        if (arrival := rows.rows[index]["arrival"]) is not None and due <= arrival:
-            message = "This is not after the arrival, so the task is late from the start. Check both."
-            rows.warn(index, "due", message)
 
 
 def read_arrivals(

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
+from labmodel.calendar import DAY
 from scenarios.tables.cells import Cell, has_no_value, is_percentage, shown, text_of
 from scenarios.tables.dates import order_shown
 from scenarios.tables.headers import Column
@@ -35,7 +36,7 @@ def title_doubt(column: Column, title: str, cells: Sequence[Cell]) -> Doubt | No
             f"This is a time {remark}, but '{column.name}' is not. Give that of a whole batch.", True
         )
     if column.kind in ("duration", "time") and bare:
-        if measure.not_time or (measure.working and not column.deadline):
+        if measure.not_time or (measure.working and not (column.deadline and measure.scale == DAY)):
             cure = "Give clock time in minutes, hours or days, and name that in the title, as in (h)."
             return Doubt(f"'{column.name}' cannot be counted in {remark}. {cure}", True)
         if not measure.seconds and _HARMLESS.sub("", measure.remark):

@@ -5,6 +5,7 @@ from datetime import date, datetime, time, timedelta
 
 from labmodel.calendar import DAY
 from labmodel.errors import InputError
+from scenarios.tables.assumptions import assume
 from scenarios.tables.cells import Cell, shown, text_of
 from scenarios.tables.numbers import parse_number, plain
 
@@ -53,6 +54,8 @@ def parse_duration(cell: Cell, decimal: str | None = None, scale: float = 1) -> 
     if len(text) < 80 and re.fullmatch(f"(?:{_PART})+", text):
         parts = re.findall(_PART, text)
         if all(word in SECONDS_IN for _, word in parts):
+            if any(SECONDS_IN[word] >= SECONDS_IN["month"] for _, word in parts):
+                assume("A month is read as 30 days and a year as 365. For another length, write days.")
             return round(sum(parse_number(n, decimal) * SECONDS_IN[word] for n, word in parts), 6) / 60
     raise InputError(f"{shown(cell)} is not a length of time. Write it as 90 (minutes), 1.5 h or 1:30.")
 

@@ -117,13 +117,15 @@ def _by_white_space(text: str, keys: set[str], to_beat: int) -> list[list[str]] 
     def cells(line: str, pattern: re.Pattern[str]) -> list[str]:
         return [cell.strip('"') for cell in pattern.findall(line)]
 
-    def known(pattern: re.Pattern[str]) -> int:
-        """A sentence may hold some of the words, but a header holds little else."""
+    def fit(pattern: re.Pattern[str]) -> int:
+        """How many rows are as long as the header. Most of that must be known, unlike a sentence."""
         rows = [list(map(key_of, cells(line, pattern))) for line in top]
-        return max((len(keys & set(row)) for row in rows if 2 * len(keys & set(row)) >= len(row)), default=0)
+        counts = [(len(keys & set(row)), len(row)) for row in rows]
+        known, length = max(((known, n) for known, n in counts if 2 * known >= n), default=(0, 0))
+        return sum(len(row) == length for row in rows) if known > 1 else 0
 
-    pattern = max(_SPACED_CELLS, key=known)
-    if known(pattern) < 2:
+    pattern = max(_SPACED_CELLS, key=fit)
+    if not fit(pattern):
         return None
     require(
         sum(1 for _ in pattern.finditer(text)) <= limits.MAX_CELLS,

@@ -10,6 +10,7 @@ from labmodel.calendar import DAY
 from labmodel.errors import InputError, require
 from scenarios import limits
 from scenarios.tables.account import Use
+from scenarios.tables.assumptions import assumptions
 from scenarios.tables.cells import Cell, has_no_value, is_percentage, key_of, near_miss, shown, text_of
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.dates import (
@@ -28,7 +29,7 @@ from scenarios.tables.priorities import PRIORITY_OF, parse_priority
 from scenarios.tables.problems import Ambiguous, Findings, explain
 from scenarios.tables.reading import Grid
 from scenarios.tables.split_times import are_day_fractions, date_and_clock
-from scenarios.tables.titles import Measure, measure_of
+from scenarios.tables.titles import Measure, measure_of, without_working
 
 _DITTO = frozenset({'"', "〃", "”", "“", "„", '-"-', "ditto", "as above", "same as above", "dito"})
 
@@ -80,6 +81,12 @@ class Table:
 
     def warn(self, index: int, column: str | None, message: str) -> None:
         self.findings.warn(self.file, self.numbers[index], column, message)
+
+    def tell(self, index: int, column: str, assumed: list[str]) -> None:
+        """Empty the list into warnings. Each is given once for a table."""
+        while assumed:
+            if self._first_time(message := assumed.pop(0)):
+                self.warn(index, column, message)
 
     def note(self, name: str, how: str) -> None:
         """Add to what the account says of a column."""
@@ -149,11 +156,13 @@ class Table:
         parse = self._parser(column, cells)
         known: dict[Cell, Any] = {}
         values = []
-        for index, cell in enumerate(cells):
-            value = known.get(cell) if isinstance(cell, str) else None
-            if value is None:
-                value = known[cell] = self._value(index, column, cell, parse)
-            values.append(value)
+        with assumptions() as assumed:
+            for index, cell in enumerate(cells):
+                value = known.get(cell) if isinstance(cell, str) else None
+                if value is None:
+                    value = known[cell] = self._value(index, column, cell, parse)
+                    self.tell(index, name, assumed)
+                values.append(value)
         return self._with_clock(name, values) if name in self.clocks else values
 
     @cached_property
@@ -202,7 +211,7 @@ class Table:
             at = locate(titles, [column._replace(aliases=column.guesses)]).get(column.name)
             if at is not None and _all_fit(column, measure_of(titles[at]), self.cells_at(at)):
                 self.places[column.name] = at
-                message = f"Read this column as '{column.name}'. Rename it to that, or else to 'note'."
+                message = f"Read this column as '{column.name}'. If that is wrong, put 'note' in its title."
                 self.findings.warn(self.file, self.header_row, titles[at], message)
 
     def _filled_in(self, column: Column) -> list[Cell]:
@@ -335,7 +344,9 @@ class Table:
                 parse_number(cell, self.decimal) / (100 if measure.percent and not is_percentage(cell) else 1)
             ),
             "duration": lambda cell: _duration(cell, self.decimal, measure),
-            "time": lambda cell: self._time(cell, measure.scale),
+            "time": lambda cell: self._time(
+                without_working(cell) if column.deadline and isinstance(cell, str) else cell, measure.scale
+            ),
             "date": self._date,
             "truth": parse_truth,
             "cell": lambda cell: cell,

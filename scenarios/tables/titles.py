@@ -39,7 +39,7 @@ class Measure(NamedTuple):
 
     @property
     def working(self) -> bool:
-        return bool(re.search(rf"\b(?:{_WORKING})(?:d|h|week)", self.remark))
+        return bool(re.search(rf"(?<![a-z])(?:{_WORKING})(?:d|h|week)", self.remark))
 
     @property
     def minutes_and_seconds(self) -> bool:
@@ -64,6 +64,11 @@ def without_unit(title: str) -> tuple[str, str]:
     """The same for a unit at the end, as in `mttr_h` or `Duration in hours`."""
     match = _TRAILING.fullmatch(title[:200])
     return (match[1], match[2] or match[3]) if match else (title, "")
+
+
+def without_working(text: str) -> str:
+    """`2 working days` as `2 days`."""
+    return re.sub(rf"(?i)(?<![a-z])(?:{_WORKING})(?=d)", "", text)
 
 
 def measure_of(title: str) -> Measure:

@@ -232,7 +232,7 @@ def test_problems_survive_the_trip_from_a_worker_process(tmp_path):
         ({"units": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"}, "units.csv"),
         ({"tasks": TASKS.replace("001", '"001')}, "Row 2 has a quote"),
         ({"tasks": "task,route,samples,arrival,step\nT,R,1,0,3\n"}, "only 2 steps"),
-        ({"tasks": tasks("2026-03-01"), "toml": "start = 2026-03-02"}, "before day 1"),
+        ({"tasks": tasks("2006-03-01"), "toml": "start = 2026-03-02"}, "is a year mistyped"),
         ({"changeovers": "unit,from,to,minutes\nNA,R,Z,5\n"}, "Unknown family 'Z'"),
         ({"outages": "unit,start,end,machine\nNA,0,5,2\n"}, "no machine 2"),
         ({"toml": "[calendar]\nholidays = [2026-12-25]"}, "needs the setting start"),

@@ -1,0 +1,131 @@
+"""Settings that can have no effect. They are judged on the lab itself, however it was given."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from labmodel.lab import Lab
+from scenarios.format.hours import WEEKDAYS
+from scenarios.format.schema import SETTINGS
+from scenarios.tables.cells import shown
+from scenarios.tables.problems import Problem
+
+
+def idle_settings(lab: Lab) -> list[Problem]:
+    """A warning for each, with the table's name for a file."""
+    checks = (_families, _changeovers, _units, _minimum_loads, _demand, _execution)
+    return [Problem(table, None, name, message) for check in checks for table, name, message in check(lab)]
+
+
+Idle = Iterator[tuple[str, str | None, str]]  # table, column or setting, message
+
+
+def _some(names: Iterable[str]) -> str:
+    found = list(dict.fromkeys(names))
+    return ", ".join(map(shown, found[:3])) + (f" and {len(found) - 3:,} more" if len(found) > 3 else "")
+
+
+def _families_on(lab: Lab) -> dict[str, dict[str, None]]:
+    """The families that each unit works on, for the units that some route visits."""
+    families: dict[str, dict[str, None]] = {}
+    for route in lab.plant.routes.values():
+        for options in route.steps:
+            for option in options:
+                families.setdefault(option.unit, {})[option.family] = None
+    return families
+
+
+def _families(lab: Lab) -> Idle:
+    plant, families = lab.plant, _families_on(lab)
+    named = [
+        (o.unit, o.family) for r in plant.routes.values() for s in r.steps for o in s if o.family != r.name
+    ]
+    counted = {family for unit in plant.changeover_units for family in families.get(unit, ())}
+    if idle := [(unit, family) for unit, family in named if family not in counted]:
+        message = (
+            f"The family has no effect for {_some(family for _, family in idle)}: "
+            f"there are no changeovers on {_some(unit for unit, _ in idle)}, so families share its batches. "
+            "To keep them apart, add a row to the table changeovers, if need be of 0 minutes."
+        )
+        yield "routes", "family", message
+
+
+def _changeovers(lab: Lab) -> Idle:
+    families = _families_on(lab)
+    for unit, before, after in lab.plant.changeovers:
+        if absent := [family for family in (before, after) if family not in families.get(unit, ())]:
+            message = (
+                f"The time from {shown(before)} to {shown(after)} on {shown(unit)} has no effect: no step of "
+                f"the family {shown(absent[0])} is done there. Check the unit, and the routes' families."
+            )
+            yield "changeovers", None, message
+            return
+
+
+def _units(lab: Lab) -> Idle:
+    visited = _families_on(lab)
+    if idle := [outage.unit for outage in lab.outages if outage.unit not in visited]:
+        yield (
+            "outages",
+            None,
+            f"Those of {_some(idle)} have no effect, as no route goes there. Check the unit.",
+        )
+
+
+def _minimum_loads(lab: Lab) -> Idle:
+    """Not idle but the reverse: a setting that keeps all work from a unit."""
+    if lab.arrivals or not any(unit.min_load > 1 for unit in lab.plant.units.values()):
+        return
+    entering, most = Counter[tuple[str, int]](), Counter[str]()
+    for task in lab.tasks:
+        entering[task.route, task.step] += task.samples
+    for (route, step), samples in entering.items():
+        for options in lab.plant.routes[route].steps[step - 1 :]:
+            most.update({option.unit: samples for option in options})
+    for name, samples in most.items():
+        if samples < (least := lab.plant.units[name].min_load):
+            message = f"{shown(name)} needs {least:,} samples to start, but the tasks bring only {samples:,}."
+            yield "units", "min_load", f"{message} Lower it, or they wait there until more come."
+
+
+def _demand(lab: Lab) -> Idle:
+    if not (arrivals := lab.arrivals):
+        return
+    if arrivals.rush_due_scale != 1 and not arrivals.rush_share:
+        yield SETTINGS, "arrivals.rush_due_scale", "This has no effect without arrivals.rush_share."
+    elif arrivals.rush_due_scale != 1 and arrivals.due_after is None and arrivals.due_factor is None:
+        yield (
+            SETTINGS,
+            "arrivals.rush_due_scale",
+            "This has no effect without arrivals.due_after or due_factor.",
+        )
+    calendar = lab.plant.calendar
+    factors = enumerate(arrivals.weekday_factors)
+    if closed := [
+        WEEKDAYS[day] for day, each in factors if each not in (0, 1) and day not in calendar.weekdays
+    ]:
+        message = (
+            f"The factor has no effect for {_some(closed)}: no work is generated while the lab is closed."
+        )
+        yield SETTINGS, "arrivals.weekday_factors", f"{message} Write 0, or change calendar.weekdays."
+    for surge in arrivals.surges:
+        if not any(map(calendar.works_on, range(surge.first_day, surge.last_day + 1))):
+            days = f"days {surge.first_day} to {surge.last_day}"
+            yield "surges", None, f"That of {days} has no effect, as the lab is closed then. Check its days."
+
+
+def _execution(lab: Lab) -> Idle:
+    execution = lab.execution
+    if not lab.tasks and not lab.arrivals:  # A live lab's plant: its orders and breakdowns are still to come.
+        return
+    breaks = any(unit.mtbf for unit in lab.plant.units.values()) or any(not o.planned for o in lab.outages)
+    never = "has no effect in a simulation: no unit has an mtbf or an outage that is not planned."
+    if "breakdown" in execution.replan_on and not breaks:
+        yield SETTINGS, "execution.replan_on", f"Planning anew on a breakdown {never}"
+    if execution.broken_batch == "redo" and not breaks and not lab.outages:
+        yield SETTINGS, "execution.broken_batch", f"This {never}"
+    rush = any(task.priority > 0 for task in lab.tasks) or (lab.arrivals and lab.arrivals.rush_share)
+    if "rush" in execution.replan_on and not rush:
+        message = (
+            "Planning anew on a rush order has no effect in a simulation: no task has a priority above 0."
+        )
+        yield SETTINGS, "execution.replan_on", message
