@@ -186,12 +186,14 @@ class LiveLab:
         """
         return orders.import_tasks(self._ledger, Path(path), date_order, self.clock.minutes(at))
 
-    def import_export(self, path: str | Path, mapping: "Mapping", at: When = None) -> orders.Intake:
+    def import_export(
+        self, path: str | Path, mapping: "str | Path | Mapping", at: When = None
+    ) -> orders.Intake:
         """Receive the orders in a LIMS export. Rows that an earlier import brought in are skipped.
 
         Args:
             path: A CSV file or a workbook.
-            mapping: What the export's columns and test codes mean.
+            mapping: The path of a mapping, or the name of a preset such as "senaite".
             at: When it happened. By default now.
 
         Returns:

@@ -19,11 +19,11 @@ from scenarios.format.rows import Rows, given
 from scenarios.format.schema import TABLES
 from scenarios.format.settings import Settings
 from scenarios.format.storage import choose_sheet, table_named
-from scenarios.lims.orders import ImportedOrder
+from scenarios.lims.orders import ImportedOrder, understood
 from scenarios.scenario import Scenario
 from scenarios.tables.cells import shown
 from scenarios.tables.conventions import Conventions
-from scenarios.tables.problems import Findings, Problem
+from scenarios.tables.problems import Findings
 from scenarios.tables.reading import read_grids
 from twin.arrivals import arriving_tasks
 
@@ -69,8 +69,8 @@ def example_tasks(scenario: Scenario, now: float) -> list[Task]:
 
 
 def import_tasks(ledger: Ledger, path: Path, date_order: str | None, now: float) -> Intake:
-    tasks, problems = _read_table(path, ledger.state(now), date_order)
-    rows, warnings = [fields_of(task) for task in tasks], list(map(str, problems))
+    tasks, findings = _read_table(path, ledger.state(now), date_order)
+    rows, warnings = [fields_of(task) for task in tasks], list(map(str, findings.warnings))
 
     def draft(events: Events) -> list[Event]:
         timeline = in_force(events)
@@ -83,12 +83,20 @@ def import_tasks(ledger: Ledger, path: Path, date_order: str | None, now: float)
     added = _logged(ledger.record(draft))
     fates = {"rows": len(rows), "imported": len(added), "filtered": len(rows) - len(added), "unmapped": 0}
     text = "Of {rows:,} rows: {imported:,} imported, {filtered:,} already there.".format(**fates)
-    return Intake(len(added), sum(order["samples"] for order in added), fates, text, tuple(warnings))
+    return Intake(
+        orders=len(added),
+        samples=sum(order["samples"] for order in added),
+        rows={**fates, "columns": list(map(asdict, findings.account))},
+        text="\n".join([text, *understood(findings.account)]),
+        warnings=tuple(warnings),
+    )
 
 
-def import_export(ledger: Ledger, path: Path, mapping: "Mapping", now: float) -> Intake:
+def import_export(ledger: Ledger, path: Path, mapping: "Mapping | str | Path", now: float) -> Intake:
     from scenarios.lims.importer import import_orders
+    from scenarios.lims.mapping import mapping_named
 
+    mapping = mapping_named(mapping) if isinstance(mapping, str | Path) else mapping
     state, results = ledger.state(now), []
 
     def draft(events: Events) -> list[Event]:
@@ -102,7 +110,7 @@ def import_export(ledger: Ledger, path: Path, mapping: "Mapping", now: float) ->
     return Intake(fates["tasks"], fates["samples"], fates, results[0].summary(), warnings)
 
 
-def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[Task], list[Problem]]:
+def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[Task], Findings]:
     """A scenario's table of tasks, alone in a file or as a sheet of a workbook."""
     findings, columns, clock = Findings(), TABLES["tasks"], state.clock
     grids = read_grids(path, findings, [column.name for column in columns], None)
@@ -119,7 +127,7 @@ def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[
     read_task_times(rows, state.plant.calendar, clock.start)
     findings.raise_problems()
     names = "route", "samples", "arrival", "step", "due", "priority", "weight"
-    return [Task(row["task"], **given(row, *names)) for _, row in rows.sound()], findings.warnings
+    return [Task(row["task"], **given(row, *names)) for _, row in rows.sound()], findings
 
 
 def _from_export(order: ImportedOrder, clock: LabClock) -> Fields:

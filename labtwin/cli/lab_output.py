@@ -54,7 +54,8 @@ def intake(result: Intake, json: bool) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
     if json:
         return print_json(result.rows | {"orders": result.orders, "samples": result.samples})
-    print(f"{result.text}\nReceived {count(result.orders, 'order')} with {count(result.samples, 'sample')}.")
+    print(result.text)
+    print(f"\nReceived {count(result.orders, 'order')} with {count(result.samples, 'sample')}.")
 
 
 def work_list(work: WorkList, files: list[Path], overwrite: bool, json: bool) -> None:

@@ -1,16 +1,18 @@
 """A first mapping for an export, for its owner to correct."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from scenarios.lims.mapping import MAPPING_VERSION, load_mapping
+from scenarios.lims.exports import read_export
+from scenarios.lims.mapping import MAPPING_VERSION, Files, load_mapping
 from scenarios.tables.cells import Cell, key_of, shown, text_of
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.dates import looks_like_date
 from scenarios.tables.headers import Column
 from scenarios.tables.problems import Findings
-from scenarios.tables.reading import HEADER_WITHIN, Grid, read_grids
+from scenarios.tables.reading import HEADER_WITHIN, Grid
 from scenarios.tables.table import Table
 from scenarios.tables.toml import toml_value
 
@@ -43,23 +45,27 @@ _MOST_CODES = 2_000
 
 def draft_mapping(export: str | Path, routes: Collection[str] = (), preset: str | None = None) -> str:
     """TOML text with the likely columns, and the export's test codes from the most frequent down."""
-    columns = _columns(Path(export))
+    base = load_mapping(preset=preset) if preset else None
+    columns = _columns(Path(export), base.files if base else Files())
     lines = [
         "# How the rows of an export become tasks. Check the columns, then give each test code its route.",
         f"format_version = {MAPPING_VERSION}",
     ]
-    if preset:
-        test = load_mapping(preset=preset).columns.test
-        chosen = {"test": next((title for title in columns if key_of(title) == key_of(test)), "")}
+    if base:
+        titles = {key_of(title): title for title in columns}
+        tests = [titles[key] for key in map(key_of, base.columns.test) if key in titles]
         lines.append(f"preset = {toml_value(preset)}")
     else:
-        chosen = _guess(columns)
+        chosen = guess_columns(columns, {})
+        tests = [chosen["test"]] if "test" in chosen else []
         lines += ["", f"# The export has: {', '.join(map(shown, columns))}", "[columns]"]
         for role, (meaning, _) in _ROLES.items():
             lines += [
                 f"# {meaning}",
                 f"{'' if role in chosen else '# '}{role} = {toml_value(chosen.get(role, ''))}",
             ]
+            if (clock := f"{role}_time") in chosen:
+                lines.append(f"{clock} = {toml_value(chosen[clock])}")
         lines += _filters(columns)
         lines += [
             "",
@@ -75,7 +81,7 @@ def draft_mapping(export: str | Path, routes: Collection[str] = (), preset: str 
     lines += [f"# The lab's routes: {', '.join(map(shown, routes))}"] if routes else []
     lines.append("[routes]")
     by_key = {key_of(route): route for route in routes}
-    for code, count in _counts(columns.get(chosen.get("test", ""), ())).most_common(_MOST_CODES):
+    for code, count in _counts([cell for title in tests for cell in columns[title]]).most_common(_MOST_CODES):
         if code:
             lines.append(
                 f"{toml_value(code)} = {toml_value(by_key.get(key_of(code), ''))}  # rows: {count:,}"
@@ -83,10 +89,10 @@ def draft_mapping(export: str | Path, routes: Collection[str] = (), preset: str 
     return "\n".join(lines) + "\n"
 
 
-def _columns(path: Path) -> dict[str, list[Cell]]:
+def _columns(path: Path, files: Files) -> dict[str, list[Cell]]:
     """The longest sheet's columns. Its header is the first row that is about as full as any."""
     findings = Findings()
-    grid = max(read_grids(path, findings, (), None), key=lambda g: len(g.rows), default=Grid(path.name, []))
+    grid = max(read_export(path, findings, [], files), key=lambda g: len(g.rows), default=Grid(path.name, []))
     rows = [[text for text in map(text_of, row) if text] for row in grid.rows[:HEADER_WITHIN]]
     fullest = max(map(len, rows), default=0)
     if fullest < 2 and not findings.problems:
@@ -97,19 +103,54 @@ def _columns(path: Path) -> dict[str, list[Cell]]:
     return {title: table.cells(title) for title in titles}
 
 
-def _guess(columns: dict[str, list[Cell]]) -> dict[str, str]:
+def guess_columns(columns: dict[str, list[Cell]], settled: dict[str, str]) -> dict[str, str]:
+    """The likely title for each role, beside those that are `settled`."""
     dated = {title for title, cells in columns.items() if any(map(_has_date, cells[:500]))}
-    chosen: dict[str, str] = {}
+    clocks = [
+        title for title, cells in columns.items() if title not in dated and _are_times(title, cells[:500])
+    ]
+    chosen = dict(settled)
     for role in ("due", *(role for role in _ROLES if role != "due")):
         free = [
-            t for t in columns if t not in chosen.values() and (t in dated) == (role in ("arrival", "due"))
+            title
+            for title in columns
+            if title not in (*chosen.values(), *clocks) and (title in dated) == (role in ("arrival", "due"))
         ]
         if role == "samples":
             free = [t for t in free if all(text.isdigit() for text in _counts(columns[t][:500]))]
         fitting = [title for part in _ROLES[role][1].split() for title in free if part in key_of(title)]
         if best := fitting or (free if role == "arrival" else []):
-            chosen[role] = best[0]
+            chosen.setdefault(role, best[0])
+    titles = list(columns)
+    for role in ("due", "arrival"):
+        if (day := chosen.get(role)) and not any(":" in text_of(cell) for cell in columns[day][:500]):
+            free = [title for title in clocks if title not in chosen.values()]
+            namesakes = [title for title in free if _stem(title) == _stem(day)]
+            beside = [t for t in free if not _stem(t) and titles.index(t) == titles.index(day) + 1]
+            bare = [t for t in free if not _stem(t) and role == "arrival" and len(dated) == 1]
+            if best := namesakes or beside or bare:
+                chosen[f"{role}_time"] = best[0]
     return chosen
+
+
+def unwanted_states(title: str, cells: Sequence[Cell]) -> list[str]:
+    """The values in a column of states that mean that there is no work to do."""
+    states = _counts(cells) if _holds_states(title) else Counter()
+    return [text for text in states if text.lower().startswith(("cancel", "reject", "void"))]
+
+
+def _holds_states(title: str) -> bool:
+    return "status" in key_of(title) or "state" in key_of(title)
+
+
+def _stem(title: str) -> str:
+    return re.sub("timeofday|uhrzeit|date|time|datum|zeit|heure|hora|fecha|(?:dt|tm)$", "", key_of(title))
+
+
+def _are_times(title: str, cells: Sequence[Cell]) -> bool:
+    texts = set(filter(None, map(text_of, cells)))
+    pattern = r"\d\d?:\d\d.*" if _stem(title) == key_of(title) else r"\d.{0,15}"
+    return bool(texts) and all(re.fullmatch(pattern, text) for text in texts)
 
 
 def _has_date(cell: Cell) -> bool:
@@ -118,12 +159,10 @@ def _has_date(cell: Cell) -> bool:
 
 def _filters(columns: dict[str, list[Cell]]) -> list[str]:
     lines = ["", "# A filter drops the rows with these values. Write keep in place of drop for the reverse."]
-    states = {
-        t: _counts(cells) for t, cells in columns.items() if "status" in key_of(t) or "state" in key_of(t)
-    }
+    states = {title: _counts(cells) for title, cells in columns.items() if _holds_states(title)}
     for title, counts in states.items():
         if len(counts) <= 20 and any(text[:1].isalpha() for text in counts):
-            unwanted = [text for text in counts if text.lower().startswith(("cancel", "reject", "void"))]
+            unwanted = unwanted_states(title, columns[title])
             seen = ", ".join(f"{shown(text)} {count:,}" for text, count in counts.most_common())
             lines += [
                 "# [[filters]]",

@@ -1,23 +1,26 @@
 """The rows of an export, filtered and mapped to routes."""
 
-from collections.abc import Callable, Collection
-from dataclasses import replace
+from collections.abc import Collection
 from datetime import datetime, time, timedelta
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from labmodel.errors import suggest
+from labmodel.errors import InputError, suggest
 from scenarios import limits
 from scenarios.format.dues import read_due
+from scenarios.lims.exports import open_export
 from scenarios.lims.grouping import Line, group_lines
 from scenarios.lims.mapping import Mapping, look_up
 from scenarios.lims.orders import Imported, RowFate
+from scenarios.lims.routing import Router
+from scenarios.lims.understanding import column_uses, warn_of_overlooked
 from scenarios.tables.cells import Cell, has_no_value, shown, text_of
-from scenarios.tables.conventions import Conventions
-from scenarios.tables.headers import Column, find_header
+from scenarios.tables.priorities import parse_priority
 from scenarios.tables.problems import Findings
-from scenarios.tables.reading import Grid, read_grids
 from scenarios.tables.table import Table
+
+_DOUBTS_SHOWN = 5
 
 
 def import_orders(
@@ -37,12 +40,9 @@ def import_orders(
             findings.problem(
                 mapping.file, None, f"routes.{code}", f"Unknown route '{route}'. {suggest(route, routes)}"
             )
-    table = _open(Path(export), mapping, findings, timezone)
-    table.check_widths()
-    findings.raise_problems()
-    # Rows that are about to be dropped may be the ones that show the order of day and month.
-    table.conventions = replace(table.conventions, date_order=table.date_order)
-    left_out, row_routes = _sort_rows(table, mapping, routes)
+    table = open_export(Path(export), mapping, findings, timezone)
+    warn_of_overlooked(table, mapping)
+    left_out, row_routes = _sort_rows(table, mapping, Router(mapping, routes))
     table.keep(row_routes)
     lines = _lines(table, mapping, list(row_routes.values()))
     findings.raise_problems()
@@ -53,97 +53,65 @@ def import_orders(
         findings.warn(
             table.file, None, None, f"{repeats:,} rows repeat a sample on its route. It counts once."
         )
-    return Imported(tuple(orders), tuple(sorted(left_out + fates)), tuple(findings.warnings))
-
-
-def _open(path: Path, mapping: Mapping, findings: Findings, timezone: str | None) -> Table:
-    named = mapping.columns
-    kinds = dict.fromkeys(
-        [*(f.column for f in mapping.filters), *(mapping.group.by if mapping.group else ())], "cell"
+    return Imported(
+        orders=tuple(orders),
+        fates=tuple(sorted(left_out + fates)),
+        warnings=tuple(findings.warnings),
+        account=(*column_uses(table, mapping), *findings.account),
     )
-    kinds |= {named.test: "cell", named.id or "": "text", named.samples or "": "whole"}
-    kinds |= {named.priority or "": "cell" if mapping.priorities else "whole"}
-    kinds |= {named.arrival_time or "": "clock", named.due or "": "date", named.arrival: "date"}
-    optional = set(mapping.optional) - {named.test, named.arrival}
-    columns = [Column(name, kind, name not in optional) for name, kind in kinds.items() if name]  # type: ignore[arg-type]
-    grids = read_grids(path, findings, list(kinds), mapping.files.encoding)
-    if mapping.sheet and grids and not grids[0].delimiter:
-        titles = {grid.file[len(path.name) + 1 : -1]: grid for grid in grids}
-        grids = [grid for title, grid in titles.items() if title.casefold() == mapping.sheet.casefold()]
-        if not grids:
-            findings.problem(
-                path.name, None, None, f"It has no sheet '{mapping.sheet}'. {suggest(mapping.sheet, titles)}"
-            )
-    if not grids:
-        findings.raise_problems()
-    grid = max(grids, key=lambda each: len(find_header(each, columns)[1]), default=Grid(path.name, []))
-    table = Table(grid, columns, findings, Conventions(**mapping.files.model_dump()), timezone)
-    for other in grids:
-        if (
-            other is not grid
-            and table.places
-            and find_header(other, columns)[1].keys() == table.places.keys()
-        ):
-            findings.warn(
-                other.file, None, None, "This sheet is not read. To read it, name it as sheet in the mapping."
-            )
-    # The columns must be there, but a cell in them may be empty.
-    table.columns = {column.name: column._replace(required=False) for column in columns}
-    return table
 
 
 def _sort_rows(
-    table: Table, mapping: Mapping, routes: Collection[str] | None
+    table: Table, mapping: Mapping, router: Router
 ) -> tuple[list[RowFate], dict[int, tuple[str, ...]]]:
     """The rows that are left out, and the routes of each other row by its index."""
-    routes_of = _router(mapping, routes)
     filters = [
         (f.column, cache(f.passes), table.cells(f.column))
         for f in mapping.filters
         if f.column in table.places
     ]
-    named = mapping.columns
+    arrival = mapping.columns.arrival[0]
+    tests = [name for name in mapping.columns.test if name in table.places]
+    first_title = table.header[table.places[tests[0]]]
+    codes = zip(*(map(text_of, table.cells(name)) for name in tests), strict=True)
+    chosen: dict[tuple[str, ...], dict[str, str | None]] = {}
+    doubts: list[tuple[int, str, str]] = []
     left_out, row_routes = [], {}
-    for index, (test, arrival) in enumerate(
-        zip(table.cells(named.test), table.cells(named.arrival), strict=True)
-    ):
-        number, mapped = table.numbers[index], routes_of(text_of(test))
+    for index, (texts, arrived) in enumerate(zip(codes, table.cells(arrival), strict=True)):
+        number = table.numbers[index]
         failed = [
             (column, cells[index]) for column, passes, cells in filters if not passes(text_of(cells[index]))
         ]
-        if text_of(test) == table.header[table.places[named.test]] and table.repeats_header(index):
+        if texts[0] == first_title and table.repeats_header(index):
             left_out.append(RowFate(number, "filtered", "the header again"))
         elif failed:
             left_out.append(RowFate(number, "filtered", _is(*failed[0])))
-        elif has_no_value(arrival):
-            left_out.append(RowFate(number, "filtered", _is(named.arrival, None)))
-        elif missing := [code for code, route in mapped.items() if not route]:
-            reason = f"no route for {shown(missing[0])}" if missing[0] else _is(named.test, None)
-            left_out.append(RowFate(number, "unmapped", reason))
+        elif has_no_value(arrived):
+            left_out.append(RowFate(number, "filtered", _is(table.header[table.places[arrival]], None)))
         else:
-            row_routes[index] = tuple(dict.fromkeys(filter(None, mapped.values())))
+            if texts not in chosen:
+                chosen[texts], column, doubt = _choose(dict(zip(tests, texts, strict=True)), router)
+                doubts += [(index, column, doubt)] if doubt else []
+            if missing := [code for code, route in chosen[texts].items() if not route]:
+                reason = f"no route for {shown(missing[0])}" if missing[0] else _is(" and ".join(tests), None)
+                left_out.append(RowFate(number, "unmapped", reason))
+            else:
+                row_routes[index] = tuple(dict.fromkeys(filter(None, chosen[texts].values())))
+    for index, column, doubt in doubts[:_DOUBTS_SHOWN]:
+        table.warn(index, column, doubt)
+    if rest := doubts[_DOUBTS_SHOWN:]:
+        table.findings.warn(table.file, None, None, f"{len(rest):,} other test codes are in such doubt.")
     return left_out, row_routes
 
 
-def _router(mapping: Mapping, routes: Collection[str] | None) -> Callable[[str], dict[str, str | None]]:
-    """From a cell to the route of each code in it: by its entry, else its own name, else a wildcard."""
-    entries = {code: route for code, route in mapping.routes.items() if route}
-    names = {route.casefold(): route for route in routes or ()}
-    exact = {route: route for route in routes or ()} | entries
-    names |= {code.casefold(): route for code, route in entries.items()}
-
-    def route_of(code: str) -> str | None:
-        if routes is None and not mapping.routes:
-            return code
-        return exact.get(code) or names.get(code.casefold()) or (look_up(code, entries) if code else None)
-
-    @cache
-    def routes_of(text: str) -> dict[str, str | None]:
-        whole = not mapping.separator or text.casefold() in names
-        codes = [] if whole else list(filter(None, map(str.strip, text.split(mapping.separator))))
-        return {code: route_of(code) for code in codes or [text]}
-
-    return routes_of
+def _choose(cells: dict[str, str], router: Router) -> tuple[dict[str, str | None], str, str | None]:
+    """The routes of the first cell whose codes all have one, its column, and any doubt about it."""
+    filled = [column for column, text in cells.items() if text] or list(cells)
+    column = next((each for each in filled if all(router.routes_of(cells[each]).values())), filled[0])
+    doubt = router.doubt(cells[column])
+    if column != filled[0]:
+        doubt = f"{filled[0]} {shown(cells[filled[0]])} has no route, so {shown(cells[column])} chose it."
+    return router.routes_of(cells[column]), column, doubt
 
 
 def _is(column: str, cell: Cell) -> str:
@@ -153,30 +121,19 @@ def _is(column: str, cell: Cell) -> str:
 def _lines(table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]]) -> list[Line]:
     """One for each row and route."""
     named = mapping.columns
-    arrivals = table.values(named.arrival)
-    for index, minutes in enumerate(table.values(named.arrival_time) if named.arrival_time else ()):
-        if minutes is not None and arrivals[index]:
-            arrivals[index] = datetime.combine(arrivals[index], time()) + timedelta(minutes=minutes)
-    ids, samples, dues, priorities = (
-        table.values(name) if name else [None] * len(table)
-        for name in (named.id, named.samples, named.due, named.priority)
-    )
-    if named.due:
-        dues = [read_due(*pair, table.date_order) for pair in zip(dues, table.cells(named.due), strict=True)]
+    arrivals = _with_times(table, _dates(table, named.arrival[0]), named.arrival_time)
+    dues = _dates(table, named.due)
+    ends = [
+        read_due(due, cell, table.date_order)
+        for due, cell in zip(dues, table.cells(named.due or ""), strict=True)
+    ]
+    dues = _with_times(table, dues, named.due_time, ends)
+    ids, samples = _values(table, named.id), _values(table, named.samples)
+    priorities = _priorities(table, mapping)
     labels = [list(map(text_of, table.cells(name))) for name in (mapping.group.by if mapping.group else ())]
-    priority_of = cache(lambda text: look_up(text, mapping.priorities))
     lines = []
     for index, routes in enumerate(row_routes):
-        priority, count = None if has_no_value(priorities[index]) else priorities[index], samples[index]
-        if (
-            mapping.priorities
-            and priority is not None
-            and (priority := priority_of(text_of(priority))) is None
-        ):
-            message = (
-                f"Unknown priority {shown(priorities[index])}. Add it under [priorities] in the mapping."
-            )
-            table.problem(index, named.priority, message)
+        count = samples[index]
         if (
             named.samples in table.places
             and index not in table.bad
@@ -185,18 +142,74 @@ def _lines(table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]]) ->
             table.problem(
                 index, named.samples, f"Give from 1 to {limits.MAX_SAMPLES:,} samples, or filter the row."
             )
-        label = tuple(column[index] for column in labels)
         lines += [
             Line(
-                table.numbers[index],
-                ids[index],
-                route,
-                count or 1,
-                arrivals[index],
-                dues[index],
-                priority or 0,
-                label,
+                row=table.numbers[index],
+                id=ids[index],
+                route=route,
+                samples=count or 1,
+                arrival=arrivals[index],
+                due=dues[index],
+                priority=priorities[index],
+                label=tuple(column[index] for column in labels),
             )
             for route in routes
         ]
     return lines
+
+
+def _values(table: Table, name: str | None) -> list[Any]:
+    return table.values(name) if name else [None] * len(table)
+
+
+def _dates(table: Table, name: str | None) -> list[Any]:
+    before = len(table.findings.problems)
+    dates = _values(table, name)
+    if any("is not a date" in problem.message for problem in table.findings.problems[before:]):
+        cure = 'For dates in a form of their own, add a setting such as files.date_format = "%d%m%Y %H%M".'
+        table.findings.warn(table.file, None, name, cure)
+    return dates
+
+
+def _with_times(
+    table: Table, days: list[Any], name: str | None, untimed: list[Any] | None = None
+) -> list[Any]:
+    """The days at the times of day in a column. A row without a time gets its value in `untimed`."""
+    moments, told = list(untimed or days), False
+    for index, (day, minutes) in enumerate(zip(days, _values(table, name), strict=True)):
+        if day and minutes is not None:
+            moments[index] = datetime.combine(day, time()) + timedelta(minutes=minutes)
+            if not told and day.time() != time() and abs(moments[index] - day) >= timedelta(minutes=1):
+                table.warn(index, name, f"Took this time in place of its date's {day:%H:%M}, here and below.")
+                told = True
+    return moments
+
+
+def _priorities(table: Table, mapping: Mapping) -> list[int]:
+    """By the mapping's list, or without one as numbers and the usual words."""
+    name, priorities = mapping.columns.priority or "", []
+    known: dict[str, int | None] = {}
+    for index, cell in enumerate(table.cells(name)):
+        if (text := text_of(cell)) not in known:
+            known[text] = 0 if has_no_value(cell) else _priority(text, mapping, table.decimal)
+        if known[text] is None:
+            table.problem(
+                index, name, f"Unknown priority {shown(cell)}. Add it under [priorities] in the mapping."
+            )
+        priorities.append(known[text] or 0)
+    if mapping.priorities and any(known):
+        table.note(name, "by [priorities]")
+    elif any(known):
+        table.note(name, "higher is more urgent")
+        words = [f"{shown(text)} as {value}" for text, value in known.items() if value and text[0].isalpha()]
+        if words:
+            message = f"Read {', '.join(words)}, where 0 is normal. To change that, add [priorities]."
+            table.findings.warn(table.file, table.header_row, name, message)
+    return priorities
+
+
+def _priority(text: str, mapping: Mapping, decimal: str | None) -> int | None:
+    try:
+        return look_up(text, mapping.priorities) if mapping.priorities else parse_priority(text, decimal)
+    except InputError:
+        return None

@@ -3,14 +3,24 @@
 from collections.abc import Mapping as Lookup
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from labmodel.calendar import DAY
 from labmodel.errors import InputError, require, suggest
 from scenarios import limits
 from scenarios.tables.conventions import Conventions
+from scenarios.tables.date_forms import check_format
 from scenarios.tables.durations import parse_duration
 from scenarios.tables.problems import Findings, ProblemsError
 from scenarios.tables.toml import check_version, read_toml
@@ -18,6 +28,7 @@ from scenarios.tables.toml import check_version, read_toml
 MAPPING_VERSION = 1
 PRESETS = ("senaite",)
 Value = TypeVar("Value")
+OneOrMore = Annotated[list[str], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 
 
 class _Section(BaseModel):
@@ -27,15 +38,21 @@ class _Section(BaseModel):
 
 
 class Columns(_Section):
-    """The export's header for each thing that a task needs."""
+    """The export's header for each thing that a task needs. Of several, the first that serves counts."""
 
-    test: str
-    arrival: str
+    test: OneOrMore = Field(min_length=1)
+    arrival: OneOrMore = Field(min_length=1)
     arrival_time: str | None = None
     id: str | None = None
     samples: str | None = None
     due: str | None = None
+    due_time: str | None = None
     priority: str | None = None
+
+    @model_validator(mode="after")
+    def _time_has_a_date(self) -> Self:
+        require(self.due or not self.due_time, "due_time has no effect without due. Name the date's column.")
+        return self
 
 
 class Filter(_Section):
@@ -71,11 +88,18 @@ class Files(_Section):
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    date_format: OneOrMore = []
+    quoting: Literal["csv", "json"] = "csv"
 
     @model_validator(mode="after")
     def _known_choices(self) -> Self:
-        Conventions(**self.model_dump())
+        self.conventions()
+        for form in self.date_format:
+            check_format(form)
         return self
+
+    def conventions(self) -> Conventions:
+        return Conventions(encoding=self.encoding, decimal=self.decimal, date_order=self.date_order)
 
 
 class Mapping(_Section):
@@ -88,11 +112,18 @@ class Mapping(_Section):
     optional: list[str] = []
     columns: Columns
     routes: dict[str, str] = {}
-    separator: str | None = None
+    page_rows: int | None = Field(None, gt=0)
+    separator: Annotated[str, StringConstraints(strip_whitespace=False)] | None = None
     filters: list[Filter] = []
     group: Group | None = None
     priorities: dict[str, int] = {}
     files: Files = Files()
+
+    @field_validator("separator")
+    @classmethod
+    def _keep_white_space(cls, value: str) -> str:
+        """Between single quotes, TOML leaves the backslash of a line break or a tab as it is."""
+        return {"\\n": "\n", "\\t": "\t"}.get(value, value.strip() or value)
 
 
 _SECTIONS: dict[object, type[_Section]] = {
@@ -144,6 +175,12 @@ def load_mapping(
                 _explain(fault),
             )
         raise ProblemsError(findings.problems, findings.warnings) from None
+
+
+def mapping_named(name: str | Path) -> Mapping:
+    """A preset's name, or else a mapping's path."""
+    is_preset = isinstance(name, str) and name.lower() in PRESETS and not Path(name).is_file()
+    return load_mapping(preset=str(name)) if is_preset else load_mapping(name)
 
 
 def _preset(name: str, findings: Findings) -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """What an import yields: orders, and an account of every row."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
+from scenarios.tables.account import Use, account_lines
 from scenarios.tables.problems import Problem
 
 Outcome = Literal["imported", "filtered", "unmapped"]
@@ -37,6 +39,7 @@ class Imported:
     orders: tuple[ImportedOrder, ...]
     fates: tuple[RowFate, ...]
     warnings: tuple[Problem, ...] = ()
+    account: tuple[Use, ...] = ()
 
     @property
     def rows(self) -> int:
@@ -67,6 +70,7 @@ class Imported:
             "samples": sum(order.samples for order in self.orders),
             "filtered_by_reason": dict(self.reasons("filtered").most_common()),
             "unmapped_by_reason": dict(self.reasons("unmapped").most_common()),
+            "columns": list(map(asdict, self.account)),
         }
 
     def summary(self) -> str:
@@ -83,4 +87,9 @@ class Imported:
             lines += (f"{count:>9,}  {reason}" for reason, count in reasons[:_REASONS_SHOWN])
             if rest := reasons[_REASONS_SHOWN:]:
                 lines.append(f"{sum(count for _, count in rest):>9,}  for {len(rest):,} other such reasons")
-        return "\n".join(lines)
+        return "\n".join([*lines, *understood(self.account)])
+
+
+def understood(account: Sequence[Use]) -> list[str]:
+    """The last lines of an import's summary."""
+    return ["", "How the file was read:", *account_lines(account)] if account else []

@@ -4,12 +4,15 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, tzinfo
 from datetime import timezone as fixed_offset
+from functools import cache
+from zoneinfo import available_timezones
 
-from labmodel.errors import InputError
+from labmodel.errors import InputError, require
 from scenarios.tables.cells import Cell, shown, text_of
 from scenarios.tables.conventions import zone
+from scenarios.tables.date_forms import SHARED_ZONES, ZONES, plainly
 from scenarios.tables.durations import parse_time_of_day
 from scenarios.tables.problems import Ambiguous
 
@@ -40,11 +43,13 @@ _FILLER = re.compile(
 _TIME = re.compile(
     r"(?:(?<=\d)t|\s)(?P<clock>\d{1,2}(?:[:h]\d\d(?::\d\d(?:\.\d+)?)?|\.\d\d|(?= ?[ap]\.? ?m))"
     r"(?: ?[ap]\.? ?m\.?)?)(?: ?(?:h|uhr))?"
-    r" ?(?P<zone>(?:z|utc|gmt)? ?(?:(?P<hours>[+-]\d\d?):?(?P<minutes>\d\d)?)?)$"
+    r" ?(?P<zone>(?:z|utc|gmt)? ?(?:(?P<hours>[+-]\d\d?):?(?P<minutes>\d\d)?)?"
+    rf"|(?P<name>{'|'.join(ZONES)}|[a-z]+/[a-z_/-]+))$"
 )
 _NUMERIC = re.compile(r"(?<![\d:])(\d{1,4}) ?([-/.]) ?(\d{1,2}) ?\2 ?(\d{1,4})(?![\d:])")
 _DATE_LIKE = re.compile(
-    rf"{_NUMERIC.pattern}|^(?:19|20)\d\d[01]\d[0-3]\d(?:$|[t ]|\d{{4}}$|\d{{6}}$)|\d年", re.IGNORECASE
+    rf"{_NUMERIC.pattern}|^(?:19|20)\d\d[01]\d[0-3]\d(?:$|[t ]|\d{{4}}(?:\d\d)?(?:$|[-+.z]))|\d年|^/date\(",
+    re.IGNORECASE,
 )
 _EXCEL_ZERO = datetime(1899, 12, 30)
 YEARS = range(1901, 2200)
@@ -66,7 +71,14 @@ def parse_datetime(cell: Cell, date_order: str | None = None, timezone: str | No
     """A time on the wall clock. One with a UTC offset is moved to `timezone`, or else read as written."""
     moment = parse_with_offset(cell, date_order)
     if moment.tzinfo and timezone:
-        moment = moment.astimezone(zone(timezone))
+        name = str(moment.tzname()) if isinstance(moment.tzinfo, fixed_offset) else ""
+        # The lab's own abbreviation means its own clock, as IST does in Dublin.
+        if name not in {moment.replace(tzinfo=zone(timezone), fold=fold).tzname() for fold in (0, 1)}:
+            require(
+                timezone.startswith(SHARED_ZONES.get(name, "")),
+                f"{name} stands for several time zones. Write an offset such as +05:30 in its place.",
+            )
+            moment = moment.astimezone(zone(timezone))
     return moment.replace(tzinfo=None)
 
 
@@ -77,7 +89,7 @@ def parse_with_offset(cell: Cell, date_order: str | None = None) -> datetime:
             return moment
     except Ambiguous:
         raise
-    except (ValueError, OverflowError):
+    except (ValueError, OverflowError, OSError):
         pass
     order = f" (read as {date_order})" if date_order and order_shown([cell]) not in (None, date_order) else ""
     raise InputError(f"{shown(cell)} is not a date{order}. Write it as 2026-03-25 or 2026-03-25 14:30.")
@@ -101,6 +113,13 @@ def order_shown(cells: Iterable[Cell]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
+@cache
+def _named_zone(name: str) -> tzinfo:
+    if name in ZONES:
+        return ZONES[name]
+    return zone(next((each for each in available_timezones() if each.lower() == name), name))
+
+
 def _folded(text: str) -> str:
     letters = (char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
     return " ".join("".join(letters).lower().split())
@@ -114,15 +133,24 @@ def _parse(cell: Cell, date_order: str | None) -> datetime:
     if days := excel_day(cell):
         return _EXCEL_ZERO + timedelta(seconds=round(days * 86400))
     text = text_of(cell).lstrip("'")
-    if re.fullmatch(r"\d{12}|\d{14}", text):
-        text = f"{text[:8]}T{text[8:]}"
     if re.fullmatch(r"\d{4}-?\d\d-?\d\d(?:[T ]\d\d:?\d\d.*)?", text):
         with suppress(ValueError):
             return datetime.fromisoformat(text)
-    text, minutes, offset = _folded(text), 0.0, None
+    text = _folded(text)
+    try:
+        return _written(text, date_order)
+    except ValueError:
+        return _written(plainly(text), date_order)
+
+
+def _written(text: str, date_order: str | None) -> datetime:
+    minutes = 0.0
+    offset: tzinfo | None = None
     if match := _TIME.search(text):
         text, minutes = text[: match.start()], parse_time_of_day(match["clock"])
-        if match["zone"]:
+        if match["name"]:
+            offset = _named_zone(match["name"])
+        elif match["zone"]:
             size = timedelta(hours=abs(int(match["hours"] or 0)), minutes=int(match["minutes"] or 0))
             offset = fixed_offset(-size if "-" in match["zone"] else size)
     return datetime.combine(_day(text, date_order), time(), offset) + timedelta(minutes=minutes)

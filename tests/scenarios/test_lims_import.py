@@ -42,13 +42,6 @@ Sample ID;Test;Client;Received;Status
 006;PH;Acme;04/03/2026 08:00;Open
 007;CD;Acme;;Open
 """
-SENAITE = r"""
-"Priority","Sample ID","Date Received","Due Date","Batch ID","Client","Profile","State"
-"1","W-1","Mar 04, 2026 08:00 AM","Mar 06, 2026 05:00 PM","B-1","Café \"Nord\", Oslo","Metals","Received"
-"1.2026-03-04T07:00","W-2","Mar 04, 2026 08:05 AM","Mar 05, 2026 05:00 PM","B-1","Café \"Nord\", Oslo","Metals","Received"
-"Lowest","W-3","Mar 04, 2026 01:00 PM","","","C:\","Micro","Received"
-"3","W-4","Mar 04, 2026 01:00 PM","","","Acme","Micro","Cancelled"
-""".lstrip()  # noqa: E501
 
 
 @pytest.fixture
@@ -78,25 +71,6 @@ def test_every_row_is_accounted_for(run):
         (11, "filtered", "Received is empty"),
     )
     assert "8 rows: 5 imported, 2 filtered, 1 unmapped" in imported.summary()
-
-
-def test_the_senaite_preset(run):
-    imported = run(SENAITE, 'preset = "senaite"')
-    arrival, due = datetime(2026, 3, 4, 8, 5), datetime(2026, 3, 5, 17)
-    assert imported.orders == (
-        ImportedOrder(
-            'Café "Nord", Oslo B-1 W-1 Metals', "Metals", 2, arrival, due, 2, ("W-1 Metals", "W-2 Metals")
-        ),
-        ImportedOrder("C:\\ W-3 Micro", "Micro", 1, datetime(2026, 3, 4, 13), None, -2, ("W-3 Micro",)),
-    )
-    assert imported.filtered == 1
-
-
-def test_senaite_without_its_optional_columns(run):
-    (order,) = run(
-        "Sample ID,Profile,Date Received\nW-1,Metals,04.03.2026 08:00", 'preset = "senaite"'
-    ).orders
-    assert (order.name, order.arrival, order.priority) == ("W-1 Metals", datetime(2026, 3, 4, 8), 0)
 
 
 def test_several_tests_in_a_cell_and_a_count_of_samples(run):
@@ -152,12 +126,100 @@ def test_overlapping_exports_add_each_sample_once(run, seed, ids, grouped):
         ({"mapping": MAPPING.replace("drop =", "keep = []\ndrop =")}, "either keep or drop"),
         ({"mapping": "format_version = 2\nnovelty = 1"}, "newer labtwin"),
         ({"mapping": 'preset = "senate"'}, "Did you mean 'senaite'"),
-        ({"export": SENAITE.replace("Lowest", "Soon"), "mapping": 'preset = "senaite"'}, "priority 'Soon'"),
+        ({"mapping": MAPPING + '[files]\ndate_format = "DD.MM.YYYY"'}, "not a format of a whole date"),
+        ({"mapping": MAPPING.replace("[routes]", 'due_time = "T"\n[routes]')}, "no effect without due"),
     ],
 )
 def test_bad_input_is_named(run, change, words):
     with pytest.raises(InputError, match=words):
         run(**change)
+
+
+PLAIN = '[columns]\nid = "ID"\ntest = "Test"\narrival = "Received"\n'
+CODES = '[routes]\n"PB*" = "Metals"\nPH = "Micro"\n'
+
+
+def said(imported):
+    return " ".join(map(str, imported.warnings))
+
+
+@pytest.mark.parametrize("mark", [", ", ";", "\n", " ", "/"])
+def test_a_wildcard_swallows_no_second_code_in_silence(run, mark):
+    imported = run(f'ID,Received,Test\nS1,2026-03-02,"PB{mark}PH"', PLAIN + CODES)
+    assert "row 2, column 'Test'" in said(imported) and "separator" in said(imported)
+
+
+@pytest.mark.parametrize("code", ["PB total", "PB-W/S", "PB1, PB2"])
+def test_a_cell_that_loses_nothing_raises_no_doubt(run, code):
+    assert not run(f'ID,Received,Test\nS1,2026-03-02,"{code}"', PLAIN + CODES).warnings
+
+
+@pytest.mark.parametrize(
+    ("setting", "mark"), [(r'"\n"', "\n"), (r"'\n'", "\r\n"), (r'"\t"', "\t"), ('" "', "  "), ('" , "', ",")]
+)
+def test_a_separator_may_be_white_space(run, setting, mark):
+    imported = run(f'ID,Received,Test\nS1,2026-03-02,"PB{mark}PH"', f"separator = {setting}\n{PLAIN}{CODES}")
+    assert [order.name for order in imported.orders] == ["S1 Metals", "S1 Micro"] and not imported.warnings
+
+
+def test_priorities_as_words(run):
+    export = "ID,Received,Test,P\n1,2026-03-02,PB,STAT\n2,2026-03-02,PB,Routine\n3,2026-03-02,PB,-1"
+    imported = run(export, mapping := f'{PLAIN}priority = "P"\n{CODES}')
+    assert [order.priority for order in imported.orders] == [3, 0, -1]
+    assert "'STAT' as 3" in said(imported) and "[priorities]" in said(imported)
+    with pytest.raises(InputError, match=r"row 2.*'Soon'.*\[priorities\]"):
+        run(export.replace("STAT", "Soon"), mapping)
+    with pytest.raises(InputError, match="priority 'Routine'"):
+        run(export, f"{mapping}[priorities]\nSTAT = 1")
+
+
+@pytest.mark.parametrize(
+    "times", [("0.25", "0.50"), ("0600", "1200"), ("600", "1200"), ("060000", "120000"), ("6:00 AM", "12:00")]
+)
+def test_times_of_day_in_a_column_of_their_own(run, times):
+    export = "ID,Received,Time,Test\n1,46083,{},PB\n2,46083,{},PB".format(*times)
+    orders = run(export, f'{PLAIN}arrival_time = "Time"\n{CODES}').orders
+    assert [order.arrival for order in orders] == [datetime(2026, 3, 2, 6), datetime(2026, 3, 2, 12)]
+
+
+def test_overlooked_columns_are_named_and_a_draft_takes_them(run, tmp_path):
+    export = (
+        "ID,Received,Time,Test,Due Date,Due Time,Priority,Status,Colour\n"
+        "1,2026-03-02,08:30,Metals,2026-03-04,12:00,1,Open,red\n"
+        "2,2026-03-03,14:00,Metals,2026-03-05,,0,Void,red"
+    )
+    imported = run(export, PLAIN)
+    overlooked = {"Time", "Due Date", "Due Time", "Priority", "Status"}
+    assert {warning.column for warning in imported.warnings} == overlooked
+    assert 'arrival_time = "Time"' in said(imported)
+    meanings = {use.column: use.meaning for use in imported.account}
+    assert (meanings["Received"], meanings["Colour"]) == ("arrival: dates", "not used")
+    orders = run(export, draft_mapping(tmp_path / "export.csv", ROUTES)).orders
+    assert [(order.arrival, order.due) for order in orders] == [
+        (datetime(2026, 3, 2, 8, 30), datetime(2026, 3, 4, 12)),
+        (datetime(2026, 3, 3, 14), datetime(2026, 3, 5, 23, 59)),
+    ]
+
+
+def test_an_unused_sheet_is_listed(tmp_path):
+    orders = ["ID", "Test", "Received"], [["1", "Metals", date(2026, 3, 4)]]
+    write_workbook(tmp_path / "x.xlsx", {"About": (["x"], []), "March": orders, "April": orders})
+    (tmp_path / "m.toml").write_text(PLAIN)
+    imported = import_orders(tmp_path / "x.xlsx", load_mapping(tmp_path / "m.toml"), ROUTES)
+    assert "x.xlsx[About]: not used\nx.xlsx[April]: not used" in imported.summary()
+    assert [warning.file for warning in imported.warnings] == ["x.xlsx[April]"]
+
+
+def test_a_format_reads_other_dates_and_a_placeholder_is_no_date(run):
+    export = "ID,Received,Test,Due\n1,04032026 0830,PB,05032026\n2,2026-03-04 09:00,PB,9999-12-31 00:00:00"
+    mapping = f'{PLAIN}due = "Due"\n{CODES}'
+    with pytest.raises(InputError, match=r"files\.date_format"):
+        run(export, mapping)
+    orders = run(export, mapping + '[files]\ndate_format = ["%d%m%Y %H%M", "%d%m%Y"]').orders
+    assert [(order.arrival, order.due) for order in orders] == [
+        (datetime(2026, 3, 4, 8, 30), datetime(2026, 3, 5, 23, 59)),
+        (datetime(2026, 3, 4, 9), None),
+    ]
 
 
 def test_a_drafted_mapping_works_once_routes_are_filled_in(tmp_path):

@@ -1,0 +1,66 @@
+"""What an import made of each column, and the unused ones that the mapping may have overlooked."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from scenarios.lims.draft import guess_columns, unwanted_states
+from scenarios.lims.mapping import Mapping
+from scenarios.tables.account import Use
+from scenarios.tables.cells import shown, text_of
+from scenarios.tables.table import Table
+from scenarios.tables.toml import toml_value
+
+_MEANINGS = {
+    "test": "test code",
+    "arrival": "arrival",
+    "arrival_time": "arrival's time of day",
+    "id": "sample id",
+    "samples": "number of samples",
+    "due": "due date",
+    "due_time": "due date's time of day",
+    "priority": "priority",
+}
+
+
+def column_uses(table: Table, mapping: Mapping) -> list[Use]:
+    """The table's account, in which a column is read as what the mapping takes it for."""
+    roles: dict[str, list[str]] = defaultdict(list)
+    for role, meaning in _MEANINGS.items():
+        named = getattr(mapping.columns, role)
+        for name in named if isinstance(named, list) else [named]:
+            roles[name].append(meaning)
+    for name in dict.fromkeys(each.column for each in mapping.filters):
+        roles[name].append("filter")
+    for name in mapping.group.by if mapping.group else ():
+        roles[name].append("grouping")
+    return [
+        replace(use, read_as=" and ".join(roles[use.read_as])) if use.read_as else use
+        for use in table.account()
+    ]
+
+
+def warn_of_overlooked(table: Table, mapping: Mapping) -> None:
+    """Call it while the table has all its rows."""
+    for name in table.places:
+        if table.rows and not any(map(text_of, table.cells(name))):
+            table.note(name, "empty in every row")
+    unused = {title: table.cells_at(at) for at, title in table.unused().items()}
+    named = {role: getattr(mapping.columns, role) for role in _MEANINGS}
+    dates = {"arrival": named["arrival"][0], "due": named["due"]}
+    settled = {role: table.header[table.places[name]] for role, name in dates.items() if name in table.places}
+    columns = {title: table.cells_at(at) for at, title in enumerate(table.header)}
+    free = {title: cells for title, cells in columns.items() if title in unused or title in settled.values()}
+    for role, title in guess_columns(free, settled).items():
+        if role not in ("id", "test") and not named[role] and any(map(text_of, unused.get(title, ()))):
+            cure = f"If it is the {_MEANINGS[role]}, add {role} = {toml_value(title)} under [columns]."
+            table.findings.warn(table.file, table.header_row, title, f"This column is not used. {cure}")
+    for title, cells in unused.items():
+        if states := unwanted_states(title, cells):
+            message = f"Rows that are {shown(states[0])} are imported too. To drop them, add [[filters]]."
+            table.findings.warn(table.file, table.header_row, title, message)
+    if mapping.page_rows and len(table) and len(table) % mapping.page_rows == 0:
+        message = (
+            f"It has exactly {len(table):,} rows, and the LIMS exports only those that its page has loaded, "
+            f"{mapping.page_rows} at a time. If the list is longer, show all of it and export again."
+        )
+        table.findings.warn(table.file, None, None, message)
