@@ -98,6 +98,14 @@ def _demand(lab: Lab) -> Idle:
             "arrivals.rush_due_scale",
             "This has no effect without arrivals.due_after or due_factor.",
         )
+    quickest = min(lab.plant.routes[route].minutes_from(1) for route in arrivals.mix)
+    if arrivals.due_after and not arrivals.due_factor and arrivals.due_after < quickest:
+        message = f"No route can be done in {arrivals.due_after:g} minutes, so every generated task is late."
+        yield (
+            SETTINGS,
+            "arrivals.due_after",
+            f"{message} If you mean hours or days, write that after the number.",
+        )
     calendar = lab.plant.calendar
     factors = enumerate(arrivals.weekday_factors)
     if closed := [

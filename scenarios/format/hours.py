@@ -52,7 +52,9 @@ def read_shift(first: Cell, last: Cell, after: float = 0) -> Window:
     """A shift as people say it, where 9-5 ends at 17:00. `after` is the end of the shift listed before it."""
     written = opens, closes = parse_time_of_day(first), parse_time_of_day(last)
     loose_open, loose_close = (bool(_TWELVE_HOUR.fullmatch(text_of(end))) for end in (first, last))
-    if loose_open and opens < 6 * 60 and opens + NOON >= after:
+    if loose_open and loose_close and opens + NOON == after >= 18 * 60 and closes < opens:  # 3-11; 11-7
+        opens += NOON
+    elif loose_open and opens < 6 * 60 and opens + NOON >= after:
         if "p" in text_of(last).lower() and opens + NOON < closes:  # 1-5 pm
             opens += NOON
         elif loose_close and after >= NOON and opens < closes:  # 8-12; 1-5

@@ -12,6 +12,7 @@ from scenarios.tables.headers import Column, find_header, locate
 from scenarios.tables.looks import Looks
 from scenarios.tables.problems import Findings
 from scenarios.tables.reading import HEADER_WITHIN, Grid
+from scenarios.tables.titles import measure_of
 
 _ARROW = re.compile(r"\s*(?:[-=–—]*>+|[→⇒➔➜⟶»]|\bthen\b)\s*")
 _LIST = re.compile(r"\s*(?:[;,\n]|\s[-–]\s)\s*")
@@ -36,7 +37,7 @@ def unfold_routes(grid: Grid, units: Collection[str], findings: Findings) -> Unf
     """None for the usual shape. A name among `units` is never taken apart."""
     known = {name.casefold() for name in units}
     chain = _UNIT._replace(aliases=(*_UNIT.aliases, *_CHAINS))
-    top, places, titles = find_header(grid, [_ROUTE, _STEP, chain, *_DETAILS])
+    top, places, titles = found = find_header(grid, [_ROUTE, _STEP, chain, *_DETAILS])
     if "route" in places and "step" in places and "unit" not in places and not _numbered(titles):
         cells = [row[places["step"]] for row in grid.rows[top + 1 :] if len(row) > places["step"]]
         if any(_ARROW.search(text_of(cell)) for cell in cells):
@@ -45,8 +46,18 @@ def unfold_routes(grid: Grid, units: Collection[str], findings: Findings) -> Unf
         return _from_chains(grid, top, titles, places, known, findings)
     for top, row in enumerate(grid.rows[:HEADER_WITHIN]):
         titles = list(map(text_of, row))
+        if top and [title for title in titles if title.isdigit()][:2] == ["1", "2"]:  # Under a merged `Step`.
+            above = map(text_of, grid.rows[top - 1])
+            titles = [low or high for low, high in zip_longest(titles, above, fillvalue="")]
         if (numbered := _numbered(titles)) and (places := locate(titles, [_ROUTE])):
             return _from_columns(grid, top, titles, places["route"], numbered, known)
+    if "route" in found.places and not {"step", "unit"} & found.places.keys():
+        shapes = (
+            "a row for each step, with route, step and unit; or one row, with route, Step 1, Step 2 and so on"
+        )
+        findings.problem(
+            grid.file, found.last + 1, None, f"The steps cannot be found. Give a route {shapes}."
+        )
     return None
 
 
@@ -78,19 +89,22 @@ def _from_columns(
     route: int,
     numbered: dict[int, dict[str, tuple[int, str]]],
     known: Collection[str],
-) -> Unfolded | None:
+) -> Unfolded:
     """`Route, Step 1, Step 2`. The other columns hold for every step."""
     details = {name: rest for step in numbered.values() for name, (_, rest) in step.items() if name != "unit"}
-    if any(
-        key_of(s[name][1]) != key_of(details[name]) for s in numbered.values() for name in s.keys() - {"unit"}
-    ):
-        return None
+    measures = {at: measure_of(rest) for step in numbered.values() for at, rest in step.values()}
+    timed = [step["minutes"][0] for step in numbered.values() if "minutes" in step]
+    mixed = len({measures[at].seconds for at in timed}) > 1
+    details |= {"minutes": "minutes"} if mixed else {}
     taken = {route, *(at for step in numbered.values() for at, _ in step.values())}
     others = [at for at in range(len(titles)) if at not in taken]
     # One duration beside many steps is their total, not that of each.
     kept = [f"total {titles[at]}" if _detail(titles[at]) == "minutes" else titles[at] for at in others]
     shape = _Shape(grid, top, [titles[route], "step", "unit", *details.values(), *kept], known)
     for number, row in _data(grid, top, titles):
+        for at in timed if mixed else ():
+            if re.fullmatch(r"[\d.,]+", text_of(row[at])):
+                row[at] = f"{text_of(row[at])} {measures[at].name.split()[0]}"
         steps = [step for step in numbered.values() if not _is_blank(row[step["unit"][0]], known)]
         for count, step in enumerate(steps, 1):
             cells = [row[step[name][0]] if name in step else None for name in details]

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
+from itertools import pairwise
 from typing import Any
 
 from labmodel.errors import InputError, suggest
@@ -32,6 +33,7 @@ class Rows:
         timezone = settings.values.get("timezone")
         self.table = table = Table(grid, TABLES[name], settings.findings, settings.conventions, timezone)
         self._drop_remarks()
+        self._fold_headings()
         table.check_widths()
         columns = map(table.values, table.columns)
         self.rows: list[Row] = [
@@ -165,6 +167,20 @@ class Rows:
         for index in kept[end:]:
             table.warn(index, None, "This row is taken for a total or a footnote, and is ignored.")
         table.keep(kept[:end])
+
+    def _fold_headings(self) -> None:
+        """A name on a row of its own belongs to the row below, if that has none."""
+        table = self.table
+        first = next(iter(table.columns.values()))
+        if not first.as_above or first.name not in table.places:
+            return
+        at, names, headings = table.places[first.name], list(map(text_of, table.cells(first.name))), set()
+        for index, (name, below) in enumerate(pairwise(names)):
+            if name and not below and sum(bool(text_of(cell)) for cell in table.rows[index]) == 1:
+                row = table.rows[index + 1]
+                table.rows[index + 1] = [*row[:at], *[None] * (at - len(row)), name, *row[at + 1 :]]
+                headings.add(index)
+        table.keep(index for index in range(len(table)) if index not in headings)
 
     def _sums_up(self, indices: list[int]) -> bool:
         """Whether the last of these rows is called a total and is one."""

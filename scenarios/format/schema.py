@@ -42,7 +42,7 @@ TABLES = {
         Column("task", "text", True, ("task name", "task id")),
         Column("route", "text", True, ("route name",), as_above=True),
         Column("samples", "whole", True, ("number of samples", "sample count"), adds_up=True),
-        Column("arrival", "time", True, ("arrival time", "arrival date"), as_above=True),
+        Column("arrival", "time", True, ("arrival time", "arrival date", "received", "date"), as_above=True),
         Column("step", "whole"),
         Column("due", "time", aliases=("due date", "due time"), deadline=True),
         Column("priority", "priority"),
@@ -53,7 +53,7 @@ TABLES = {
         Column("unit", "text", True, as_above=True),
         Column("from", "text", True, as_above=True),
         Column("to", "text", True),
-        Column("minutes", "duration", True, ("duration",)),
+        _MINUTES._replace(required=True, guesses=("time", "changeover time", "setup time", "hours")),
     ),
     "outages": (
         Column("unit", "text", True, as_above=True),

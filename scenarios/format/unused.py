@@ -16,11 +16,12 @@ from scenarios.tables.table import Table
 
 # What labs call the things that change a schedule, besides the names of our own tables and columns.
 _LAB_WORDS = """
-    absence analyst availability backlog batch breakdown calendar calibration changeover cleaning close
-    closing count cycle date deadline delay demand downtime efficiency equipment failure hold holiday
-    instrument job load maintenance max maximum min minimum oee open opening operator order people qty
-    quantity received repair repeat rerun retest rush setting setup shift size sla staff stat tat technician
-    throughput time turnaround uptime urgency urgent variability volume wait warmup workflow yield
+    absence active alternative analyst availability backlog batch breakdown calendar calibration changeover
+    cleaning close closing count cycle date deadline delay demand downtime efficiency equipment failure hold
+    holiday instrument job load maintenance max maximum min minimum oee open opening operator order people
+    qty quantity received repair repeat rerun retest rush setting setup shift size sla staff stat status tat
+    technician throughput time turnaround uptime urgency urgent variability volume wait warmup workflow
+    yield
 """
 _REMARKS = frozenset({"note", "comment", "remark", "description", "meaning", "explanation", "readme", "help"})
 _TOO_COMMON = frozenset({"name", "id", "no", "number", "of", "to", "from", "per", "on", "first", "last"})

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from labmodel.calendar import DAY
 from scenarios.tables.cells import Cell, has_no_value, is_percentage, shown, text_of
-from scenarios.tables.dates import order_shown
+from scenarios.tables.dates import looks_like_date, order_shown
 from scenarios.tables.headers import Column
 from scenarios.tables.reading import Grid
 from scenarios.tables.titles import bracketed, measure_of
@@ -16,6 +16,16 @@ _HARMLESS = re.compile(
     r"\b(?:per|a|batch|run|load|step|mean|average|avg|typical|approx|optional|required|default|date|time|"
     r"local|[dmyhs]+)\b|[\W_]"
 )
+_COUNTS = re.compile(
+    r"\b(?:samples?|specimens?|tubes?|vials?|positions?|count|number|no|n|pcs|qty|of|max|min|each|machine|"
+    r"fraction|ratio|relative|probability|chance|0\W1|higher (?:is |= ?)?(?:more urgent|first))\b"
+)
+_MEANING = {
+    "whole": "with the numbers as they stand",
+    "number": "with the numbers as they stand",
+    "priority": "where a higher number is more urgent",
+    "time": "on the lab's own clock",
+}
 
 
 class Doubt(NamedTuple):
@@ -42,15 +52,19 @@ def title_doubt(column: Column, title: str, cells: Sequence[Cell]) -> Doubt | No
         if not measure.seconds and _HARMLESS.sub("", measure.remark):
             cure = "If they are not, name the unit in the title, as in (h)."
             return Doubt(f"{remark} names no one unit of time, so the numbers are read as minutes. {cure}")
-    elif column.kind in ("whole", "number") and bracketed(title)[1] and not measure.percent:
-        if (measure.seconds and measure.remark not in ("min", "s")) or re.search(
-            r"000|‰|^k$", measure.remark
-        ):
-            return Doubt(f"{remark} is not applied: the numbers are read as '{column.name}', as they stand.")
+    elif column.kind == "whole" and measure.percent:
+        return Doubt(f"'{column.name}' cannot be a percentage. Give the number itself.", True)
     elif column.kind == "number" and measure.percent:
         plain = [text_of(cell) for cell in filled if not is_percentage(cell) and text_of(cell) != "0"]
         if plain and all(re.match(r"0?[.,]\d", text) for text in plain):
             return Doubt(f"Read {min(plain)} as {min(plain)}%, as the title says. If not, delete its unit.")
+    elif column.kind in _MEANING and bracketed(title)[1] and title != column.name:
+        unread = _HARMLESS.sub("", _COUNTS.sub("", measure.remark.replace(column.name, "")))
+        timed = column.kind == "time" and (measure.seconds or measure.date_order)
+        if not timed and (unread or (measure.seconds and measure.remark not in ("min", "s"))):
+            return Doubt(
+                f"{remark} is not applied: this is read as '{column.name}', {_MEANING[column.kind]}."
+            )
     return None
 
 
@@ -114,3 +128,13 @@ def swapped_dates(cells: Sequence[Cell]) -> tuple[int, str] | None:
         f"{date(2000, cell.day, 1):%B}: {shown(text)} is text, as when Excel has swapped day and month in "
         "the dates that it could convert. Check the date cells, or use the original export without Excel."
     )
+
+
+def undated_time(cells: Sequence[Cell]) -> tuple[int, str] | None:
+    """The index of a time such as 09:00 that stands among dates, and a warning."""
+    undated = {cell for cell in set(cells) if not has_no_value(cell) and not looks_like_date(cell)}
+    odd = {cell for cell in undated if re.search("[:a-z]", text_of(cell).lower())}
+    if not odd or not any(map(looks_like_date, cells)):
+        return None
+    at = next(at for at, cell in enumerate(cells) if cell in odd)
+    return at, f"{shown(cells[at])} has no date, so it is counted from the start of day 1. Add its date."

@@ -98,8 +98,11 @@ def _with_row_below(upper: Header, below: list[str], columns: Sequence[Column]) 
         return bool(locate([title], columns))
 
     pairs = list(zip_longest(upper.titles, below, fillvalue=""))
-    for top, low in (pairs[at] for at in upper.places.values()):
-        if low and low != top and not (is_unit(low) or known(low) or known(f"{top} {low}")):
+    names = {column.name for column in columns if column.kind == "text"}
+    for name, at in upper.places.items():
+        top, low = pairs[at]
+        unit_below = low.lower() in ("name", "text", "-") if name in names else is_unit(low)
+        if low and low != top and not (unit_below or known(low) or known(f"{top} {low}")):
             return upper
     titles, group = [], ""
     for top, low in pairs:

@@ -8,6 +8,8 @@ from scenarios.tables.dates import excel_day, looks_like_date
 from scenarios.tables.headers import Column, date_and_time_keys
 from scenarios.tables.titles import bracketed
 
+_CLOCK = re.compile(r"(?i)(?:[01]?\d|2[0-3]):\d\d(?::\d\d)? ?(?:[ap]m)?")
+_HOUR_OR_HHMM = re.compile(r"1?\d|2[0-4]|(?:[01]\d|2[0-3])[0-5]\d")
 _FRACTION = re.compile(r"0(?:[.,]\d+)?")
 
 
@@ -28,14 +30,33 @@ def date_and_clock(
     def dated(at: int) -> bool:
         return any(looks_like_date(cell) or excel_day(cell) for cell in cells_at(at))
 
+    def filled(at: int) -> list[str]:
+        return [text_of(cell) for cell in cells_at(at) if not has_no_value(cell)]
+
+    if filled(place) and all(map(_CLOCK.fullmatch, filled(place))):  # Its day must be somewhere.
+        others += [at for at in free if keys[at] == "date"]
+        for at in free:
+            if keys[at] in ("day", key_of(f"{column.name} day")) and all(
+                map(str.isdigit, filled(at) or [""])
+            ):
+                return at, place
     for other in others:
+        if keys[place].endswith("date") and not filled(place) and all(map(_CLOCK.fullmatch, filled(other))):
+            return place, other
         day, clock = (place, other) if dated(place) else (other, place)
-        filled = [cell for cell in cells_at(clock) if not has_no_value(cell)]
-        # Plain minutes beside a column of dates are whole times already.
-        minutes = "time" not in keys[clock] and all(text_of(cell).isdigit() for cell in filled)
+        # Minutes from day 1 beside a column of dates are whole times already.
+        texts = filled(clock)
+        if "time" in key_of(titles[clock]):
+            minutes = all(map(str.isdigit, texts)) and not all(map(_HOUR_OR_HHMM.fullmatch, texts))
+        else:
+            minutes = not any(map(_CLOCK.fullmatch, texts))
         if dated(day) and not dated(clock) and not minutes:
             return day, clock
     return None
+
+
+def counts_days(title: str) -> bool:
+    return key_of(title).endswith("day")
 
 
 def are_day_fractions(cells: Sequence[Cell]) -> bool:

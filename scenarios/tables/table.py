@@ -1,7 +1,7 @@
-"""A grid's header, and its columns as values."""
+"""A table's columns as values."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta
 from functools import cached_property
 from typing import Any
@@ -9,10 +9,8 @@ from typing import Any
 from labmodel.calendar import DAY
 from labmodel.errors import InputError, require
 from scenarios import limits
-from scenarios.tables.account import Use
 from scenarios.tables.assumptions import assumptions
-from scenarios.tables.cells import Cell, has_no_value, is_percentage, key_of, near_miss, shown, text_of
-from scenarios.tables.conventions import Conventions
+from scenarios.tables.cells import Cell, has_no_value, is_percentage, shown, text_of
 from scenarios.tables.dates import (
     excel_day,
     looks_like_date,
@@ -20,127 +18,21 @@ from scenarios.tables.dates import (
     parse_datetime,
     parse_with_offset,
 )
-from scenarios.tables.doubts import sheet_warnings, swapped_dates, title_doubt
+from scenarios.tables.doubts import swapped_dates, title_doubt, undated_time
 from scenarios.tables.durations import parse_duration, parse_time_of_day
-from scenarios.tables.headers import Column, find_header, locate
-from scenarios.tables.looks import column_letters
+from scenarios.tables.headers import Column
+from scenarios.tables.layout import Layout
 from scenarios.tables.numbers import decimal_marks, mark_if_whole, parse_number, parse_truth, parse_whole
 from scenarios.tables.priorities import PRIORITY_OF, parse_priority
-from scenarios.tables.problems import Ambiguous, Findings, explain
-from scenarios.tables.reading import Grid
-from scenarios.tables.split_times import are_day_fractions, date_and_clock
-from scenarios.tables.titles import Measure, measure_of, without_working
+from scenarios.tables.problems import Ambiguous, explain
+from scenarios.tables.split_times import are_day_fractions, counts_days
+from scenarios.tables.titles import Measure, without_working
 
 _DITTO = frozenset({'"', "〃", "”", "“", "„", '-"-', "ditto", "as above", "same as above", "dito"})
 
 
-class Table:
-    """Rows count from 0 here; `numbers` holds each one's row in the file, and `bad` those with a problem.
-
-    `clocks` says where the time of day stands, for a time that takes two columns.
-    """
-
-    def __init__(
-        self,
-        grid: Grid,
-        columns: Sequence[Column],
-        findings: Findings,
-        conventions: Conventions,
-        timezone: str | None = None,
-    ) -> None:
-        self.file, self.findings, self.conventions, self.timezone = grid.file, findings, conventions, timezone
-        self.columns = {column.name: column for column in columns}
-        self.delimiter = grid.delimiter
-        top, self.places, self.header = find_header(grid, columns)
-        numbers = grid.numbers or range(1, len(grid.rows) + 1)
-        self.header_row = numbers[top] if numbers else 1
-        self.numbers: list[int] = []
-        self.rows: list[Sequence[Cell]] = []
-        self.bad: set[int] = set()
-        self._said: set[str] = set()
-        self._notes: dict[str, list[str]] = {}
-        for number, row in zip(numbers[top + 1 :], grid.rows[top + 1 :] if self.places else (), strict=False):
-            if any(map(text_of, row)):
-                self.numbers.append(number)
-                self.rows.append(row)
-        self.clocks: dict[str, int] = {}
-        self._join_dates_and_times()
-        self._take_guesses()
-        self.complete = self._check_header()
-        if grid.looks and self.rows:
-            used = {at: self.columns[name] for name, at in self.places.items()}
-            for row_number, column, message in sheet_warnings(grid, used, self.numbers):
-                findings.warn(self.file, row_number, column, message)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def problem(self, index: int, column: str | None, message: str) -> None:
-        self.bad.add(index)
-        self.findings.problem(self.file, self.numbers[index], column, message)
-
-    def warn(self, index: int, column: str | None, message: str) -> None:
-        self.findings.warn(self.file, self.numbers[index], column, message)
-
-    def tell(self, index: int, column: str, assumed: list[str]) -> None:
-        """Empty the list into warnings. Each is given once for a table."""
-        while assumed:
-            if self._first_time(message := assumed.pop(0)):
-                self.warn(index, column, message)
-
-    def note(self, name: str, how: str) -> None:
-        """Add to what the account says of a column."""
-        if how not in self._notes.setdefault(name, []):
-            self._notes[name].append(how)
-
-    def measure(self, name: str) -> Measure:
-        return measure_of(self.header[self.places[name]])
-
-    def unused(self) -> dict[int, str]:
-        """The title of each column that is not read, by its place. An empty one needs a title."""
-        width = len(self.header) if self.delimiter else max(map(len, [self.header, *self.rows]))
-        titles = [*self.header, *[""] * (width - len(self.header))]
-        used = {*self.places.values(), *self.clocks.values()}
-        return {
-            at: title or f"{column_letters(at)} (no title)"
-            for at, title in enumerate(titles)
-            if at not in used and (title or any(map(text_of, self.cells_at(at))))
-        }
-
-    def account(self) -> list[Use]:
-        """Every column from left to right. Call it after the values have been read."""
-        uses = {at: Use(self.file, title) for at, title in self.unused().items()}
-        for name, at in self.places.items():
-            uses[at] = Use(self.file, self.header[at], name, ", ".join(self._notes.get(name, ())))
-        for name, at in self.clocks.items():
-            uses[at] = Use(self.file, self.header[at], name, "its time of day")
-        return [uses[at] for at in sorted(uses)]
-
-    def keep(self, indices: Iterable[int]) -> None:
-        """Drop the other rows. Call it before any column is read as values."""
-        kept = list(indices)
-        self.rows, self.numbers = [self.rows[i] for i in kept], [self.numbers[i] for i in kept]
-
-    def cells(self, name: str) -> list[Cell]:
-        return self.cells_at(self.places.get(name))
-
-    def cells_at(self, place: int | None) -> list[Cell]:
-        return [row[place] if place is not None and place < len(row) else None for row in self.rows]
-
-    def repeats_header(self, index: int) -> bool:
-        row = self.rows[index]
-        return all(at < len(row) and text_of(row[at]) == self.header[at] for at in self.places.values())
-
-    def check_widths(self) -> None:
-        """A cell beyond the header means that a delimiter inside a value has shifted the others."""
-        width = len(self.header)
-        for index, row in enumerate(self.rows if self.delimiter else ()):
-            if len(row) > width and any(map(text_of, row[width:])):
-                cure = f"Put quotes around a value that holds '{self.delimiter}', or name the extra column."
-                self.problem(index, None, f"This row has {len(row)} cells but the header {width}. {cure}")
-            elif self.delimiter == " " and len(row) < width:
-                cure = "Spaces cannot show which is empty. Write - in it, or put commas between the cells."
-                self.problem(index, None, f"This row has {len(row)} cells but the header {width}. {cure}")
+class Table(Layout):
+    """Each column is read by its kind, its title and the evidence in the other cells."""
 
     def values(self, name: str) -> list[Any]:
         """None stands for an empty cell, and for one whose problem has been recorded."""
@@ -167,7 +59,9 @@ class Table:
 
     @cached_property
     def date_order(self) -> str | None:
-        return self.conventions.date_order or order_shown(self._texts("time", "date"))
+        return (
+            self.conventions.date_order or order_shown(self._texts("time", "date")) or self._order_in_titles()
+        )
 
     @cached_property
     def decimal(self) -> str | None:
@@ -191,28 +85,13 @@ class Table:
             )
         return "."
 
+    def _order_in_titles(self) -> str | None:
+        orders = {self.measure(name).date_order for name in self.places} - {None}
+        return orders.pop() if len(orders) == 1 else None
+
     def _texts(self, *kinds: str) -> set[str]:
         names = [name for name in self.places if self.columns[name].kind in kinds]
         return {cell for name in names for cell in self.cells(name) if isinstance(cell, str)}
-
-    def _join_dates_and_times(self) -> None:
-        for name, place in list(self.places.items()):
-            if self.columns[name].kind == "time":
-                taken = {*self.places.values(), *self.clocks.values()}
-                if pair := date_and_clock(self.columns[name], place, self.header, taken, self.cells_at):
-                    self.places[name], self.clocks[name] = pair
-
-    def _take_guesses(self) -> None:
-        for column in self.columns.values():
-            if not column.guesses or not self.places or column.name in self.places:
-                continue
-            free = self.unused()
-            titles = [title if at in free else "" for at, title in enumerate(self.header)]
-            at = locate(titles, [column._replace(aliases=column.guesses)]).get(column.name)
-            if at is not None and _all_fit(column, measure_of(titles[at]), self.cells_at(at)):
-                self.places[column.name] = at
-                message = f"Read this column as '{column.name}'. If that is wrong, put 'note' in its title."
-                self.findings.warn(self.file, self.header_row, titles[at], message)
 
     def _filled_in(self, column: Column) -> list[Cell]:
         """The column's cells, with the value from above for a ditto mark, or for a blank that means one."""
@@ -252,10 +131,14 @@ class Table:
             if any(map(looks_like_date, cells)) or column.kind == "date" or self._excel_days:
                 order = {"dmy": ", day first", "mdy": ", month first"}.get(self.date_order or "", "")
                 self.note(name, f"dates{order}")
+            elif name in self.clocks:
+                self.note(name, "the day's number")
             elif any(map(text_of, cells)) and not column.deadline:
                 self.note(name, f"{measure.name} from the start of day 1")
-            if swapped := swapped_dates(cells):
-                self.warn(swapped[0], name, swapped[1])
+            doubts = [swapped_dates(cells)]
+            doubts += [undated_time(cells)] if column.kind == "time" and not column.deadline else []
+            for index, message in filter(None, doubts):
+                self.warn(index, name, message)
         elif column.kind == "priority":
             words = {text_of(cell).lower(): cell for cell in cells if text_of(cell).isalpha()}
             for word, cell in words.items():
@@ -268,6 +151,9 @@ class Table:
         parse = self._clock_parser(clock.name, cells)
         for index, (day, cell) in enumerate(zip(days, cells, strict=True)):
             if (minutes := self._value(index, clock, cell, parse)) is None:
+                continue
+            if isinstance(day, float) and counts_days(self.header[self.places[name]]):
+                days[index] = (day / self.measure(name).scale - 1) * DAY + minutes
                 continue
             if not isinstance(day, datetime):
                 if index not in self.bad:
@@ -288,30 +174,6 @@ class Table:
         self.findings.warn(self.file, self.header_row, name, message)
         return lambda cell: round(parse_number(cell) * DAY * 60) / 60
 
-    def _check_header(self) -> bool:
-        required = [column.name for column in self.columns.values() if column.required]
-        if not self.places:
-            self.findings.problem(self.file, None, None, f"Found no header row with {', '.join(required)}.")
-            return False
-        others = [self.header[at] for at in self.unused() if at < len(self.header) and self.header[at]]
-        absent = [name for name in self.columns if name not in self.places]
-        slips = {near_miss(title, absent): title for title in others}
-        for name in absent:
-            if name in required:
-                cure = (
-                    f"Did you mean it by {shown(slips[name])}? Rename that." if name in slips else "Add it."
-                )
-                self.findings.problem(self.file, self.header_row, name, f"This column is missing. {cure}")
-            elif name in slips:
-                message = f"This column is ignored. Did you mean '{name}'?"
-                self.findings.warn(self.file, self.header_row, slips[name], message)
-        for name, place in self.places.items():
-            if key_of(self.header[place]) in map(key_of, others):
-                self.findings.problem(
-                    self.file, self.header_row, name, "It appears twice. Rename or delete one."
-                )
-        return not set(absent) & set(required)
-
     def _value(self, index: int, column: Column, cell: Cell, parse: Callable[[Cell], Any]) -> Any:
         if not text_of(cell) if column.kind in ("text", "cell") else has_no_value(cell):
             if column.required:
@@ -327,18 +189,13 @@ class Table:
             self.problem(index, column.name, str(error))
         return None
 
-    def _first_time(self, topic: str) -> bool:
-        first = topic not in self._said
-        self._said.add(topic)
-        return first
-
     def _parser(self, column: Column, cells: Sequence[Cell]) -> Callable[[Cell], Any]:
         if column.kind == "clock":
             return self._clock_parser(column.name, cells)
         measure = self.measure(column.name)
         parsers: dict[str, Callable[[Cell], Any]] = {
             "text": _name,
-            "whole": lambda cell: parse_whole(cell, self.decimal),
+            "whole": lambda cell: _count(cell, self.decimal),
             "priority": lambda cell: parse_priority(cell, self.decimal),
             "number": lambda cell: (
                 parse_number(cell, self.decimal) / (100 if measure.percent and not is_percentage(cell) else 1)
@@ -387,7 +244,14 @@ class Table:
         if self.conventions.time_numbers:
             return self.conventions.time_numbers == "excel"
         names = [name for name in self.places if self.columns[name].kind == "time"]
-        cells = {cell for name in names for cell in self.cells(name) if not has_no_value(cell)}
+        if any(excel_day(cell) for name in self.clocks for cell in self.cells(name)):
+            return True  # Beside a time of day they are no minutes.
+        cells = {
+            cell
+            for name in names
+            for cell in self.cells(name)
+            if not has_no_value(cell) and not (self.columns[name].deadline and text_of(cell)[-1:].isalpha())
+        }
         days = [excel_day(cell) for cell in cells if not looks_like_date(cell)]
         if not days or not all(days):
             return False
@@ -398,19 +262,15 @@ class Table:
         return True
 
 
+def _count(cell: Cell, decimal: str | None) -> int:
+    require(not is_percentage(cell), "This is a percentage. Give the number itself.")
+    return parse_whole(cell, decimal)
+
+
 def _duration(cell: Cell, decimal: str | None, measure: Measure) -> float:
     if measure.minutes_and_seconds and re.fullmatch(r"\d+:\d\d", text_of(cell)):
         return _within_limit(cell, parse_duration(cell) / 60)
     return _within_limit(cell, parse_duration(cell, decimal, measure.scale))
-
-
-def _all_fit(column: Column, measure: Measure, cells: Sequence[Cell]) -> bool:
-    filled = {cell for cell in cells if not has_no_value(cell)}
-    parse = parse_duration if column.kind == "duration" else parse_priority
-    try:
-        return bool([parse(cell, ".") for cell in filled]) and not (measure.per_item or measure.not_time)
-    except InputError:
-        return False
 
 
 def _name(cell: Cell) -> str:

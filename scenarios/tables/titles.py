@@ -46,6 +46,12 @@ class Measure(NamedTuple):
         return bool(re.search(r"(?<![\w:])(?:mm?|min):s", self.remark))
 
     @property
+    def date_order(self) -> str | None:
+        """That of a pattern such as dd/mm/yyyy."""
+        match = re.search(r"\b(?:(dd?\W?mm?)|mm?\W?dd?)\W?yy", self.remark)
+        return ("dmy" if match[1] else "mdy") if match else None
+
+    @property
     def per_item(self) -> bool:
         return bool(_PER_ITEM.search(self.remark))
 

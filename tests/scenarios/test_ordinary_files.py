@@ -72,6 +72,16 @@ def units_with(titles, cells):
         ("arrival,arrival_time", "2026-03-20,14.00"),
         ("arrival,time", "2026-03-20,1400"),
         ("arrival date,arrival", "2026-03-20,14:00"),
+        ("date,time", "2026-03-20,14:00"),
+        ("Date,client,arrival", "2026-03-20,Acme,14:00"),
+        ("Received date,Received time", "2026-03-20,14:00"),
+        ("arrival day,arrival time", "19,14:00"),
+        ("day,arrival", "19,14:00"),
+        ("arrival,day", "26760,19"),
+        ("arrival date,arrival time", "46101,14:00"),
+        ("arrival,due", "46101.583333,2 days"),
+        ("date,arrival time", "2026-03-20,26760"),
+        ("date,arrival", "2026-03-20,446 h"),
         ("date,arrival", "2026-03-20,14:00"),
         ("Date of arrival,Time of arrival", "20 Mar 2026,14h00"),
         ("arrival (date),arrival (time)", "2026-03-20,14:00"),
@@ -83,6 +93,16 @@ def units_with(titles, cells):
 def test_a_date_and_a_time_in_two_columns(read, titles, cells):
     (task,) = read(MONDAY, tasks=f"{TASK},{titles}\na,Water,2,{cells}\n").scenario.lab.tasks
     assert task.arrival == 18 * DAY + 840
+
+
+@pytest.mark.parametrize(("pattern", "month"), [("dd/mm/yyyy", 4), ("MM/DD/YY hh:mm", 3)])
+def test_a_title_may_give_the_order_of_day_and_month(read, pattern, month):
+    reading = read(tasks=f"{TASK},arrival ({pattern})\na,Soil,1,03/04/2026\n")
+    assert (reading.scenario.start.month, reading.warnings) == (month, ())
+
+
+def test_a_short_name_under_the_header_is_not_taken_for_a_unit_of_time(read):
+    assert steps(read(routes="route,step,unit\nH,,\n,1,Prep\n")) == {"H": ["Prep 30"]}
 
 
 def test_every_kind_of_time_may_take_two_columns(read):
@@ -161,6 +181,10 @@ def test_a_duration_under_another_title_is_taken_with_a_warning(read, title):
     [
         ({"units": units_with("minutes,mtbf,mttr (working days)", "1,99,2")}, "cannot be counted in"),
         ({"units": units_with("minutes,mtbf (cycles),mttr", "1,99,2")}, "cannot be counted in 'cycles'"),
+        ({"units": units_with("minutes,min_load (%)", "5,20")}, "cannot be a percentage"),
+        ({"units": units_with("minutes,min_load", "5,100%")}, "is a percentage"),
+        ({"tasks": f"{TASK},arrival,due date,due time\na,Soil,1,0,,16:00\n"}, "needs a date"),
+        ({"routes": "route,Prep,Read\nWater,1,2\n"}, "a row for each step"),
         ({"units": units_with("duration (min/sample)", "2")}, "whole batch"),
         ({"tasks": f"{TASK},arrival,due\na,Soil,1,2026-03-04,16:00\n", "toml": MONDAY}, "with no date"),
         ({"tasks": f"{TASK},arrival,due\na,Soil,1,0,1.5 working days\n"}, "whole number of working days"),
@@ -194,6 +218,16 @@ def test_what_has_no_one_meaning_is_refused_with_the_cure(read, files, words):
         ({"units": units_with("minutes,", "5,10")}, "E (no title)"),
         ({"tasks": f"{TASK},arrival,TAT\na,Soil,1,0,3\n"}, "'TAT'"),
         ({"tasks": f"{TASK},arrival,Promised\na,Soil,1,0,2026-03-04\n"}, "'Promised'"),
+        ({"tasks": f"{TASK},arrival,Status\na,Soil,1,0,cancelled\n"}, "'Status'"),
+        ({"tasks": f"{TASK},arrival,weight (g)\na,Soil,1,0,250\n"}, "'g' is not applied"),
+        ({"tasks": f"{TASK},arrival,Priority (1=highest)\na,Soil,1,0,1\n"}, "higher number is more urgent"),
+        ({"tasks": f"{TASK},arrival (UTC)\na,Soil,1,2026-03-04 08:00\n"}, "lab's own clock"),
+        ({"tasks": f"{TASK},arrival\na,Soil,1,2026-03-04\nb,Soil,1,09:00\n"}, "'09:00' has no date"),
+        ({"tasks": f"a,Soil,1,0\n{TASK},arrival\nb,Soil,1,0\n"}, "row 1: This row is above the header"),
+        (
+            {"toml": "arrivals = {samples_per_day = 5, due_after = 3}", "mix": "route,share\nSoil,1"},
+            "is late",
+        ),
         ({"Week12": f"{TASK},arrival\na,Soil,1,0\n"}, "those of the table tasks"),
         ({"Maintenance": "what,when\nPrep,Monday\n"}, "Maintenance.csv: This is not used"),
         ({"Sheet2": "Instrument,Downtime\nPrep,4\n"}, "Sheet2.csv: This is not used"),
@@ -333,6 +367,8 @@ def test_merged_headers_and_blocks(read):
         "route,step,unit\nWater,1,Prep\nditto,2,Read\nSoil,1,Prep",
         "Route,Step 1,Step 2,Step 3\nWater,Prep,Read,\nSoil,Prep,-,",
         "Our routes\nroute,unit_1,unit_2\nWater,Prep,Read\nSoil,,Prep",
+        "route,step,unit\nWater,,\n,1,Prep\n,2,Read\nSoil,,\n,1,Prep",
+        "route,Step,\n,1,2\nWater,Prep,Read\nSoil,Prep,",
         "route,1,2\nWater,Prep,Read\nSoil,Prep",
         "route,steps\nWater,Prep > Read\nSoil,Prep",
         "route,step\nWater,Prep->Read\nSoil,Prep",
@@ -354,6 +390,7 @@ def test_the_shapes_of_routes(read, routes):
         "route,steps\nR,Prep (1 h) > Prep (120) / Read (2 h)",
         "route,Step 1,Time 1 (h),Step 2,Time 2 (h)\nR,Prep,1,Prep | Read,2",
         "route,Step 1 unit,Step 1 minutes,Step 2 unit,Step 2 minutes\nR,Prep,60,Prep/Read,120",
+        "route,Step 1,Time 1 (h),Step 2,Time 2 (min)\nR,Prep,1,Prep/Read,120",
         "route,Step 1,minutes,Step 2,minutes\nR,Prep,60,Prep/Read,120",
     ],
 )
@@ -383,6 +420,7 @@ def test_priorities_as_words(read):
         ("9am to 5", [(9, 17)], True),
         ("1-5pm", [(13, 17)], True),
         ("8-12; 1-5", [(8, 12), (13, 17)], True),
+        ("7-3; 3-11; 11-7", [(7, 15), (15, 23), (23, 31)], True),
         ("4pm-12", [(16, 24)], True),
         ("8-8", [(8, 32)], True),
         ("09:00-05:00", [(9, 29)], True),
