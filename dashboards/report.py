@@ -34,7 +34,7 @@ _TEMPLATE = {
 
 def write_report(folder: Path, out: Path | None = None, overwrite: bool = False) -> Path:
     """Even `overwrite` replaces only an earlier report."""
-    out = out or Path(os.path.relpath(f"{folder.resolve()}.html"))
+    out = out or _beside(folder)
     require(out.suffix.lower() in (".html", ".htm"), f"Cannot write {out}. End the name in .html.")
     if out.exists():
         require(overwrite, f"{out} already exists. Choose another name with --out, or add --overwrite.")
@@ -45,6 +45,14 @@ def write_report(folder: Path, out: Path | None = None, overwrite: bool = False)
     with atomic_file(out) as draft:
         draft.write_text(page, "utf-8")
     return out
+
+
+def _beside(folder: Path) -> Path:
+    name = f"{folder.resolve()}.html"
+    try:
+        return Path(os.path.relpath(name))
+    except ValueError:  # On Windows, no relative path leads to another drive or to a share.
+        return Path(name)
 
 
 def report_html(folder: Path) -> str:

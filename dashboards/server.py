@@ -17,6 +17,7 @@ PASSWORD_VARIABLE = "LABTWIN_PASSWORD"
 USUAL_PORTS = range(8501, 8521)
 
 _SHORTEST_PASSWORD = 8
+_WSAEACCES = 10013
 _OPTIONS: dict[str, Any] = {
     "browser.gatherUsageStats": False,
     "client.disableDataExport": True,  # Streamlit's own CSV export would let a name run as a formula.
@@ -99,7 +100,9 @@ def _listen(host: str, port: int | None) -> socket.socket:
         try:
             return socket.create_server((host, candidate), family=family)
         except OSError as error:
-            if error.errno != errno.EADDRINUSE:
+            # Windows reserves ranges of ports, and refuses them as forbidden.
+            reserved = port is None and error.errno in (errno.EACCES, _WSAEACCES)
+            if error.errno != errno.EADDRINUSE and not reserved:
                 raise InputError(
                     f"Cannot listen on {host}, port {candidate}: {error.strerror}. Check --host and --port."
                 ) from None

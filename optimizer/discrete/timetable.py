@@ -13,6 +13,7 @@ from optimizer.discrete.objectives import Lateness, runs_on
 from optimizer.discrete.pools import LotPool
 from optimizer.discrete.rounding import Flow
 from optimizer.discrete.slots import Crew, Slot
+from optimizer.dispatch.board import check_loads
 
 Shares = Mapping[tuple[str, str, int], int]  # Pool, task and step: the samples that f2 counts there.
 _Span = tuple[int, int]  # A pool's samples are numbered, most urgent first. This is the first and a count.
@@ -20,10 +21,12 @@ _Span = tuple[int, int]  # A pool's samples are numbered, most urgent first. Thi
 
 def pooled_batches(network: Network, flow: Flow) -> list[Batch]:
     """As few batches as hold the flow. Their loads name pools."""
+    units = network.snapshot.plant.units
+    check_loads(sum(flow.samples[move.index] // units[move.slot.unit].capacity for move in network.moves))
     free = {crew: dict(crew.free) for slot in network.slots for crew in slot.crews}
     batches = []
     for slot, moves in network.slots.items():
-        unit = network.snapshot.plant.units[slot.unit]
+        unit = units[slot.unit]
         # Samples that can be there early share a batch, which can then start early.
         loads = deque(
             Load(move.queue.pool.name, move.queue.step, flow.samples[move.index])

@@ -17,7 +17,7 @@ from labmodel.snapshot import Snapshot
 Records = Any  # A NumPy record array, whose fields compiled code reads as attributes.
 
 HONOURS = ("alternative units", "changeovers", "minimum loads", "opening hours", "planned downtime")
-MOST_LOADS = 5_000_000  # In one play-out.
+MOST_LOADS = 5_000_000  # In one plan. A play-out that passes it stops there.
 
 
 def record(whole: str, real: str = "") -> np.dtype:
@@ -191,17 +191,16 @@ def choices_for(board: Board, order: list[int]) -> Records:
     return choices
 
 
-def check_loads(log: Log) -> None:
-    """A play-out that passes the limit has stopped there."""
+def check_loads(loads: int) -> None:
     require(
-        log.size[1] <= MOST_LOADS,
+        loads <= MOST_LOADS,
         f"This work needs over {MOST_LOADS:,} machine loads. Check the samples against the capacities.",
     )
 
 
 def read_batches(snapshot: Snapshot, board: Board, log: Log, until: float) -> tuple[Batch, ...]:
     """The logged batches that begin, changeover included, by `until`."""
-    check_loads(log)
+    check_loads(log.size[1])
     tasks = open_tasks(snapshot)
     ops: list[tuple[str, int]] = [(tasks[task], step) for task, step in board.ops[["task", "step"]].tolist()]
     machines: list[tuple[str, int]] = [

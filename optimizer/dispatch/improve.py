@@ -92,7 +92,7 @@ class Annealer:
 
     def _evaluate(self, choices: Records) -> tuple[int, float]:
         play(self._board, choices, math.inf, self._log)
-        check_loads(self._log)
+        check_loads(self._log.size[1])
         return cost(self._board, self._aim, self._log)
 
 

@@ -88,8 +88,9 @@ def _sheet(file: str, rows: list[list[Cell]], looks: Looks) -> Grid:
 def _split(file: str, text: str, keys: set[str]) -> Grid:
     text = text.rstrip("\0\x1a").lstrip("\ufeff")
     require("\0" not in text, "This is not a table. Save it as CSV or as an .xlsx workbook.")
+    end = len(text.rstrip())
     require(
-        max(text.count("\n"), text.count("\r")) <= limits.MAX_ROWS + HEADER_WITHIN,
+        max(text.count("\n", 0, end), text.count("\r", 0, end)) <= limits.MAX_ROWS,
         f"It has more than the limit of {limits.MAX_ROWS:,} rows. Split it.",
     )
     declared = re.match(r'"?sep=([,;\t|])', text)

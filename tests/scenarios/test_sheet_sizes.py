@@ -8,7 +8,10 @@ import pytest
 import xlsxwriter
 
 from labmodel.errors import InputError
+from scenarios import limits
 from scenarios.tables import workbooks
+from scenarios.tables.problems import Findings
+from scenarios.tables.reading import read_grids
 from scenarios.tables.sheet_sizes import check_ods_and_xlsb
 
 FILLED = '<table:table-cell office:value-type="string"><text:p>x</text:p></table:table-cell>'
@@ -78,3 +81,12 @@ def test_it_is_refused_unread(monkeypatch, data, words):
 def test_the_blanks_that_pad_a_sheet_do_not_count():
     check_ods_and_xlsb(zipfile.ZipFile(io.BytesIO(xlsb((999_999, 16_383), (9, 9)))))
     assert list(workbooks.read_sheets(ods(row(FILLED + blank(16383)) + row(blank(16384), 1048575)))) == ["s0"]
+
+
+@pytest.mark.parametrize("end", ["", "\n", "\r\n\r\n"])
+def test_a_text_file_is_refused_at_one_row_too_many(tmp_path, monkeypatch, end):
+    monkeypatch.setattr(limits, "MAX_ROWS", 3)
+    for rows, problems in ((3, 0), (4, 1)):
+        (tmp_path / "t.csv").write_text("a,b" + "\n1,2" * rows + end)
+        read_grids(tmp_path / "t.csv", findings := Findings(), ["a", "b"], None)
+        assert len(findings.problems) == problems
