@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from labstudies.policies import PolicyLike, policy_sources
-from labstudies.resuming import FORMAT_VERSION, Header, header_of
+from labstudies.resuming import FORMAT_VERSION, PartialHeader, header_of
 from scenarios import first_release
 from scenarios.format.export import Sheet, scenario_to_tables
 from scenarios.format.schema import SETTINGS
@@ -29,14 +29,14 @@ _FIXED = {"labtwin": first_release.LABTWIN_VERSION, "format_version": first_rele
 
 def identify(
     out: str | Path | None, scenario: Scenario, settings: dict[str, Any], policies: Sequence[PolicyLike]
-) -> tuple[Scenario, Header]:
+) -> tuple[Scenario, PartialHeader]:
     """The scenario to simulate, and the header of OUT.partial. What the first release began ends its way."""
     if out is not None and (stopped := header_of(Path(out))):
         released = first_release.as_first_release(scenario)
         mark = fingerprint(released, settings, policies, without=first_release.SETTINGS_SWITCHED)
-        if stopped == Header(first_release.FORMAT_VERSION, mark):
+        if stopped == PartialHeader(first_release.FORMAT_VERSION, mark):
             return released, stopped
-    return scenario, Header(FORMAT_VERSION, fingerprint(scenario, settings, policies))
+    return scenario, PartialHeader(FORMAT_VERSION, fingerprint(scenario, settings, policies))
 
 
 def fingerprint(

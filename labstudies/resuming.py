@@ -16,25 +16,25 @@ from scenarios.folders import errors_naming
 FORMAT_VERSION = 2
 
 
-class Header(NamedTuple):
+class PartialHeader(NamedTuple):
     """The first line, which says whose work the others are."""
 
     format_version: int
     fingerprint: str
 
 
-def header_of(out: Path) -> Header | None:
+def header_of(out: Path) -> PartialHeader | None:
     """None if there is no stopped work, or none that can be read."""
     try:
         with open(_path_of(out), "rb") as file:
-            return Header(**json.loads(file.readline()))
+            return PartialHeader(**json.loads(file.readline()))
     except (OSError, ValueError, TypeError):
         return None
 
 
 @contextmanager
 def partial_file(
-    out: Path, job: Header, overwrite: bool
+    out: Path, job: PartialHeader, overwrite: bool
 ) -> Iterator[tuple[list[bytes], Callable[[object], None]]]:
     """Yield the lines so far and a function that adds one. The file goes if the block ends without error."""
     path = _path_of(out)

@@ -14,7 +14,7 @@ from labmodel.errors import InputError, LabtwinError, require
 from labmodel.wording import count
 from labstudies.fingerprints import identify
 from labstudies.policies import PolicyLike
-from labstudies.resuming import Header, partial_file
+from labstudies.resuming import PartialHeader, partial_file
 from labstudies.study_results import FORMAT_VERSION
 from labstudies.trials.cluster import ClusterPool
 from labstudies.trials.pools import LocalPool, Pool, cores
@@ -114,7 +114,7 @@ class Runner:
 
 @contextmanager
 def open_runner(
-    job: Header,
+    job: PartialHeader,
     workers: int | None,
     scheduler: str | None,
     out: str | Path | None,
@@ -156,7 +156,7 @@ def identify_study(
     settings: dict[str, Any],
     policies: Sequence[PolicyLike],
     packed: list[bytes],
-) -> tuple[Scenario, Header]:
+) -> tuple[Scenario, PartialHeader]:
     """A function has no file to tell whether it changed, so its pickled code stands in."""
     code = [each for policy, each in zip(policies, packed, strict=True) if callable(policy)]
     return identify(out, scenario, settings | {"code": code}, policies)

@@ -26,7 +26,7 @@ def read_markup(text: str) -> dict[str, tuple[list[list[Cell]], Looks]]:
     return tables
 
 
-class _Table:
+class _MarkupTable:
     def __init__(self) -> None:
         self.rows: list[list[Cell]] = []
         self.looks = Looks()
@@ -46,8 +46,8 @@ class _Table:
 class _Tables(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
-        self.tables: dict[str, _Table] = {}
-        self._open: list[_Table] = []
+        self.tables: dict[str, _MarkupTable] = {}
+        self._open: list[_MarkupTable] = []
         self._sheet = ""
         self._cells = 0
         self._aside = False
@@ -60,7 +60,7 @@ class _Tables(HTMLParser):
         elif tag == "worksheet":
             self._sheet = given.get("name", "")
         elif tag == "table":
-            self._open.append(_Table())
+            self._open.append(_MarkupTable())
             self.tables[self._sheet or f"Table {len(self.tables) + 1}"], self._sheet = self._open[-1], ""
         elif self._open:
             table = self._open[-1]
@@ -90,7 +90,7 @@ class _Tables(HTMLParser):
         super().close()
         require(not self._open, "This web page ends in the middle of a table. Export it again.")
 
-    def _start_row(self, table: _Table, number: int) -> None:
+    def _start_row(self, table: _MarkupTable, number: int) -> None:
         table.end_cell()
         number = max(number, len(table.rows) + 1)
         require(
@@ -99,7 +99,7 @@ class _Tables(HTMLParser):
         self._count(number - len(table.rows))
         table.rows += ([] for _ in range(number - len(table.rows)))
 
-    def _start_cell(self, table: _Table, numbers: dict[str, int]) -> None:
+    def _start_cell(self, table: _MarkupTable, numbers: dict[str, int]) -> None:
         table.end_cell()
         if not table.rows:
             self._start_row(table, 1)

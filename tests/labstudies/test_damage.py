@@ -88,7 +88,10 @@ def test_a_partial_file_is_closed_before_it_is_deleted(tmp_path, monkeypatch, fa
 
     monkeypatch.setattr(resuming, "open", watched, raising=False)
     monkeypatch.setattr(Path, "unlink", as_on_windows)
-    with suppress(ZeroDivisionError), resuming.partial_file(tmp_path / "r", resuming.Header(2, "job"), False):
+    with (
+        suppress(ZeroDivisionError),
+        resuming.partial_file(tmp_path / "r", resuming.PartialHeader(2, "job"), False),
+    ):
         if fails:
             raise ZeroDivisionError
     assert opened and not list(tmp_path.iterdir())
