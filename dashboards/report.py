@@ -11,6 +11,7 @@ from dashboards.charts.base import CONFIG
 from dashboards.markup import document, heading, note
 from dashboards.sections import bottlenecks, optimizer, run, studies
 from dashboards.sections.blocks import Block, Pair
+from dashboards.sections.terms import terms
 from labmodel.errors import require
 from labstudies.runs.analysis import Analysis
 from labstudies.study_results import FORMAT_VERSION, Comparison, load_study
@@ -71,7 +72,8 @@ def report_html(folder: Path) -> str:
         shown = Analysis.open(folder)
         title, about, blocks = "Run" if shown.simulated else "Schedule", run.settings(summary), _run(shown)
     title = f"{title}: {summary['scenario']}"
-    body = [f"<h1>{escape(title)}</h1>", note(f"{about}. Made with labtwin {summary['labtwin']}."), *blocks]
+    about += f". Made with labtwin {summary['labtwin']}. The terms are explained at the end."
+    body = [f"<h1>{escape(title)}</h1>", note(about), *blocks, *terms(summary["kind"])]
     return document(title, _html([*body, _REFIT]), f"{_MARK}{_OFFLINE}<script>{get_plotlyjs()}</script>")
 
 
@@ -98,8 +100,8 @@ def _run(shown: Analysis) -> list[Block]:
         *bottlenecks.routes(shown),
     ]
     blocks += [
-        heading("Load by day"),
-        *bottlenecks.by_day(shown, "Load"),
+        heading("Use by day"),
+        *bottlenecks.by_day(shown, "Use"),
         heading("All units"),
         *bottlenecks.ranking(shown),
     ]

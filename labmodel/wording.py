@@ -14,8 +14,8 @@ def span(minutes: float | None) -> str:
     return f"{minutes / 60:.1f} h" if abs(minutes) < 2 * DAY else f"{minutes / DAY:,.1f} days"
 
 
-def share(fraction: float | None) -> str:
-    return "n/a" if fraction is None or fraction != fraction else f"{fraction:.0%}"
+def share(fraction: float | None, decimals: int = 0) -> str:
+    return "n/a" if fraction is None or fraction != fraction else f"{fraction:.{decimals}%}"
 
 
 def moment(minutes: float, start: date | None = None) -> str:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, product
 from random import Random
 
-from labmodel.calendar import DAY, Window
+from labmodel.calendar import DAY, EPS, Window, day_of
 from labmodel.lab import Arrivals, Lab
 from labmodel.plant import Plant, Task
+from labmodel.wording import span
 from twin.chance import stream
 
 
@@ -20,6 +21,48 @@ def arriving_tasks(lab: Lab, seed: int, first_day: int, last_day: int) -> list[T
         generated = _generated(lab.plant, lab.arrivals, seed, range(first_day, last_day + 1))
         tasks += [renamed_apart(task, taken) for task in generated]
     return sorted((task for task in tasks if task.arrival < last_day * DAY), key=lambda task: task.arrival)
+
+
+def last_arrival_day(lab: Lab, days: int) -> int | None:
+    """The day after which no more work comes, in a simulation of so many days. None if none comes at all."""
+    if lab.arrivals:
+        return days
+    return max(
+        (max(1, day_of(task.arrival)) for task in lab.tasks if task.arrival < days * DAY), default=None
+    )
+
+
+def demand_warnings(lab: Lab) -> Iterator[str]:
+    """Settings of generated demand that do not give what their author will expect."""
+    if not (arrivals := lab.arrivals):
+        return
+    excess = (sum(arrivals.task_size) / 2 - 1) / 2  # Roughly, and never far too high.
+    if arrivals.overshoot and excess > 0.05 * arrivals.samples_per_day > 0:
+        yield (
+            "arrivals.overshoot is on, as in the first release, so each day's last task can take demand well "
+            f"above {arrivals.samples_per_day:,g} samples. Set it to false for that mean."
+        )
+    rush = arrivals.rush_share
+    kinds = [False] * (rush < 1) + [True] * (rush > 0)
+    for is_rush, route in product(kinds, (route for route, share in arrivals.mix.items() if share)):
+        work = lab.plant.routes[route].minutes_from(1)
+        allowed = _time_allowed(arrivals, work, is_rush)
+        if allowed is not None and allowed < work - EPS:
+            cure = "arrivals.rush_due_scale" if is_rush else "arrivals.due_after or arrivals.due_factor"
+            yield (
+                f"Generated {'rush ' * is_rush}tasks on route '{route}' are due {span(allowed)} after they "
+                f"arrive but need {span(work)}, so they are late from the start. Raise {cure}"
+                + ("." if is_rush else ", or leave both out for no due dates.")
+            )
+            return
+
+
+def _time_allowed(arrivals: Arrivals, work: float, rush: bool) -> float | None:
+    """Minutes from arrival to due date, for a task with so many minutes of processing."""
+    if arrivals.due_after is None and arrivals.due_factor is None:
+        return None
+    allowance = (arrivals.due_after or 0) + (arrivals.due_factor or 0) * work
+    return allowance * (arrivals.rush_due_scale if rush else 1)
 
 
 def renamed_apart(task: Task, taken: set[str]) -> Task:
@@ -84,11 +127,8 @@ def _draw_day(plant: Plant, arrivals: Arrivals, day: int, wanted: float, rng: Ra
         route = rng.choices(routes, cum_weights=shares)[0]
         moment, rush = rng.random(), rng.random() < arrivals.rush_share
         arrival = _within(hours, moment) if arrivals.spread else opening
-        due = None
-        if arrivals.due_after is not None or arrivals.due_factor is not None:
-            work = plant.routes[route].minutes_from(1)
-            allowance = (arrivals.due_after or 0) + (arrivals.due_factor or 0) * work
-            due = arrival + allowance * (arrivals.rush_due_scale if rush else 1)
+        allowed = _time_allowed(arrivals, plant.routes[route].minutes_from(1), rush)
+        due = None if allowed is None else arrival + allowed
         tasks.append(Task(f"D{day}-{len(tasks) + 1}", route, samples, arrival, due=due, priority=int(rush)))
         wanted -= samples
     return tasks

@@ -1,27 +1,33 @@
 """Each unit's use, batch fill, waiting time and queue."""
 
 import math
+from collections.abc import Mapping
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from labmodel.calendar import DAY, EPS, Calendar
-from labmodel.plant import Plant
+from labmodel.plant import Plant, Unit
 from twin.metrics import total_by
 from twin.trace import Trace
 
+MACHINE_MINUTES = ["open_minutes", "down_minutes", "busy_minutes"]
 
-def unit_days(trace: Trace, plant: Plant) -> pd.DataFrame:
+
+def unit_days(trace: Trace, plant: Plant, until: float = math.inf) -> pd.DataFrame:
     """One row for each unit and day.
 
-    `use` is the share of the unit's open machine time that held a batch, and `fill` the share of its
-    started batches' capacity that held samples. `wait_minutes` is the mean over the samples that started
-    that day, and `queue` the samples waiting at the day's end.
+    `use` is busy over available machine time, which is the open time less the down time, all counted up to
+    `until`. `fill` is the share of the started batches' capacity that held samples. `wait_minutes` is the
+    mean over the samples that started that day, and `queue` the samples waiting at the day's end.
     """
     days = np.arange(1, max(trace.days, math.ceil(trace.end / DAY)) + 1)
     edges = np.arange(len(days) + 1) * float(DAY)
     by_unit, changes = trace.batches.groupby("unit").indices, queue_changes(trace, plant)
+    downtime = trace.downtime[trace.downtime["kind"] != "changeover"].fillna({"end": trace.end})
+    stops_by_unit = downtime.groupby("unit").indices
 
     def per_day(rows: pd.DataFrame, amounts: pd.Series) -> np.ndarray:
         day = np.clip((rows["start"].to_numpy() - EPS) // DAY, 0, len(days) - 1).astype(int)
@@ -33,7 +39,8 @@ def unit_days(trace: Trace, plant: Plant) -> pd.DataFrame:
         batches = loads.drop_duplicates("batch")
         count, samples = per_day(batches, batches["batch"] * 0 + 1), per_day(loads, loads["samples"])
         waited = per_day(loads, (loads["start"] - loads["ready"]) * loads["samples"])
-        busy, hours = _open_minutes(plant.calendar_of(name), batches, edges)
+        stops = downtime.iloc[stops_by_unit.get(name, [])]
+        minutes = _machine_minutes(unit, plant.calendar_of(name), batches, stops, edges.clip(max=until))
         queue = changes[changes["unit"] == name]
         with np.errstate(divide="ignore", invalid="ignore"):
             columns = {
@@ -41,24 +48,27 @@ def unit_days(trace: Trace, plant: Plant) -> pd.DataFrame:
                 "unit": name,
                 "batches": count.astype(int),
                 "samples": samples.astype(int),
-                "use": np.where(hours > 0, busy / (hours * unit.machines), np.nan),
+                "use": _use(minutes),
                 "fill": samples / (count * unit.capacity),
                 "wait_minutes": waited / samples,
                 "queue": total_by(queue["time"], queue["change"], edges[1:] - 2 * EPS),
+                **{column: values.round(6) for column, values in minutes.items()},
             }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 
 
 def unit_totals(units: pd.DataFrame) -> pd.DataFrame:
-    """`unit_days` over all its days, the busiest unit first."""
+    """`unit_days` over all its days, the busiest unit first. `working` and `down` are shares of open time."""
     weighted = units.assign(
         fill=units["fill"] * units["batches"], waited=units["wait_minutes"] * units["samples"]
     )
     groups = weighted.groupby("unit", sort=False)
-    sums = groups[["batches", "samples", "fill", "waited"]].sum()
+    sums = groups[["batches", "samples", "fill", "waited", *MACHINE_MINUTES]].sum()
     totals = sums[["batches", "samples"]].assign(
-        use=groups["use"].mean(),
+        use=_use(sums),
+        working=sums["busy_minutes"] / sums["open_minutes"],
+        down=sums["down_minutes"] / sums["open_minutes"],
         fill=sums["fill"] / sums["batches"],
         wait_minutes=sums["waited"] / sums["samples"],
         queue=groups["queue"].mean(),
@@ -95,10 +105,10 @@ def queue_changes(trace: Trace, plant: Plant) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _open_minutes(
-    calendar: Calendar, batches: pd.DataFrame, edges: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each day, the machine minutes in use while open, and the minutes open."""
+def _machine_minutes(
+    unit: Unit, calendar: Calendar, batches: pd.DataFrame, downtime: pd.DataFrame, edges: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Between each two edges, the machine minutes that were open, and of those the down and the busy ones."""
     spans = np.array(calendar.windows(0, edges[-1]) or [(0, 0)], float)
     elapsed = np.cumsum(np.column_stack([np.zeros(len(spans)), spans[:, 1] - spans[:, 0]]).ravel())
 
@@ -106,9 +116,33 @@ def _open_minutes(
         return np.interp(times, spans.ravel(), elapsed)
 
     def since(moments: np.ndarray) -> np.ndarray:
-        ones = np.ones(len(moments))
-        return total_by(moments, ones, bounds) * bounds - total_by(moments, moments, bounds)
+        earlier = np.searchsorted(moments := np.sort(moments), bounds)
+        return earlier * bounds - np.concatenate([[0], np.cumsum(moments)])[earlier]
+
+    def covered(rows: np.ndarray) -> np.ndarray:
+        starts, ends = map(open_before, _without_overlap(rows))
+        return np.diff(since(starts) - since(ends))
 
     bounds = open_before(edges)
-    busy = since(open_before(batches["start"].to_numpy())) - since(open_before(batches["end"].to_numpy()))
-    return np.diff(busy).clip(min=0), np.diff(bounds)
+    stopped, held = (rows[["machine", "start", "end"]].to_numpy(float) for rows in (downtime, batches))
+    if unit.available > 0:
+        not_yet = [(machine, 0, unit.available) for machine in range(1, unit.machines + 1)]
+        stopped = np.concatenate([stopped, not_yet])
+    down = covered(stopped)
+    busy = covered(np.concatenate([stopped, held])) - down  # A batch that waits for a repair is not work.
+    minutes = {"open_minutes": np.diff(bounds) * unit.machines, "down_minutes": down, "busy_minutes": busy}
+    return {name: values.clip(min=0) for name, values in minutes.items()}
+
+
+def _without_overlap(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and ends of (machine, start, end) rows, each cut to what no earlier one covers."""
+    machines, starts, ends = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T
+    reached = pd.Series(ends).groupby(machines).cummax().groupby(machines).shift().to_numpy()
+    starts = np.fmax(starts, reached)
+    return starts, np.maximum(starts, ends)
+
+
+def _use(minutes: Mapping[str, Any] | pd.DataFrame) -> np.ndarray:
+    """NaN where no machine was available."""
+    available = np.asarray(minutes["open_minutes"] - minutes["down_minutes"])
+    return np.asarray(minutes["busy_minutes"]) / np.where(available > EPS, available, np.nan)

@@ -68,6 +68,19 @@ def time_unit(typical_minutes: float) -> tuple[str, int]:
     return ("hours", 60) if typical_minutes >= 120 else ("minutes", 1)
 
 
+def mark_last_arrival(chart: go.Figure, clock: "TimeAxis", day: int | None, days_shown: int) -> go.Figure:
+    """On a chart by day. After that day queues fall because nothing comes, whatever the policy does."""
+    if day is None or day >= days_shown:
+        return chart
+    at = str(clock.days(day)) if clock.start else day
+    line = {"color": REFERENCE, "width": 1.5, "dash": "dashdot"}
+    chart.add_shape(type="line", x0=at, x1=at, y0=0, y1=1, yref="paper", line=line)
+    side = "right" if day > days_shown / 2 else "left"
+    place = {"x": at, "y": 0, "yref": "paper", "xanchor": side, "yanchor": "bottom"}
+    colours = {"font": {"color": "#222"}, "bgcolor": "rgba(255,255,255,0.8)"}  # Legible on any fill or theme.
+    return chart.add_annotation(text="arrivals stop", showarrow=False, **place, **colours)
+
+
 @dataclass(frozen=True)
 class TimeAxis:
     """Puts the lab's minutes on a zoomable axis of dates, or of day numbers if it has no `start`."""

@@ -1,4 +1,4 @@
-"""The routes as a network of units, with each unit's load and share of the waiting."""
+"""The routes as a network of units, with each unit's use and share of the waiting."""
 
 import math
 from collections import defaultdict
@@ -23,7 +23,8 @@ def network(shown: Analysis) -> go.Figure:
     units = shown.totals[shown.totals["unit"].isin(list(places))]
     x, y = np.array([places[unit] for unit in units["unit"]]).T
     texts = [
-        f"<b>{plain(u.unit)}</b><br>busy {share(u.use)} of open hours, batches {share(u.fill)} full"
+        f"<b>{plain(u.unit)}</b><br>busy {share(u.use)} of available time, "
+        f"batches {share(u.fill)} full"
         f"<br>{share(u.waiting)} of all waiting, mean wait {span(u.wait_minutes)}"
         for u in units.itertuples()
     ]
@@ -42,14 +43,14 @@ def network(shown: Analysis) -> go.Figure:
         hoverinfo="skip",
     )
     scale = {
-        "title": "Load",
+        "title": "Use",
         "tickformat": ".0%",
         "thickness": 10,
         "lenmode": "pixels",
         "len": 170,
         "outlinewidth": 0,
     }
-    load = {
+    use = {
         "color": units["use"].fillna(0),
         "colorscale": shades(WORK),
         "cmin": 0,
@@ -60,7 +61,7 @@ def network(shown: Analysis) -> go.Figure:
         x=x,
         y=y,
         mode="markers",
-        marker=load | {"size": _NODE, "line": {"color": WORK, "width": 1}},
+        marker=use | {"size": _NODE, "line": {"color": WORK, "width": 1}},
         showlegend=False,
         **hover(texts),
     )

@@ -5,10 +5,12 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.charts.base import TimeAxis, figure, hover, plain, rows_axis, time_unit
+from dashboards.charts.base import TimeAxis, figure, hover, mark_last_arrival, plain, rows_axis, time_unit
 from dashboards.charts.colours import CHOSEN, REFERENCE, TROUBLE, WAITING, WORK
+from labmodel.lab import Lab
 from labstudies.comparison.verdict import amount
 from labstudies.study_results import Comparison
+from twin.arrivals import last_arrival_day
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _ZERO = {
@@ -92,7 +94,7 @@ def effects(names: list[str], rows: pd.DataFrame) -> go.Figure:
     return figure(traces, 120 + 28 * max(2, len(rows)), xaxis=amounts, yaxis=rows_axis(names, 44))
 
 
-def backlogs(daily: pd.DataFrame, label: str, column: str) -> go.Figure:
+def backlogs(daily: pd.DataFrame, label: str, column: str, lab: Lab) -> go.Figure:
     """A line for each policy or case, told apart by its dashes too."""
     traces = [
         go.Scatter(
@@ -110,13 +112,9 @@ def backlogs(daily: pd.DataFrame, label: str, column: str) -> go.Figure:
         for number, (name, rows) in enumerate(daily.groupby(label, sort=False))
     ]
     samples = {"title": "samples", "rangemode": "tozero"}
-    return figure(
-        traces,
-        320,
-        xaxis=TimeAxis(None).days_axis(daily["day"].nunique()),
-        yaxis=samples,
-        hovermode="x unified",
-    )
+    clock, days = TimeAxis(None), daily["day"].nunique()
+    chart = figure(traces, 320, xaxis=clock.days_axis(days), yaxis=samples, hovermode="x unified")
+    return mark_last_arrival(chart, clock, last_arrival_day(lab, days), days)
 
 
 def breaking_point(demand: pd.DataFrame, factor: float) -> go.Figure:

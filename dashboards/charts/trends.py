@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from dashboards.charts.base import TimeAxis, figure, plain, time_unit
+from dashboards.charts.base import TimeAxis, figure, mark_last_arrival, plain, time_unit
 from dashboards.charts.colours import REFERENCE, WAITING, WORK, tint
 from labstudies.runs.analysis import Analysis
 
@@ -86,10 +86,11 @@ def _lines(shown: Analysis, beside: Analysis | None, column: str, colour: str, p
 
 
 def _by_day(shown: Analysis, traces: list[Any], unit: str) -> go.Figure:
-    days = TimeAxis(shown.run.scenario.start).days_axis(len(shown.daily))
-    return figure(
+    clock = TimeAxis(shown.run.scenario.start)
+    chart = figure(
         traces,
-        xaxis=days,
+        xaxis=clock.days_axis(len(shown.daily)),
         yaxis={"title": unit, "rangemode": "tozero", "tickformat": ",~f"},
         hovermode="x unified",
     )
+    return mark_last_arrival(chart, clock, shown.last_arrival_day, len(shown.daily))

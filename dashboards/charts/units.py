@@ -3,13 +3,13 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.charts.base import TimeAxis, figure, rows_axis
+from dashboards.charts.base import TimeAxis, figure, mark_last_arrival, rows_axis
 from dashboards.charts.colours import CHANGEOVER, REFERENCE, TROUBLE, WAITING, WORK, shades, tint
 from labstudies.runs.analysis import Analysis
 
 # A measure's column, its colour, what to divide it by, its number format and its unit.
 MEASURES = {
-    "Load": ("use", WORK, 1, ".0%", " of open hours"),
+    "Use": ("use", WORK, 1, ".0%", " of available time"),
     "Queue": ("queue", WAITING, 1, ",.0f", " samples at midnight"),
     "Wait": ("wait_minutes", WAITING, 60, ",.1f", " hours"),
     "Batch fill": ("fill", WORK, 1, ".0%", " of capacity"),
@@ -39,7 +39,8 @@ def heat_map(shown: Analysis, measure: str) -> go.Figure:
     if "%" not in number:
         cells.zmax = max(1, grid.max(axis=None))
     days = clock.days_axis(len(grid.columns)) | {"side": "top", "showgrid": False}
-    return figure([cells], max(230, 60 + _ROW * len(grid)), xaxis=days, yaxis=rows, showlegend=False)
+    chart = figure([cells], max(230, 60 + _ROW * len(grid)), xaxis=days, yaxis=rows, showlegend=False)
+    return mark_last_arrival(chart, clock, shown.last_arrival_day, len(grid.columns))
 
 
 def machines_now(state: pd.DataFrame) -> go.Figure:

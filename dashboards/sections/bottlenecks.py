@@ -8,8 +8,9 @@ from labmodel.wording import count, moment, share, span
 from labstudies.runs.analysis import Analysis
 from twin.journey import state_at
 
+_USE = "Use is the share of available machine time, open and not down, that was spent on batches."
 _MEASURE_NOTES = {
-    "Load": "The share of open machine hours that held a batch.",
+    "Use": _USE,
     "Queue": "Samples waiting at midnight.",
     "Wait": "The mean wait, in hours, of the samples that started that day.",
     "Batch fill": "The share of the started batches' capacity that held samples.",
@@ -26,7 +27,9 @@ def headline(shown: Analysis) -> list[Block]:
         if worst["waiting"] and worst.name == busiest.name
         else f"The busiest is {busiest['unit']}"
     )
-    load = f"{which}, in use {share(busiest['use'])} of its open hours."
+    load = f"{which}, in use {share(busiest['use'])} of the time it was available."
+    if busiest["down"] >= 0.005:
+        load += f" It was down for {share(busiest['down'])} of its open hours."
     if not worst["waiting"]:
         return [lead(f"No sample had to wait. {load}")]
     top = totals[totals["waiting"] > 0].nlargest(4, "waiting")
@@ -37,7 +40,7 @@ def headline(shown: Analysis) -> list[Block]:
                 u.unit,
                 share(u.waiting),
                 f"of all waiting, {span(u.wait_minutes)} each",
-                beside=f"load {share(u.use)}, batches {share(u.fill)} full",
+                beside=f"use {share(u.use)}, batches {share(u.fill)} full",
             )
             for u in top.itertuples()
         ),
@@ -46,7 +49,7 @@ def headline(shown: Analysis) -> list[Block]:
 
 def routes(shown: Analysis) -> list[Block]:
     text = (
-        "Samples flow mostly from left to right. Load is the share of open machine hours that held a batch. "
+        f"Samples flow mostly from left to right. {_USE} "
         "A ring shows the unit's share of all the time that samples waited."
     )
     return [note(text), network(shown)]
@@ -66,7 +69,8 @@ def ranking(shown: Analysis) -> list[Block]:
         "Share of waiting",
         "Mean wait",
         "Mean queue at midnight",
-        "Load",
+        "Use",
+        "Down",
         "Batch fill",
         "Batches",
     ]
@@ -78,12 +82,16 @@ def ranking(shown: Analysis) -> list[Block]:
             span(u.wait_minutes),
             f"{u.queue:,.0f}",
             share(u.use),
+            share(u.down),
             share(u.fill),
             f"{u.batches:,}",
         )
         for u in shown.totals.sort_values("waiting", ascending=False, kind="stable").itertuples()
     ]
-    text = "Waits include closed hours. A high load with a low batch fill leaves room for more samples."
+    text = (
+        "Waits include closed hours, and Down is a share of open hours. High use with a low batch fill "
+        "leaves room for more samples."
+    )
     return [note(text), table(header, rows)]
 
 

@@ -48,11 +48,12 @@ def comparison(study: Comparison) -> list[Block]:
         *([Pair(frontier, paired)] if names else frontier),
         heading(
             "Figures",
-            "Means ± their 95% confidence intervals. ◆ No other has better means of both TTP and AMS.",
+            "Means ± their 95% confidence intervals. ◆ marks a policy that no other beats on both throughput "
+            "and turnaround.",
         ),
         _policy_table(study),
         heading("Backlog", "Samples that have not started their last step, at midnight."),
-        charts.backlogs(study.daily, "policy", "backlog_samples"),
+        charts.backlogs(study.daily, "policy", "backlog_samples", study.scenario.lab),
     ]
 
 
@@ -66,7 +67,7 @@ def stress(study: StressStudy) -> list[Block]:
     if len(passing):
         extra = study.daily.set_index("case").loc[passing].reset_index()
         title = heading("Recovery", "The backlog above that of the unchanged lab.")
-        panels.append([title, charts.backlogs(extra, "case", "extra_backlog")])
+        panels.append([title, charts.backlogs(extra, "case", "extra_backlog", study.scenario.lab)])
     for ranking, rows in cases[cases["ranking"] != ""].groupby("ranking", sort=False):
         top = rows.head(_RANKED)
         shown = f" The first {len(top)} of {len(rows)} units." if len(top) < len(rows) else ""
@@ -80,7 +81,7 @@ def stress(study: StressStudy) -> list[Block]:
         if len(daily := study.daily[study.daily["case"].isin(lasting)]):
             daily = daily.sort_values("case", key=lambda names: names.map(lasting.index), kind="stable")
             title = heading("Backlog", "Samples that have not started their last step, at midnight.")
-            panels.append([title, charts.backlogs(daily, "case", "backlog_samples")])
+            panels.append([title, charts.backlogs(daily, "case", "backlog_samples", study.scenario.lab)])
     paired: list[Block] = [Pair(*panels[at : at + 2]) for at in range(0, len(panels) - 1, 2)]
     main, *rest = study.verdict or ["No case could be measured."]
     first, stop, more = main.partition(". ")
@@ -144,7 +145,7 @@ def _answer_cards(answers: dict[str, Any]) -> list[Card]:
         elif found:
             figures.append(Card(label, "Not clear", "the largest effect is within chance"))
     if found := answers["recovery"]:
-        figures.append(Card("Recovery", _recovery(found["days"]), f"after {found['case']}"))
+        figures.append(Card("Recovery", _recovery(found["days"]), found["case"]))
     return figures
 
 

@@ -25,7 +25,7 @@ def show() -> None:
 
 def _by_day(shown: Analysis) -> None:
     measure = st.segmented_control(
-        "Show", MEASURES, default="Load", required=True, label_visibility="collapsed"
+        "Show", MEASURES, default="Use", required=True, label_visibility="collapsed"
     )
     common.draw(section.by_day(shown, measure))
 

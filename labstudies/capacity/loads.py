@@ -20,6 +20,7 @@ from scenarios.format.build import Reading
 from scenarios.format.effects import idle_settings
 from scenarios.scenario import Scenario
 from scenarios.tables.account import Use
+from twin.arrivals import demand_warnings
 
 NEARLY_FULL = 0.9
 COLUMNS = ["unit", "machines", "samples_per_day", "capacity_per_day", "load", "peak_load"]
@@ -72,6 +73,7 @@ def check(scenario: Scenario | str | Path, days: int | None = None) -> Check:
     warnings, days = list(map(str, reading.warnings)), days_to_run(reading.scenario, days)
     scenario = replace(reading.scenario, days=days)
     lab, loads = scenario.lab, unit_loads(scenario.lab, days)
+    warnings += demand_warnings(lab)
     if later := sum(day_of(task.arrival) > days for task in lab.tasks):
         warnings.append(f"Not counted: {count(later, 'task')} arriving after day {days}.")
     if lab.plant.changeovers:

@@ -24,6 +24,7 @@ from labstudies.trials.runner import (
 )
 from labstudies.trials.trial import Trial, is_random, pack_policy
 from scenarios.scenario import Scenario
+from twin.arrivals import demand_warnings
 
 DEFAULT_REPLICATIONS = 10
 # Whether more is better, for the measures on which policies are tested against each other.
@@ -124,7 +125,7 @@ def compare(
         summary |= {"precision": precision, "precision_reached": reached if reached < math.inf else None}
         summary |= runner.account() | {"verdict": verdict(means, differences, turnaround)}
         summary |= {"policies": records(means), "differences": records(differences)}
-        summary["warnings"] += _warnings(summary, table)
+        summary["warnings"] += [*demand_warnings(scenario.lab), *_warnings(summary, table)]
         backlogs = {name: runner.backlogs([t for t in trials if t.label == name]) for name in packed}
         result = Comparison(scenario, summary, means, differences, table, _daily(backlogs))
         if out is not None:

@@ -9,9 +9,10 @@ import pandas as pd
 from labmodel.calendar import DAY, EPS
 from labmodel.plant import Plant
 from labstudies.runs.results import Run, load_run, read_table
+from twin.arrivals import last_arrival_day
 from twin.journey import flows
 from twin.trace import TEXT
-from twin.unit_metrics import queue_changes, unit_totals
+from twin.unit_metrics import queue_changes, unit_days, unit_totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +40,22 @@ class Analysis:
 
     @cached_property
     def units(self) -> pd.DataFrame:
-        return read_table(self.folder / "unit_days.csv", {"unit": TEXT})
+        if not self.simulated:  # A schedule ends with its last batch, not at midnight.
+            return unit_days(self.run.trace, self.plant, until=self.run.trace.end)
+        saved = read_table(self.folder / "unit_days.csv", {"unit": TEXT})
+        return saved if "down_minutes" in saved else self.run.units  # The first release ignored downtime.
 
     @cached_property
     def totals(self) -> pd.DataFrame:
         """Each unit over the days before any drain, the busiest first, with its share of all `waiting`."""
         totals = unit_totals(self.units[self.units["day"] <= self.run.trace.days])
-        if not self.simulated:  # A schedule ends with its last batch, not at midnight.
-            totals["use"] *= totals["unit"].map(self._days_over_schedule)
         waited = (totals["wait_minutes"] * totals["samples"]).fillna(0)
         return totals.assign(waiting=waited / (waited.sum() or 1))
+
+    @property
+    def last_arrival_day(self) -> int | None:
+        """None for a schedule, which has all its work from the start."""
+        return last_arrival_day(self.run.scenario.lab, self.run.trace.days) if self.simulated else None
 
     @cached_property
     def queues(self) -> pd.DataFrame:
@@ -69,13 +76,6 @@ class Analysis:
     def finished(self) -> pd.DataFrame:
         """The `orders` that count in AMS."""
         return self.orders[self.orders["last_start"] <= self.run.trace.days * DAY + EPS]
-
-    def _days_over_schedule(self, unit: str) -> float:
-        calendar, trace = self.plant.calendar_of(unit), self.run.trace
-        days, schedule = (
-            sum(b - a for a, b in calendar.windows(0, end)) for end in (trace.days * DAY, trace.end)
-        )
-        return days / schedule if schedule else 1
 
     def names(self, other: "Analysis | None") -> list[str]:
         """What tells this run from another: their policies if those differ, or else their folders."""

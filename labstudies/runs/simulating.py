@@ -25,6 +25,7 @@ from scenarios.format.effects import idle_settings
 from scenarios.limits import check_run
 from scenarios.scenario import Scenario
 from twin import metrics
+from twin.arrivals import demand_warnings
 from twin.simulation import simulate
 from twin.trace import Trace
 
@@ -148,7 +149,7 @@ def figures(trace: Trace, scenario: Scenario) -> dict[str, Any]:
 
 def _warnings(trace: Trace, scenario: Scenario, found: dict[str, Any]) -> list[str]:
     calls, tasks, execution = found["planning_calls"], trace.tasks, scenario.lab.execution
-    warnings = []
+    warnings = list(demand_warnings(scenario.lab))
     if found["solves_cut"]:
         warnings.append(
             f"A wall-clock limit cut {found['solves_cut']} of {calls} planning calls, so the same seed may "

@@ -16,22 +16,23 @@ Answer = dict[str, Any]
 def breaking_point(found: Answer, policy: str) -> Answer:
     factor, unit = found["factor"], found["unit"]
     demand = (
-        f"about {factor:.2f} times today's demand ({found['samples_per_day']:,.0f} samples a calendar day)"
+        f"about {factor:.2f} times today's demand, or {found['samples_per_day']:,.0f} samples a calendar day"
     )
     text = "The lab is overloaded already. " if factor < 1 else ""
     if found["basis"] == "capacity":
-        text += f"The backlog grows without end above {demand}, when {unit} is full."
+        text += f"The lab can take {demand}. Beyond that, {unit} is full and the backlog grows without end."
         text += f" {found['next_unit']} is the next to fill." if found["next_unit"] else ""
     elif found["grows_at"]:
         text += (
-            f"Under {policy} the backlog grows without end above {demand}, fastest at {unit}. "
-            f"Capacity alone suggests {found['capacity_factor']:.2f} times."
+            f"Under {policy} the lab can take {demand}. Beyond that the backlog grows without end, "
+            f"fastest at {unit}. Its capacity alone would suggest {found['capacity_factor']:.2f} times."
         )
     else:
-        text += f"Under {policy} the lab copes up to {demand}, beyond what its capacity suggests."
-    seen = [f"no clear growth at {found['steady_at']:.2f} times"] if found["steady_at"] else []
-    seen += [f"clear growth at {found['grows_at']:.2f} times"] if found["grows_at"] else []
-    text += f" Simulations of {found['days']} days show {' and '.join(seen)}." if seen else ""
+        text += f"Under {policy} the lab copes with {demand}, which is more than its capacity suggests."
+    seen = [f"did not clearly grow at {found['steady_at']:.2f} times"] if found["steady_at"] else []
+    seen += [f"grew at {found['grows_at']:.2f} times"] if found["grows_at"] else []
+    if seen:
+        text += f" In simulations of {found['days']} days, the backlog {' and '.join(seen)} today's demand."
     return found | {"text": text}
 
 
@@ -76,22 +77,22 @@ def best_machine(ranked: list[Answer], clear_lead: bool) -> Answer:
 def recovery(row: Answer, days_watched: int, left: float) -> Answer:
     days, peak = row["recovery_days"], row["peak_extra_backlog"]
     if not peak:
-        text = f"After {row['case']} there is no extra backlog to recover from."
+        text = f"The case '{row['case']}' leaves no extra backlog to recover from."
     else:
         took = f"more than {count(days_watched, 'day')}" if days is None else count(round(days), "day")
-        text = f"Recovery takes {took} after {row['case']}."
-        text += f" The backlog peaks {count(round(peak), 'sample')} above normal"
-        text += "." if days is not None else f", and is still {left:,.0f} above at the end."
+        text = f"Recovery takes {took} in the case '{row['case']}'."
+        text += f" The backlog peaks at {count(round(peak), 'sample')} above normal"
+        text += "." if days is not None else f", and is still {left:,.0f} above it at the end."
     return {"case": row["case"], "unit": row["unit"], "days": days, "peak_extra_backlog": peak, "text": text}
 
 
 def effect_text(row: Answer) -> str:
     if row["effect_minutes"] is None:
-        return f"{row['case']}: no turnaround could be measured."
-    text = f"turnaround is {_change(row)}." if row["clear"] else "no clear difference in turnaround."
+        return f"In the case '{row['case']}', no turnaround could be measured."
+    text = f"turnaround is {_change(row)}." if row["clear"] else "there is no clear difference in turnaround."
     if (row["top_load"] or 0) > 1 and row["peak_extra_backlog"] is None:
         text += f" The busiest unit is overloaded, at {share(row['top_load'])}."
-    return f"{row['case']}: {text}"
+    return f"In the case '{row['case']}', {text}"
 
 
 def _change(row: Answer) -> str:
@@ -103,7 +104,7 @@ def _runner_up(ranked: list[Answer], clear_lead: bool) -> str:
     if len(ranked) < 2 or not ranked[1]["effect_minutes"]:
         return ""
     second = ranked[1]["unit"] if ranked[1]["unit"] != ranked[0]["unit"] else ranked[1]["case"]
-    return f" Next is {second}{'' if clear_lead else ', with no clear difference between the two'}."
+    return f" {second} comes second{'' if clear_lead else ', with no clear difference between the two'}."
 
 
 def _answer(row: Answer, text: str) -> Answer:

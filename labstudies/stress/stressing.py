@@ -26,6 +26,7 @@ from labstudies.trials.runner import (
 from labstudies.trials.trial import Trial, is_random, pack_policy
 from scenarios.limits import check_run
 from scenarios.scenario import Scenario
+from twin.arrivals import demand_warnings
 
 DEFAULT_DAYS = 35
 DEFAULT_REPLICATIONS = 5
@@ -115,7 +116,7 @@ def stress(
         summary: dict[str, Any] = settings | {"replications": replications, "random": is_random(lab)}
         summary |= runner.account() | {"verdict": verdict, "answers": answers}
         summary |= {"cases": records(experiment.cases), "demand": records(experiment.demand)}
-        summary["warnings"] += [*chosen.skipped, *experiment.warnings]
+        summary["warnings"] += [*demand_warnings(lab), *chosen.skipped, *experiment.warnings]
         tables = experiment.cases, experiment.demand, unit_loads(lab, days), experiment.replications
         result = StressStudy(replace(scenario, days=days), summary, *tables, experiment.daily)
         if out is not None:

@@ -9,6 +9,8 @@ from labmodel.wording import count, moment, share, span
 from labtwin.cli.output import print_table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from labstudies.runs.results import Run
 
 
@@ -42,13 +44,21 @@ def print_run(run: "Run", out: Path | None) -> None:
     if s["resumed_plans"]:
         lines["Planning"] += f"; {s['resumed_plans']:,} taken over from the stopped run"
     _print_lines(lines)
-    busiest = unit_totals(run.units[run.units["day"] <= s["days"]]).head(5).itertuples()
     print()
-    print_table(
-        ["Busiest units", "Use", "Batch fill", "Mean wait"],
-        [(u.unit, share(u.use), share(u.fill), span(u.wait_minutes)) for u in busiest],
-    )
+    _print_busiest(unit_totals(run.units[run.units["day"] <= s["days"]]).head(5))
     _print_ending(s, out)
+
+
+def _print_busiest(units: "pd.DataFrame") -> None:
+    with_downtime = (units["down"] > 0).any()
+    columns = {"Busiest units": units["unit"], "Use": units["use"].map(share)}
+    if with_downtime:
+        for name in ("working", "down"):
+            columns[name.capitalize()] = units[name].map(lambda part: share(part, decimals=1))
+    columns |= {"Batch fill": units["fill"].map(share), "Mean wait": units["wait_minutes"].map(span)}
+    print_table(list(columns), list(zip(*columns.values(), strict=True)))
+    if with_downtime:
+        print("Use is a share of the time open and not down. Working and Down are shares of all open time.")
 
 
 def print_solution(s: dict[str, Any], start: date | None, out: Path | None) -> None:

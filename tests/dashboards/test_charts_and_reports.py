@@ -2,12 +2,14 @@ from dataclasses import replace
 
 import pytest
 
+from dashboards.charts import trends
 from dashboards.charts.gantt import gantt
+from dashboards.charts.units import heat_map
 from dashboards.report import report_html, write_report
 from dashboards.sections import optimizer
 from labmodel.calendar import Calendar
 from labmodel.errors import InputError
-from labmodel.lab import Lab, Outage
+from labmodel.lab import Arrivals, Lab, Outage
 from labmodel.plant import Task, Unit
 from labstudies.comparison.comparing import compare
 from labstudies.runs.analysis import Analysis
@@ -113,9 +115,20 @@ def test_a_report_gives_the_answer_and_keeps_names_as_text(tmp_path, make, answe
     page = report_html(tmp_path / "result")
     assert answer in page.partition("<body>")[2]
     assert OVEN not in page
+    assert "Total throughput: the samples" in page.partition("<h2>Terms</h2>")[2]
 
 
-def test_a_schedules_load_counts_only_until_its_end(tmp_path):
+@pytest.mark.parametrize(("drain", "marks"), [(True, [2]), (False, [])])
+def test_charts_mark_where_arrivals_stop(tmp_path, drain, marks):
+    plant = make_plant([Unit("A", 1, 1, 1440)], {"R": ["A"]})
+    lab = Lab(plant, arrivals=Arrivals(2, {"R": 1}, (1, 1)))
+    run(Scenario("lab", lab), "fifo", days=2, drain=drain, out=tmp_path / "run")
+    shown = Analysis.open(tmp_path / "run")
+    for chart in (trends.backlog(shown, None), heat_map(shown, "Use")):
+        assert [note.x for note in chart.layout.annotations if note.text == "arrivals stop"] == marks
+
+
+def test_a_schedules_use_counts_only_until_its_end(tmp_path):
     plant = make_plant([Unit("A", 1, 1, 60), Unit("B", 1, 1, 20)], {"R": ["A", "B"]})
     solve(Scenario("lab", Lab(plant, (Task("T", "R", 1),))), "makespan", method="full", out=tmp_path / "plan")
     assert Analysis.open(tmp_path / "plan").totals["use"].tolist() == pytest.approx([0.75, 0.25])

@@ -262,7 +262,7 @@ def test_a_what_if_is_built_in_the_form(page, visit, workspace):
     expect(page.get_by_text("Machines to add")).to_be_visible()
     press(page, "Start stress test")
     expect(page.locator(".lt-lead")).to_contain_text(
-        f"1 more machine in {OVEN}: turnaround is shorter by 30 min"
+        f"In the case '1 more machine in {OVEN}', turnaround is shorter by 30 min"
     )
     shown(page)
 

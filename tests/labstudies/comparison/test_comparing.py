@@ -68,7 +68,7 @@ def test_differences_are_paired_and_widened_for_all_comparisons(study):
     expected = interval(wide["shortest"] - wide["fifo"], family=9)
     assert row[["difference", "low", "high"]].values[0] == pytest.approx(expected)
     assert study.verdict[0].startswith("shortest is best")
-    assert "drained turnaround is shorter by" in study.verdict[1]
+    assert "shortest shortens turnaround by" in study.verdict[1]
     assert study.policies.set_index("policy")["unbeaten"]["shortest"]
 
 
@@ -92,8 +92,8 @@ def test_a_trade_off_is_called_one():
     columns = ["policy", "against", "measure", "pairs", "difference", "low", "high", "better"]
     assert verdict(means, pd.DataFrame(rows, columns=columns), "ams_minutes") == [
         "No policy is best on every measure: the choice between a and b is a trade-off.",
-        "b against a: throughput is higher by 40 samples (20 to 60); "
-        "turnaround is longer by 30 min (25 to 35).",
+        "Compared with a, b raises throughput by 40 samples (likely 20 to 60) "
+        "and lengthens turnaround by 30 min (likely 25 to 35).",
     ]
 
 
