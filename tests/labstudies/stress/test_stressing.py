@@ -82,7 +82,7 @@ def test_a_lab_that_settles_at_a_higher_backlog_is_not_called_recovered():
     """With work left over, the oven starts before the day's samples are ready, and leaves 30 again."""
     found = stress(line(Unit("prep", 1, 100, 10), OVEN), [Down("oven")], days=14, workers=1)
     assert found.summary["answers"]["recovery"]["days"] is None
-    assert found.verdict[0].endswith("is still 30 above at the end.")
+    assert found.verdict[0].endswith("is still 30 above it at the end.")
 
 
 def test_a_slow_recovery_is_watched_for_longer():
