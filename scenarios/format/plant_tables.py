@@ -45,7 +45,7 @@ def read_units(rows: Rows, calendar: Calendar, start: date | None) -> dict[str, 
     rows.check_unique(("unit",), lambda row: f"Unit {shown(row['unit'])}")
     rows.check_range("machines", 1, limits.MAX_MACHINES)
     rows.check_range("capacity", 1, limits.MAX_SAMPLES)
-    rows.check("minutes", lambda minutes: minutes > 0, "above 0")
+    rows.check("minutes", lambda minutes: minutes >= 0, "0 or more")
     rows.check_range("min_load", 0, limits.MAX_SAMPLES)
     rows.check_range("cv", 0, 10)
     for index, cv in rows.filled("cv"):
@@ -90,7 +90,7 @@ def read_routes(rows: Rows, unit_rows: Rows, units: dict[str, Unit]) -> dict[str
     rows.check_known("unit", unit_rows.names("unit"))
     rows.adopt_spelling("route", {row["route"] for row in rows.rows if row["step"] == 1} - {None})
     rows.check_range("step", 1, limits.MAX_STEPS)
-    rows.check("minutes", lambda minutes: minutes > 0, "above 0")
+    rows.check("minutes", lambda minutes: minutes >= 0, "0 or more")
     rows.check_unique(
         ("route", "step", "unit"),
         lambda row: f"Unit {shown(row['unit'])} in step {row['step']} of route {shown(row['route'])}",
@@ -98,9 +98,11 @@ def read_routes(rows: Rows, unit_rows: Rows, units: dict[str, Unit]) -> dict[str
     steps: dict[str, dict[int, list[Option]]] = {}
     for index, row in rows.sound():
         if unit := units.get(row["unit"]):
-            if minutes := row["minutes"] or unit.minutes:
-                option = Option(unit.name, minutes, row["family"] or row["route"])
-                steps.setdefault(row["route"], {}).setdefault(row["step"], []).append(option)
+            minutes = unit.minutes if row["minutes"] is None else row["minutes"]
+            if minutes is not None:
+                with rows.at(index, "minutes"):
+                    option = Option(unit.name, minutes, row["family"] or row["route"])
+                    steps.setdefault(row["route"], {}).setdefault(row["step"], []).append(option)
             else:
                 rows.problem(
                     index, "minutes", f"Give minutes here, or for {shown(unit.name)} among the units."

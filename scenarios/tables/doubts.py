@@ -132,8 +132,8 @@ def swapped_dates(cells: Sequence[Cell]) -> tuple[int, str] | None:
 
 def undated_time(cells: Sequence[Cell]) -> tuple[int, str] | None:
     """The index of a time such as 09:00 that stands among dates, and a warning."""
-    undated = {cell for cell in set(cells) if not has_no_value(cell) and not looks_like_date(cell)}
-    odd = {cell for cell in undated if re.search("[:a-z]", text_of(cell).lower())}
+    short = {cell for cell in set(cells) if len(text := text_of(cell)) < 16 and re.search("(?i)[:a-z]", text)}
+    odd = {cell for cell in short if not has_no_value(cell) and not looks_like_date(cell)}
     if not odd or not any(map(looks_like_date, cells)):
         return None
     at = next(at for at, cell in enumerate(cells) if cell in odd)

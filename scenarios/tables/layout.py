@@ -1,6 +1,7 @@
 """A grid's rows of data, which column stands where, and the account of that."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from labmodel.errors import InputError
 from scenarios.tables.account import Use
@@ -77,6 +78,10 @@ class Layout:
         """Add to what the account says of a column."""
         if how not in self._notes.setdefault(name, []):
             self._notes[name].append(how)
+            account, how = self.findings.account, ", ".join(self._notes[name])
+            for at, use in enumerate(account):  # It may have been recorded already.
+                if (use.file, use.column, use.read_as) == (self.file, self.header[self.places[name]], name):
+                    account[at] = replace(use, how=how)
 
     def measure(self, name: str) -> Measure:
         return measure_of(self.header[self.places[name]])

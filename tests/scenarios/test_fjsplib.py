@@ -59,7 +59,7 @@ def test_encodings_comments_tabs_and_line_ends_change_nothing(tmp_path, encoding
         ("3 2\n1 1 1 5\n", "line 1: 3 jobs are announced, but 1 follow"),
         ("1 2\n\n1 1 0 5\n", "line 3: value 3 is a machine for operation 1 .* from 1 to 2, not '0'"),
         ("1 2\n1 1 1 nan\n", "line 2: value 4 is a time"),
-        ("1 2\n1 1 1 0\n", "line 2: value 4 is a time"),
+        ("1 2\n1 1 1 -1\n", "line 2: value 4 is a time"),
         ("1 2\n2 1 1 5\n", "line 2: the line ends where the number of machines for operation 2"),
         ("1 2\n1 1 1 5 7\n", "line 2: .* end at value 4 of 5"),
         ("1 2\n1 2 1 5 1 6\n", "line 2: operation 1 lists machine 1 twice"),

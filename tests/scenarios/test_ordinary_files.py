@@ -135,6 +135,11 @@ def test_a_due_that_is_a_length_of_time_counts_from_the_arrival(read, title, due
     assert task.due - task.arrival == allowed
 
 
+def test_the_account_says_what_a_due_counts_from(read):
+    reading = read(tasks=f"{TASK},arrival,due\na,Water,2,2026-03-05 08:00,5 days\n")
+    assert Use("tasks.csv", "due", "due", "the time allowed after the arrival") in reading.account
+
+
 @pytest.mark.parametrize(
     ("cells", "due", "warned"),
     [
