@@ -31,7 +31,7 @@ def open_export(path: Path, mapping: Mapping, findings: Findings, timezone: str 
         findings.raise_problems()
     grid = _sheet(path, grids, mapping.sheet, columns, findings)
     table = Table(grid, columns, findings, mapping.files.conventions(), timezone)
-    if table.places and not table.places.keys() & set(named.test):
+    if table.places and len(named.test) > 1 and not table.places.keys() & set(named.test):
         message = f"It has none of the columns {', '.join(named.test)}. Add one, for the test code."
         findings.problem(table.file, table.header_row, None, message)
     table.check_widths()
@@ -75,7 +75,9 @@ def _sheet(
 ) -> Grid:
     """The sheet of that title, or else the first with the most of the columns."""
     choices = grids
-    if title and grids and not grids[0].delimiter:
+    if title and grids and grids[0].delimiter:
+        findings.warn(path.name, None, None, f"The mapping's sheet '{title}' has no effect on a text file.")
+    elif title and grids:
         titles = {grid.file[len(path.name) + 1 : -1]: grid for grid in grids}
         choices = [grid for each, grid in titles.items() if each.casefold() == title.casefold()]
         if not choices:

@@ -14,7 +14,7 @@ from scenarios.lims.grouping import Line, group_lines
 from scenarios.lims.mapping import Mapping, look_up
 from scenarios.lims.orders import Imported, RowFate
 from scenarios.lims.routing import Router
-from scenarios.lims.understanding import column_uses, warn_of_overlooked
+from scenarios.lims.understanding import column_uses, warn_of_idle_settings, warn_of_overlooked
 from scenarios.tables.cells import Cell, has_no_value, shown, text_of
 from scenarios.tables.priorities import parse_priority
 from scenarios.tables.problems import Findings
@@ -40,6 +40,7 @@ def import_orders(
             findings.problem(
                 mapping.file, None, f"routes.{code}", f"Unknown route '{route}'. {suggest(route, routes)}"
             )
+    warn_of_idle_settings(mapping, findings)
     table = open_export(Path(export), mapping, findings, timezone)
     warn_of_overlooked(table, mapping)
     left_out, row_routes = _sort_rows(table, mapping, Router(mapping, routes))

@@ -1,12 +1,13 @@
-"""What an import made of each column, and the unused ones that the mapping may have overlooked."""
+"""What an import made of each column, and what the mapping may have overlooked."""
 
 from collections import defaultdict
 from dataclasses import replace
 
 from scenarios.lims.draft import guess_columns, unwanted_states
-from scenarios.lims.mapping import Mapping
+from scenarios.lims.mapping import Mapping, look_up
 from scenarios.tables.account import Use
 from scenarios.tables.cells import shown, text_of
+from scenarios.tables.problems import Findings
 from scenarios.tables.table import Table
 from scenarios.tables.toml import toml_value
 
@@ -64,3 +65,15 @@ def warn_of_overlooked(table: Table, mapping: Mapping) -> None:
             f"{mapping.page_rows} at a time. If the list is longer, show all of it and export again."
         )
         table.findings.warn(table.file, None, None, message)
+
+
+def warn_of_idle_settings(mapping: Mapping, findings: Findings) -> None:
+    if mapping.priorities and not mapping.columns.priority:
+        message = "These have no effect. Name the export's column as priority under [columns]."
+        findings.warn(mapping.file, None, "priorities", message)
+    earlier: dict[str, str] = {}
+    for code in (code for code, route in mapping.routes.items() if route and "*" in code):
+        if (wider := look_up(code, earlier)) and mapping.routes[wider] != mapping.routes[code]:
+            message = f"This has no effect, as {shown(wider)} is tried first. Move it above that."
+            findings.warn(mapping.file, None, f"routes.{code}", message)
+        earlier[code] = code

@@ -162,6 +162,12 @@ def test_a_separator_may_be_white_space(run, setting, mark):
     assert [order.name for order in imported.orders] == ["S1 Metals", "S1 Micro"] and not imported.warnings
 
 
+def test_settings_without_effect_are_named(run):
+    mapping = f'sheet = "S"\n{PLAIN}[routes]\n"P*" = "Micro"\n"PB*" = "Metals"\n[priorities]\nSTAT = 1'
+    imported = run("ID,Received,Test\nS1,2026-03-02,PB", mapping)
+    assert [warning.column for warning in imported.warnings] == ["priorities", "routes.PB*", None]
+
+
 def test_priorities_as_words(run):
     export = "ID,Received,Test,P\n1,2026-03-02,PB,STAT\n2,2026-03-02,PB,Routine\n3,2026-03-02,PB,-1"
     imported = run(export, mapping := f'{PLAIN}priority = "P"\n{CODES}')
