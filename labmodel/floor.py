@@ -10,12 +10,13 @@ from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from labmodel.batch import Batch, Load
 from labmodel.calendar import EPS
+from labmodel.demand import PastArrivals
 from labmodel.errors import InputError, require
-from labmodel.lab import Lab
+from labmodel.lab import Lab, Outage
 from labmodel.plant import Option, Route, Task, Unit
-from labmodel.schedule import Batch, Load
-from labmodel.snapshot import Downtime, Lot, Snapshot
+from labmodel.snapshot import Downtime, Lot, Snapshot, UsualDemand
 from labmodel.stock import Stage, Stock, mean_ready
 from labmodel.wording import count, machine_name, moment
 
@@ -46,7 +47,8 @@ class Running(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Machine:
-    """Its batch or changeover takes `minutes`, of which `worked` were done by `since`.
+    """Its batch or changeover takes `minutes`, of which `worked` were done by `since`. An idle
+    one has been free since then.
 
     A `prepared` machine has begun a changeover to `family` since its last batch.
     """
@@ -74,14 +76,50 @@ class Machine:
 
 
 class Floor:
-    """`tasks` are the open ones, and `left` their samples that are not yet through."""
+    """`tasks` are the open ones. `left` counts their samples not yet through, and `entered` numbers them."""
 
     def __init__(self, lab: Lab, time_text: Callable[[float], str] = moment) -> None:
         self.stock, self._time_text = Stock(), time_text
         self.tasks: dict[str, Task] = {}
         self.left: dict[str, int] = {}
+        self.entered: dict[str, int] = {}
         self.machines: dict[MachineKey, Machine] = {}
+        self._entries, self._past = 0, PastArrivals()
+        self._demand_given: UsualDemand | None = None
         self.equip(lab)
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> "Floor":
+        """The floor that a snapshot shows, with all its downtime as planned and its ends as expected."""
+        outages = tuple(
+            Outage(down.unit, max(0, down.start), down.end, down.machine) for down in snapshot.downtime
+        )
+        floor = cls(Lab(snapshot.plant, outages=outages))
+        floor.take_over(snapshot)
+        for batch in snapshot.running:
+            machine = floor.machines[batch.unit, batch.machine]
+            machine.minutes, machine.since = batch.end - snapshot.now, snapshot.now
+        return floor
+
+    def take_over(self, snapshot: Snapshot) -> None:
+        """Put the snapshot's samples on this empty floor. How far its batches are is left to the caller."""
+        held = Counter[str]()
+        for lot in snapshot.waiting:
+            self.stock.put(lot[:2], lot.samples, lot.ready)
+            held[lot.task] += lot.samples
+        for key, family in snapshot.families.items():
+            self.machines[key].family = family
+        for batch in snapshot.running:
+            machine, option = self.machines[batch.unit, batch.machine], snapshot.option(batch)
+            ids, ready = [()] * len(batch.loads), [batch.start] * len(batch.loads)
+            machine.batch = Running("a batch", batch.start, option, batch.loads, ids, ready)
+            machine.family = option.family
+            for task, _, samples in batch.loads:
+                held[task] += samples
+        for name, given in snapshot.tasks.items():
+            if held[name]:
+                self._open(given, held[name])
+        self._demand_given = snapshot.demand
 
     def equip(self, lab: Lab) -> None:
         """Take this plant. The machines that it keeps go on as they were."""
@@ -90,17 +128,23 @@ class Floor:
             for number in range(1, unit.machines + 1):
                 self.machines[name, number] = old.get((name, number)) or Machine(unit, number)
                 self.machines[name, number].unit = unit
+        self._maintenance: dict[str, list[Outage]] = {}
+        for outage in lab.outages:
+            if outage.planned:
+                self._maintenance.setdefault(outage.unit, []).append(outage)
 
     def fork(self) -> "Floor":
         other = copy(self)
         other.stock, other.tasks, other.left = self.stock.fork(), dict(self.tasks), dict(self.left)
+        other.entered, other._past = dict(self.entered), self._past.fork()
         other.machines = {key: copy(machine) for key, machine in self.machines.items()}
         return other
 
     def receive(self, task: Task, ids: Sequence[str] = ()) -> None:
         if task.name in self.tasks:
             raise InputError(f"There is already an order '{task.name}'. Give this one another name.")
-        self.tasks[task.name], self.left[task.name] = task, task.samples
+        self._open(task, task.samples)
+        self._past.add(task, self.plant.calendar)
         self.stock.put((task.name, task.step), task.samples, task.arrival, ids)
 
     def withdraw(self, task: str) -> None:
@@ -109,7 +153,7 @@ class Floor:
         for step in range(1, len(self.route(task).steps) + 1):
             if samples := self.stock.count(task, step):
                 self.stock.take((task, step), samples)
-        del self.tasks[task], self.left[task]
+        del self.tasks[task], self.left[task], self.entered[task]
 
     def route(self, task: str) -> Route:
         return self.plant.routes[self.tasks[task].route]
@@ -125,6 +169,14 @@ class Floor:
         if machine.prepared and machine.family == family:
             return 0
         return self.plant.changeover(machine.unit.name, machine.family, family)
+
+    def clear_of_maintenance(self, machine: Machine, now: float, end: float) -> float:
+        """`now`, or the end of the planned outage that work until `end` would run into."""
+        for outage in self._maintenance.get(machine.unit.name, ()):
+            if outage.machine in (None, machine.number):
+                for span in outage.spans(self.plant, now + EPS, max(now + EPS, end - EPS)):
+                    return span.end
+        return now
 
     def change_over(self, machine: Machine, family: str, now: float) -> float:
         """Begin a changeover, and return its minutes."""
@@ -159,7 +211,7 @@ class Floor:
         """End its batch, whose samples go on or `repeat` their step. Returns where they now wait."""
         if not (batch := machine.batch):
             raise InputError(f"{machine.name} is not running a batch.")
-        machine.batch, reached = None, []
+        machine.batch, machine.since, reached = None, now, []
         for (task, step, samples), ids in zip(batch.loads, batch.ids, strict=True):
             if task not in self.tasks:
                 continue
@@ -169,7 +221,7 @@ class Floor:
             elif left := self.left[task] - samples:
                 self.left[task] = left
             else:
-                del self.tasks[task], self.left[task]
+                del self.tasks[task], self.left[task], self.entered[task]
         return reached
 
     def check_free(self, machine: Machine) -> None:
@@ -228,7 +280,13 @@ class Floor:
             downtime=tuple(downtime),
             families=families,
             memo=memo,
+            demand=self._demand_given or self._past.usual(self.lab, start),
+            execution=self.lab.execution.mode,
         )
+
+    def _open(self, task: Task, samples: int) -> None:
+        self._entries += 1
+        self.tasks[task.name], self.left[task.name], self.entered[task.name] = task, samples, self._entries
 
     def _check_start(
         self, machine: Machine, loads: tuple[Load, ...], now: float, ids: Sequence[Sequence[str]]

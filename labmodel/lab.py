@@ -101,6 +101,7 @@ class Execution:
 
     `replan_on` holds any of TRIGGERS. A batch waits for late samples at most `patience` times its own
     duration. With `wait_for_opening`, nothing runs on day 1 before the lab's opening time.
+    `mode` is "floor" or "plan", or None for each policy's own default.
     """
 
     replan_every: float | None = None
@@ -108,12 +109,16 @@ class Execution:
     broken_batch: Literal["resume", "redo"] = "resume"
     patience: float = 0.5
     wait_for_opening: bool = False
+    mode: str | None = None
 
     def __post_init__(self) -> None:
         require(self.replan_every is None or self.replan_every >= 1, "Replan at most once a minute.")
         for trigger in self.replan_on - set(TRIGGERS):
             raise InputError(f"Cannot replan on '{trigger}'. {suggest(trigger, TRIGGERS)}")
         require(self.broken_batch in ("resume", "redo"), "broken_batch must be 'resume' or 'redo'.")
+        require(
+            self.mode in (None, "floor", "plan"), f"The execution is 'floor' or 'plan', not '{self.mode}'."
+        )
         require(self.patience >= 0, "patience must be 0 or more.")
 
 

@@ -149,6 +149,10 @@ class Plant:
         return frozenset(unit for unit, _, _ in self.changeovers)
 
     @cached_property
+    def has_alternatives(self) -> bool:
+        return any(len(options) > 1 for route in self.routes.values() for options in route.steps)
+
+    @cached_property
     def longest_step(self) -> float:
         return max((o.minutes for r in self.routes.values() for step in r.steps for o in step), default=0)
 

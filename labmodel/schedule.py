@@ -2,44 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
+from labmodel.batch import Batch, Load
+from labmodel.guidance import Guidance
 
-class Load(NamedTuple):
-    """One task's samples in a batch, and the step they are there for.
-
-    Attributes:
-        task: The task's name.
-        step: The step of its route, counted from 1.
-        samples: How many of its samples the batch holds.
-    """
-
-    task: str
-    step: int
-    samples: int
-
-
-class Batch(NamedTuple):
-    """One run of one machine. A changeover, if one is needed, ends at `start`.
-
-    Attributes:
-        unit: The unit's name.
-        machine: The machine's number within the unit, counted from 1.
-        start: Minutes from midnight of day 1.
-        end: When the samples are free for their next step, on the same clock.
-        loads: Whose samples it holds.
-    """
-
-    unit: str
-    machine: int
-    start: float
-    end: float
-    loads: tuple[Load, ...]
-
-    @property
-    def samples(self) -> int:
-        """The samples of all its loads."""
-        return sum(load.samples for load in self.loads)
+__all__ = ["Batch", "Load", "Schedule", "SolveRecord"]
 
 
 @dataclass(frozen=True)
@@ -74,9 +42,11 @@ class Schedule:
     The times of a `timetable` are commitments: no batch starts early, and those at the horizon's last
     instant start even if the next horizon begins then. Otherwise times are estimates and only the order
     on each machine binds. A `memo` (plain JSON values) comes back in the snapshot of a replan.
+    A schedule with `guidance` is by default carried out on the floor, and its batches are then a forecast.
     """
 
     batches: tuple[Batch, ...]
     record: SolveRecord = field(default_factory=SolveRecord)
     timetable: bool = True
     memo: Mapping[str, Any] | None = None
+    guidance: Guidance | None = field(default=None, compare=False, repr=False)

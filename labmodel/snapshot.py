@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from labmodel.batch import Batch
 from labmodel.calendar import EPS, Window
 from labmodel.errors import InputError
 from labmodel.plant import Option, Plant, Route, Task
-from labmodel.schedule import Batch
 
 
 class Lot(NamedTuple):
@@ -40,6 +40,18 @@ class MachineState(NamedTuple):
 
 
 @dataclass(frozen=True)
+class UsualDemand:
+    """The `tasks` of a working day by route and first step, and their mean `size` in samples.
+
+    A share `during_day` of them comes after opening time, and so after the day's first plan.
+    """
+
+    tasks: Mapping[tuple[str, int], float] = field(default_factory=dict)
+    size: float = 1
+    during_day: float = 0
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """The state to plan from, for batches that start from `now` to `until`, both included.
 
@@ -47,7 +59,8 @@ class Snapshot:
     batches have not started but must stay put; their samples are still counted in `waiting` or `running`.
     `families` says what each (unit, machine) is set up for. Policies mostly need only `supply` and
     `machines`, which fold all of that in. `memo` is that of the schedule in force, if it was made for
-    this horizon.
+    this horizon. `demand` is what usually comes. `execution` is "floor" or "plan", or None if that is left
+    to the policy.
     """
 
     plant: Plant
@@ -60,6 +73,8 @@ class Snapshot:
     downtime: tuple[Downtime, ...] = ()
     families: Mapping[tuple[str, int], str] = field(default_factory=dict)
     memo: Mapping[str, Any] | None = None
+    demand: UsualDemand = field(default_factory=UsualDemand)
+    execution: str | None = "plan"
 
     @classmethod
     def of_tasks(

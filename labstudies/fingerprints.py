@@ -34,7 +34,8 @@ def identify(
     if out is not None and (stopped := header_of(Path(out))):
         released = first_release.as_first_release(scenario)
         mark = fingerprint(released, settings, policies, without=first_release.SETTINGS_SWITCHED)
-        if stopped == PartialHeader(first_release.FORMAT_VERSION, mark):
+        on_plan = released.lab.execution.mode == "plan"
+        if on_plan and stopped == PartialHeader(first_release.FORMAT_VERSION, mark):
             return released, stopped
     return scenario, PartialHeader(FORMAT_VERSION, fingerprint(scenario, settings, policies))
 

@@ -106,7 +106,8 @@ def save(work: WorkList, path: Path, overwrite: bool = False) -> None:
 
 def heading(work: WorkList) -> str:
     hours = f"{work.start:%a %Y-%m-%d %H:%M} to {clock_time(work.until, work)}"
-    return f"{work.lab}: plan {work.number} for {hours}, made {work.made:%a %H:%M} by {work.policy}"
+    made = f"made {work.made:%a %H:%M} by {work.policy}, {work.execution} execution"
+    return f"{work.lab}: plan {work.number} for {hours}, {made}"
 
 
 def warnings(work: WorkList) -> list[str]:
@@ -122,6 +123,7 @@ def clock_time(when: datetime, work: WorkList) -> str:
 def remarks(work: WorkList, job: Job) -> str:
     words = [f"changeover of {span(job.changeover_minutes)} first"] if job.changeover_minutes else []
     words += [f"after {after_text(job.after)}"] if job.after else []
+    words += [f"do not start early: {job.held}"] if job.held else []
     words += ["pinned"] if job.pinned else []
     return "; ".join(words + [change.kind for change in work.changes if change.batch == job.id])
 

@@ -39,7 +39,7 @@ def _add_plans(records: Records, state: State, now: float) -> None:
     ends = [*(plan.at for plan in state.plans[1:]), now]
     for number, (plan, end) in enumerate(zip(state.plans, ends, strict=False), 1):
         record = SolveRecord(plan.data["policy"], plan.data["status"], plan.data["seconds"])
-        records.horizons.append((plan.data["start"], "operator", record))
+        records.horizons.append((plan.data["start"], "operator", plan.data.get("execution", "plan"), record))
         for batch in batches_of(plan).values():
             real = state.batches.get(batch.id)
             if batch.start < end - EPS or (real and real.plan == number):

@@ -274,6 +274,9 @@ class LiveLab:
             for name in names or [next(plans.unused_ids(events))]:
                 planned = loading.find_planned(state, events, name) if names else None
                 place = unit and state.unit_named(unit)
+                if place and not (names or loads):
+                    planned = loading.advised(state, now, place, machine)
+                    name = planned.id or name
                 yield Event(now, "started", loading.start_data(state, name, planned, place, machine, loads))
 
         return self._record_batches(now, draft)
@@ -479,6 +482,7 @@ class LiveLab:
         *,
         solver: str = "auto",
         budget: float | None = None,
+        execution: str | None = None,
         at: When = None,
     ) -> views.WorkList:
         """Plan the rest of the working day, or when the lab is closed, the next.
@@ -487,6 +491,8 @@ class LiveLab:
             policy: A policy as `run` takes one. By default the lab's, which a built-in one then replaces.
             solver: "auto", "cbc" or "highs". "auto" is CBC where it is installed.
             budget: Wall seconds for one whole planning call. By default the method's own.
+            execution: "floor" or "plan", which later plans then keep. By default the scenario's setting, or
+                else the policy's own.
             at: The moment to plan from. By default now.
 
         Returns:
@@ -497,7 +503,7 @@ class LiveLab:
             LabtwinError: The policy failed, or returned a schedule that the lab cannot carry out.
         """
         now = self.clock.minutes(at)
-        planning.make_plan(self._ledger, now, policy, Resources(solver, budget))
+        planning.make_plan(self._ledger, now, policy, Resources(solver, budget), execution)
         if work_list := self.work_list(now):
             return work_list
         raise InputError("Someone undid the new plan at once. Plan again.")

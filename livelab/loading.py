@@ -6,6 +6,7 @@ from typing import Any
 
 from labmodel.errors import InputError, require
 from livelab.ledger import in_force
+from livelab.load_next import advice
 from livelab.state import Planned, Portion, State, batches_of
 from livelab.store import Events
 
@@ -30,6 +31,17 @@ def find_planned(state: State, events: Events, name: str) -> Planned:
     raise InputError(f"No plan has a batch {name}. Look it up on the work list.")
 
 
+def advised(state: State, now: float, unit: str, machine: int | None) -> Planned:
+    """What the floor would load on this unit now."""
+    found, keys = advice(state, now), [(unit, each.number) for each in state.machines_of(unit, machine)]
+    if found and (batch := next((found.loads[key] for key in keys if key in found.loads), None)):
+        return batch
+    raise InputError(
+        f"Nothing is due to be loaded on {unit} now. Give a batch id from the work list, or a unit and what "
+        "was loaded."
+    )
+
+
 def start_data(
     state: State,
     name: str,
@@ -51,7 +63,12 @@ def start_data(
     else:
         chosen = _read_loads(state, unit, loads)
     place = {"unit": unit, "machine": (free or machines)[0].number}
-    return {"batch": name, **place, "loads": chosen, "planned_start": planned.start if planned else None}
+    return {
+        "batch": name,
+        **place,
+        "loads": chosen,
+        "planned_start": planned.start if planned and planned.id else None,
+    }
 
 
 def family_of(state: State, planned: Planned) -> str:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from labmodel.errors import LabtwinError
 from labmodel.gaps import steps_that_never_fit
+from labmodel.lab import Execution
 from labmodel.plant import Task
+from labmodel.rehearsal import rehearse
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
 from labmodel.wording import count, machine_name
@@ -16,8 +18,9 @@ from livelab import plans, snapshots
 from livelab.ledger import Ledger, changed_since
 from livelab.state import Planned, State
 from livelab.store import Event, Events
+from optimizer.dispatch.stored import write_guidance
 from optimizer.goal import Resources
-from optimizer.policy import Policy, plan
+from optimizer.policy import floor_guidance, plan
 
 _ATTEMPTS = 3
 _UPSETS = ("received", "changed", "cancelled", "down", "up", "plant", "started", "finished")
@@ -42,23 +45,33 @@ def is_built_in(policy: PolicyLike) -> bool:
     return isinstance(policy, str) and not policy_file(policy)
 
 
-def make_plan(ledger: Ledger, now: float, policy: PolicyLike | None, resources: Resources) -> None:
+def make_plan(
+    ledger: Ledger, now: float, policy: PolicyLike | None, resources: Resources, execution: str | None
+) -> None:
     """Others may write while the policy thinks. If that changes its input, it starts again."""
+    Execution(mode=execution)
     for _ in range(_ATTEMPTS):
         state = ledger.state(now)
+        state.execution = execution or state.execution
         if _try_plan(ledger, now, state, policy or state.policy, resources):
             return
     raise LabtwinError("The lab kept changing while the plan was made. Plan again.")
 
 
 def _try_plan(ledger: Ledger, now: float, state: State, policy: PolicyLike, resources: Resources) -> bool:
-    given = setting(state, now)
-    schedule = schedule_for(given.snapshot, resolve_policy(policy, resources))
+    given, asked = setting(state, now), state.execution
+    snapshot = given.snapshot
+    schedule, pins = schedule_for(snapshot, policy, resources), given.pins
+    if guidance := floor_guidance(snapshot, schedule):
+        expected, held, started = rehearse(snapshot, guidance)
+        pins = [pin._replace(start=b.start, end=b.end) for pin, b in zip(pins, started, strict=True)]
+        schedule = replace(schedule, batches=expected)
 
     def draft(state: State, events: Events) -> Iterator[Event]:
+        state.execution = asked
         if setting(state, now) != given:
             return
-        snapshot, record = given.snapshot, schedule.record
+        record = schedule.record
         notes = [
             *given.notes,
             *_state_notes(state, snapshot, now),
@@ -66,16 +79,22 @@ def _try_plan(ledger: Ledger, now: float, state: State, policy: PolicyLike, reso
             *record.notes,
         ]
         notes += [f"The policy fell back on another plan: {record.fallback}"] if record.fallback else []
-        batches = plans.lay_out(state, snapshot, schedule, given.pins, plans.unused_ids(events))
+        batches = plans.lay_out(state, snapshot, schedule, pins, plans.unused_ids(events))
         data = {"policy": policy_name(policy), "built_in": is_built_in(policy), "batches": batches}
         data |= {"start": snapshot.now, "until": snapshot.until, "notes": notes, "memo": schedule.memo}
+        data |= {"execution": "floor" if guidance else "plan", "execution_asked": asked}
+        if guidance:
+            data["guidance"] = write_guidance(guidance)
+            data["held"] = {b.id: held[b.as_batch()].reason for b in batches if b.as_batch() in held}
         yield Event(now, "planned", data | {"status": record.status, "seconds": record.seconds})
 
     return bool(ledger.record_at(now, draft))
 
 
-def schedule_for(snapshot: Snapshot, policy: Policy) -> Schedule:
-    return plan(policy, snapshot) if snapshot.supply else Schedule(())
+def schedule_for(snapshot: Snapshot, policy: PolicyLike, resources: Resources) -> Schedule:
+    """A user's policy is never shown an empty lab. Ours guide the floor for the orders to come."""
+    planner = resolve_policy(policy, resources)
+    return plan(planner, snapshot) if snapshot.supply or is_built_in(policy) else Schedule(())
 
 
 def why_outdated(state: State, events: Events, now: float) -> str:

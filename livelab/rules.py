@@ -116,6 +116,7 @@ def _come_up(state: State, event: Event) -> None:
 def _adopt_plan(state: State, event: Event) -> None:
     state.plans.append(event)
     state.policy = event.data["policy"] if event.data["built_in"] else state.policy
+    state.execution = event.data.get("execution_asked")
     if state.pins:
         state.pins &= set(state.planned())
 

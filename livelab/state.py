@@ -77,6 +77,7 @@ class State:
     created: float
     floor: Floor
     policy: str = DEFAULT_POLICY
+    execution: str | None = None  # As last asked for. It comes before the scenario's.
     orders: dict[str, LoggedOrder] = field(default_factory=dict)
     batches: dict[str, Started] = field(default_factory=dict)
     stoppages: list[Stoppage] = field(default_factory=list)

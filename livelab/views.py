@@ -1,10 +1,12 @@
 """The state and the plan as people read them, with times on the lab's wall clock."""
 
+import math
 from dataclasses import dataclass
 from datetime import datetime
 
 from labmodel.calendar import EPS
 from labmodel.wording import count, machine_name
+from livelab.load_next import advice
 from livelab.state import Planned, Portion, Started, State, batches_of
 
 
@@ -13,7 +15,7 @@ class Job:
     """A line of the work list. Times are as planned, or once it has started, as recorded or expected.
 
     `status` is "ready" (its samples are there), "waiting", "running", "done", "failed", "aborted" or
-    "cancelled". Its samples come from the batches `after`.
+    "cancelled". Its samples come from the batches `after`. `held` says why it does not start sooner.
     """
 
     id: str
@@ -27,6 +29,7 @@ class Job:
     pinned: bool = False
     after: tuple[str, ...] = ()
     changeover_minutes: float = 0
+    held: str = ""
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Change:
 class WorkList:
     """The plan in force, by machine and start. `changes` are against the plan before it.
 
-    `outdated` says why a new plan is due, and is empty if none is.
+    `outdated` says why a new plan is due, and is empty if none is. `execution` is "floor" or "plan".
     """
 
     lab: str
@@ -57,6 +60,7 @@ class WorkList:
     changes: tuple[Change, ...]
     notes: tuple[str, ...]
     outdated: str
+    execution: str = "plan"
 
     def by_machine(self) -> dict[tuple[str, int], list[Job]]:
         """The jobs of each (unit, machine), in the order of the list."""
@@ -68,7 +72,11 @@ class WorkList:
 
 @dataclass(frozen=True)
 class MachineStatus:
-    """`status` is "idle", "running", "down" or "maintenance". `next` is its first job not yet started."""
+    """`status` is "idle", "running", "down" or "maintenance". `next` is its first job not yet started.
+
+    `load` is what to put in an idle machine now; its id is empty if it is in no plan. Or else `hold` says
+    why the machine should wait, though samples are there.
+    """
 
     unit: str
     machine: int
@@ -76,6 +84,8 @@ class MachineStatus:
     running: Job | None
     next: Job | None
     back: datetime | None
+    load: Job | None = None
+    hold: str = ""
 
 
 @dataclass(frozen=True)
@@ -113,7 +123,7 @@ def status(state: State, now: float) -> Status:
         if batch.id not in state.batches and (job := _planned_job(state, batch, now)).status != "cancelled":
             upcoming.setdefault((batch.unit, batch.machine), job)
     serviced = {(down.unit, down.machine): down.end for down in state.scenario.lab.planned_downtime(now, now)}
-    machines = []
+    machines, decided = [], advice(state, now)
     for key, machine in state.floor.machines.items():
         running = _started_job(state, state.batches[machine.batch.name], now) if machine.batch else None
         word, back = ("running", None) if running else ("idle", None)
@@ -121,7 +131,17 @@ def status(state: State, now: float) -> Status:
             word, back = "down", machine.stoppages[0].end
         elif key in serviced and not running:
             word, back = "maintenance", serviced[key]
-        machines.append(MachineStatus(*key, word, running, upcoming.get(key), wall(back) if back else None))
+        following, load, hold = upcoming.get(key), None, ""
+        if word == "idle" and not decided:
+            load = following if following and following.status == "ready" else None
+        elif word == "idle" and decided and key in decided.loads:
+            load = _planned_job(state, decided.loads[key], math.inf)
+        elif word == "idle" and decided and (held := decided.holds.get(key[0])):
+            same_day = wall(held.until).date() == wall(now).date()
+            hold = f"hold until {wall(held.until):{'%H:%M' if same_day else '%a %H:%M'}}: {held.reason}"
+        machines.append(
+            MachineStatus(*key, word, running, following, wall(back) if back else None, load, hold)
+        )
     return Status(state.scenario.name, wall(now), state.policy, tuple(machines), tuple(_orders(state, now)))
 
 
@@ -141,7 +161,8 @@ def work_list(state: State, now: float, outdated: str, unit: str | None = None) 
         jobs, changes = [j for j in jobs if j.unit == unit], [c for c in changes if c.unit == unit]
     times = wall(plan.at), wall(plan.data["start"]), wall(plan.data["until"])
     heading = state.scenario.name, len(state.plans), plan.data["policy"]
-    return WorkList(*heading, *times, tuple(jobs), tuple(changes), tuple(plan.data["notes"]), outdated)
+    notes, execution = tuple(plan.data["notes"]), plan.data.get("execution", "plan")
+    return WorkList(*heading, *times, tuple(jobs), tuple(changes), notes, outdated, execution)
 
 
 def after_text(batches: tuple[str, ...]) -> str:
@@ -197,7 +218,8 @@ def _planned_job(state: State, batch: Planned, now: float) -> Job:
     )
     place = batch.id, batch.unit, batch.machine, wall(batch.start), wall(batch.end)
     samples = sum(load.samples for load in loads)
-    return Job(*place, samples, loads, word, batch.id in state.pins, after, batch.changeover)
+    held = state.plans[-1].data.get("held", {}).get(batch.id, "")
+    return Job(*place, samples, loads, word, batch.id in state.pins, after, batch.changeover, held)
 
 
 def _started_job(state: State, batch: Started, now: float) -> Job:

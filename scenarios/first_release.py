@@ -9,10 +9,8 @@ from scenarios.scenario import Scenario
 
 FORMAT_VERSION = 1  # Of its summary.json and .partial files.
 LABTWIN_VERSION = "0.1.0"
-SETTINGS_SWITCHED = (
-    "arrivals.overshoot",
-    "execution.wait_for_opening",
-)  # All that `as_first_release` sets.
+# All that `as_first_release` sets.
+SETTINGS_SWITCHED = ("arrivals.overshoot", "execution.wait_for_opening", "execution.mode")
 
 
 def as_first_release(scenario: Scenario, written: Collection[str] = ()) -> Scenario:
@@ -22,6 +20,8 @@ def as_first_release(scenario: Scenario, written: Collection[str] = ()) -> Scena
         lab = replace(lab, arrivals=replace(lab.arrivals, overshoot=True))
     if lab.plant.horizon(0) and "execution.wait_for_opening" not in written:
         lab = replace(lab, execution=replace(lab.execution, wait_for_opening=True))
+    if lab.execution.mode is None:
+        lab = replace(lab, execution=replace(lab.execution, mode="plan"))
     return replace(scenario, lab=lab)
 
 

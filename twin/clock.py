@@ -1,5 +1,6 @@
 """SimPy's clock, with a fixed order for what happens in one instant."""
 
+from collections.abc import Callable
 from enum import IntEnum
 
 import simpy
@@ -11,8 +12,9 @@ TICKS = 1_000_000  # In a minute. Whole ticks make "the same instant" exact.
 class Phase(IntEnum):
     HAPPEN = 1  # Arrivals, ends, failures and repairs.
     PLAN = 2
-    START = 3
-    SETTLED = 4
+    START = 3  # Machines that follow a list.
+    DECIDE = 4  # The floor.
+    SETTLED = 5
 
 
 class Clock(simpy.Environment):
@@ -22,6 +24,9 @@ class Clock(simpy.Environment):
     @property
     def minutes(self) -> float:
         return self.now / TICKS
+
+    def call(self, minutes: float, phase: Phase, function: Callable[[simpy.Event], None]) -> None:
+        self.at(minutes, phase).callbacks.append(function)
 
     def at(self, minutes: float, phase: Phase) -> simpy.Event:
         """An event at that time (or now, if it has passed). At infinity it never comes."""

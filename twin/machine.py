@@ -1,5 +1,6 @@
 """One machine as a SimPy process: it draws how long its work takes, and tells the floor."""
 
+from collections import deque
 from collections.abc import Callable, Generator
 from typing import Any
 
@@ -17,7 +18,9 @@ Process = Generator[simpy.Event, Any, Any]
 
 
 class MachineProcess:
-    """`deliver` is told of each batch that leaves the machine, whatever its status."""
+    """`deliver` is told of each batch that leaves the machine, whatever its status, and `changed`
+    of each stop and restart.
+    """
 
     def __init__(
         self,
@@ -28,11 +31,15 @@ class MachineProcess:
         seed: int,
         records: Records,
         deliver: Callable[[Machine, BatchRecord], None],
+        changed: Callable[[], None],
     ) -> None:
         self.machine, self.unit, self.number, self.worklist = machine, machine.unit, machine.number, worklist
         self.batch: BatchRecord | None = None
-        self.wants_samples = False
+        self.wants_samples = self.on_floor = False
+        self._given: deque[Process] = deque()
+        self._call: simpy.Event | None = None
         self._clock, self._floor, self._records, self._deliver = clock, floor, records, deliver
+        self._changed = changed
         self._redo = floor.lab.execution.broken_batch == "redo"
         self._durations = stream(seed, "durations", self.unit.name, self.number)
         self._failures = stream(seed, "rework", self.unit.name, self.number)
@@ -40,7 +47,15 @@ class MachineProcess:
         self._inherited: Process | None = None
         self._process = clock.process(self._live())
 
+    def carry_out(self, running: Running | None, planned: Batch | None) -> None:
+        """Do what the floor has just begun here: this batch, or else a changeover."""
+        self._given.append(self._run(running, planned) if running else self._change_over())
+        self.wake()
+
     def wake(self) -> None:
+        if call := self._call:
+            self._call = None
+            call.succeed()
         if self._asleep:
             self._asleep = self.wants_samples = False
             self._process.interrupt()
@@ -48,6 +63,7 @@ class MachineProcess:
     def stop(self, kind: str, known_end: float | None) -> Stoppage:
         stoppage = self._records.stoppage(self.unit.name, self.number, self._clock.minutes, known_end, kind)
         self.machine.set_stoppages((*self.machine.stoppages, stoppage), self._clock.minutes)
+        self._changed()
         if self._working:
             self._working = False
             self._process.interrupt()
@@ -56,40 +72,58 @@ class MachineProcess:
     def restart(self, stoppage: Stoppage) -> None:
         stoppage.end = now = self._clock.minutes
         self.machine.set_stoppages([other for other in self.machine.stoppages if other is not stoppage], now)
+        self._changed()
         self.wake()
 
     def inherit(self, batch: Batch) -> None:
         """Begin the simulation in the middle of this batch."""
         machine, now = self.machine, self._clock.minutes
-        option = self._floor.option(batch.loads[0].task, batch.loads[0].step, batch.unit)
-        minutes, left = option.minutes, max(0, batch.end - self._floor.expected_up(machine, now))
+        assert machine.batch
+        minutes, left = (
+            machine.batch.option.minutes,
+            max(0, batch.end - self._floor.expected_up(machine, now)),
+        )
         worked = max(0, minutes - left)
         if self.unit.cv and left <= self.unit.expected_remaining(minutes, minutes) + EPS:
             worked = max(worked, now - batch.start)
         draws = (duration(self._durations, minutes, self.unit.cv) for _ in range(200))
         length = next((draw for draw in draws if draw > worked), worked + left)
-        self.batch = self._records.batch(batch, [batch.start] * len(batch.loads), None)
-        machine.batch = Running("a batch", batch.start, option, batch.loads, [()] * len(batch.loads), [])
-        machine.family, machine.minutes, machine.worked, machine.since = option.family, minutes, worked, now
+        self.batch = self._records.batch(batch, machine.batch.ready, None)
+        machine.minutes, machine.worked, machine.since = minutes, worked, now
         self._inherited = self._process_batch(self.batch, length)
 
     def _live(self) -> Process:
         if self._inherited:
             yield from self._inherited
-        yield self._clock.at(self.unit.available, Phase.START)
+            if not self.on_floor:
+                yield self._clock.at(0, Phase.START)
+        else:
+            yield from self._sleep(Wait(self.unit.available, False), Phase.START)
         while True:
+            if self._given:
+                yield from self._given.popleft()
+                continue
+            if self.on_floor:
+                self._call = self._clock.event()
+                yield self._call
+                continue
             now = self._clock.minutes
-            action = Wait(float("inf"), False) if self.machine.stoppages else self.worklist.next_action(now)
+            action = self._next_action(now)
             if isinstance(action, Wait):
                 if not (yield from self._sleep(action, Phase.START)):
                     continue
             elif isinstance(action, Changeover):
-                record = self._records.stoppage(self.unit.name, self.number, now, None, "changeover")
-                yield from self._work(self._floor.change_over(self.machine, action.family, now), False)
-                record.end = self._clock.minutes
+                self._floor.change_over(self.machine, action.family, now)
+                yield from self._change_over()
             else:
-                yield from self._run(action)
-            yield self._clock.at(0, Phase.START)
+                yield from self._run(self._floor.start(self.machine, action.loads, now), action.planned)
+            if not self.on_floor:
+                yield self._clock.at(0, Phase.START)
+
+    def _next_action(self, now: float) -> Wait | Changeover | Loading:
+        if now < self.unit.available - EPS:
+            return Wait(self.unit.available, False)
+        return Wait(float("inf"), False) if self.machine.stoppages else self.worklist.next_action(now)
 
     def _sleep(self, wait: Wait, phase: Phase) -> Process:
         """Returns whether the machine was woken early."""
@@ -101,15 +135,19 @@ class MachineProcess:
         self._asleep = self.wants_samples = False
         return False
 
-    def _run(self, loading: Loading) -> Process:
-        now, (loads, planned) = self._clock.minutes, loading
-        running = self._floor.start(self.machine, loads, now)
-        started = Batch(self.unit.name, self.number, now, now + running.option.minutes, loads)
+    def _change_over(self) -> Process:
+        record = self._records.stoppage(self.unit.name, self.number, self._clock.minutes, None, "changeover")
+        yield from self._work(self.machine.minutes, fragile=False)
+        record.end = self._clock.minutes
+
+    def _run(self, running: Running, planned: Batch | None) -> Process:
+        now, minutes = running.start, self.machine.minutes
+        started = Batch(self.unit.name, self.number, now, now + minutes, running.loads)
         self.batch = self._records.batch(started, running.ready, planned)
-        length = duration(self._durations, running.option.minutes, self.unit.cv)
+        length = duration(self._durations, minutes, self.unit.cv)
         if planned and abs(planned.end - now - length) < EPS:
             length = planned.end - now  # Keeps rounding to ticks from drifting off the plan.
-        yield from self._process_batch(self.batch, length)
+        return self._process_batch(self.batch, length)
 
     def _process_batch(self, batch: BatchRecord, length: float) -> Process:
         if not (yield from self._work(length, fragile=self._redo)):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from labmodel.calendar import DAY, EPS
+from labmodel.lab import Lab
 from labmodel.plant import Plant
 from twin.trace import Trace, last_steps
 
@@ -56,6 +57,12 @@ def summary(trace: Trace, plant: Plant, warmup_days: int = 0) -> dict[str, Any]:
         figures |= {"drained_ams_minutes": everyone.mean(), "stalled": trace.stalled}
         figures |= _percentiles(everyone.to_numpy(), "drained") | {"drained_day": math.ceil(emptied / DAY)}
     return {key: _plain(value) for key, value in figures.items()}
+
+
+def execution(trace: Trace, lab: Lab) -> str:
+    """Either "floor" or "plan", or both if the policy changed between them."""
+    modes = sorted(set(trace.horizons.get("execution", ())))
+    return " and ".join(modes) or lab.execution.mode or "floor"
 
 
 def daily(trace: Trace, plant: Plant) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from twin.trace import Trace, to_trace
 def planned_trace(snapshot: Snapshot, schedule: Schedule, days: int, end: float) -> Trace:
     """Every batch has the status "planned"."""
     records, stock = Records(tasks=list(snapshot.tasks.values())), Stock()
-    records.plan(snapshot.now, "solve", schedule)
+    records.plan(snapshot.now, "solve", "plan", schedule)
     passed_on = [Lot(t, step + 1, n, batch.end) for batch in schedule.batches for t, step, n in batch.loads]
     lots = deque(sorted([*snapshot.supply, *passed_on], key=lambda lot: lot.ready))
     families = dict(snapshot.families)

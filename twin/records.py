@@ -32,7 +32,7 @@ class Records:
     tasks: list[Task] = field(default_factory=list)
     batches: list[BatchRecord] = field(default_factory=list)
     stoppages: list[Stoppage] = field(default_factory=list)
-    horizons: list[tuple[float, str, SolveRecord]] = field(default_factory=list)
+    horizons: list[tuple[float, str, str, SolveRecord]] = field(default_factory=list)
     plans: list[tuple[int, str, int, float, float, int]] = field(default_factory=list)
     _in_force: tuple[Batch, ...] = ()
     _started: set[tuple[str, int, float]] = field(default_factory=set)
@@ -47,9 +47,9 @@ class Records:
         self.stoppages.append(Stoppage(unit, machine, start, end, kind))
         return self.stoppages[-1]
 
-    def plan(self, now: float, reason: str, schedule: Schedule) -> None:
+    def plan(self, now: float, reason: str, execution: str, schedule: Schedule) -> None:
         self.retire_plan(now)
-        self.horizons.append((now, reason, schedule.record))
+        self.horizons.append((now, reason, execution, schedule.record))
         self._in_force = schedule.batches
 
     def retire_plan(self, now: float) -> None:

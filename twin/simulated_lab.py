@@ -1,12 +1,16 @@
 """The simulated lab at work: its machines and samples, seen and steered through snapshots and plans."""
 
-from collections import Counter, defaultdict
+import math
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from labmodel.calendar import day_of
+from labmodel.dispatcher import Dispatcher
 from labmodel.floor import Floor, Machine
+from labmodel.guidance import Guidance
 from labmodel.lab import Lab, Outage
 from labmodel.plant import Task
 from labmodel.schedule import Batch, Schedule
@@ -31,11 +35,17 @@ class SimulatedLab:
         for (unit, _), machine in self.floor.machines.items():
             worklist = Worklist(self.floor, machine, missed[unit])
             self._units[unit].append(
-                MachineProcess(clock, self.floor, machine, worklist, seed, self.records, self._deliver)
+                MachineProcess(
+                    clock, self.floor, machine, worklist, seed, self.records, self._deliver, self._changed
+                )
             )
         self._machines = {(m.unit.name, m.number): m for unit in self._units.values() for m in unit}
         self._pinned: tuple[Batch, ...] = ()
         self._known_outages: list[Outage] = []
+        self._dispatcher: Dispatcher | None = None
+        self._expected: dict[tuple[str, Stage], deque[Batch]] = {}
+        self._looks: set[float] = set()
+        self._ranked_on = 0
 
     def open(self, tasks: list[Task], start: Snapshot | None, broken: frozenset[tuple[str, int]]) -> None:
         """Set arrivals and disruptions going, in an empty lab or from the state in `start`."""
@@ -59,7 +69,9 @@ class SimulatedLab:
         return replace(seen, pinned=self._pinned, downtime=(*seen.downtime, *known))
 
     def adopt_plan(self, schedule: Schedule, reason: str) -> None:
-        self.records.plan(self._clock.minutes, reason, schedule)
+        """Machines follow the schedule's lists."""
+        self.records.plan(self._clock.minutes, reason, "plan", schedule)
+        self._switch(None)
         by_machine: dict[tuple[str, int], list[Batch]] = defaultdict(list)
         for batch in sorted((*self._pinned, *schedule.batches), key=lambda batch: batch.start):
             by_machine[batch.unit, batch.machine].append(batch)
@@ -70,6 +82,20 @@ class SimulatedLab:
             machine.worklist.replace(by_machine.get(key, ()), early)
             if key in by_machine:
                 machine.wake()
+
+    def adopt_guidance(self, schedule: Schedule, guidance: Guidance, reason: str) -> None:
+        """The floor decides."""
+        now = self._clock.minutes
+        self.records.plan(now, reason, "floor", schedule)
+        self._expected = {}
+        for batch in sorted(schedule.batches, key=lambda batch: batch.start):
+            self._expected.setdefault((batch.unit, batch.loads[0][:2]), deque()).append(batch)
+        if not self._dispatcher:
+            self._switch(Dispatcher(self.floor, guidance, now, self._pinned))
+        elif guidance != self._dispatcher.guidance or (guidance.shifts and day_of(now) > self._ranked_on):
+            self._dispatcher.guide(guidance, now)
+        self._pinned, self._ranked_on = (), day_of(now)
+        self._look(now)
 
     def close(self) -> None:
         """Give whatever is still under way its expected end."""
@@ -83,21 +109,57 @@ class SimulatedLab:
                 expected = floor.expected_up if stoppage.kind == "breakdown" else floor.expected_free
                 stoppage.end = expected(floor.machines[stoppage.unit, stoppage.machine], now)
 
+    def _switch(self, dispatcher: Dispatcher | None) -> None:
+        if bool(dispatcher) != bool(self._dispatcher):
+            for process in self._machines.values():
+                process.on_floor = bool(dispatcher)
+                process.wake()
+        self._dispatcher = dispatcher
+
+    def _changed(self) -> None:
+        if self._dispatcher:
+            self._dispatcher.look_everywhere()
+            self._look(self._clock.minutes)
+
+    def _look(self, time: float) -> None:
+        if time not in self._looks and time < math.inf:
+            self._looks.add(time)
+            self._clock.call(time, Phase.DECIDE, lambda _: self._decide(time))
+
+    def _decide(self, asked_for: float) -> None:
+        self._looks.remove(asked_for)
+        if self._dispatcher:
+            for machine, running, *_ in self._dispatcher.decide(self._clock.minutes):
+                unit = machine.unit.name
+                planned = self._expected.get((unit, running.loads[0][:2])) if running else None
+                self._machines[unit, machine.number].carry_out(
+                    running, planned.popleft() if planned else None
+                )
+            self._look(self._dispatcher.next_look())
+
     def _arrive(self, tasks: Iterable[Task]) -> Process:
         for task in tasks:
             if task.arrival > self._clock.minutes:
                 yield self._clock.at(task.arrival, Phase.HAPPEN)
             self.records.tasks.append(task)
             self.floor.receive(task)
+            if self._dispatcher:
+                self._dispatcher.arrived([(task.name, task.step)], now := self._clock.minutes)
+                self._look(now)
             self._notify("arrival")
             if task.priority > 0:
                 self._notify("rush")
 
     def _deliver(self, machine: Machine, batch: BatchRecord) -> None:
-        floor, reached = self.floor, [batch.unit]
-        stages = floor.finish(machine, batch.end, repeat=batch.status != "done")
-        if batch.status == "done":
+        floor, reached, done = self.floor, [batch.unit], batch.status == "done"
+        if done:
             self.last_progress = batch.end
+        if self._dispatcher:
+            self._dispatcher.finish(machine, batch.end, repeat=not done)
+            self._look(batch.end)
+            return
+        stages = floor.finish(machine, batch.end, repeat=not done)
+        if done:
             reached = [o.unit for t, step in stages for o in floor.route(t).steps[step - 1]]
         else:
             for task, step, samples in batch.loads:
@@ -108,17 +170,10 @@ class SimulatedLab:
                     process.wake()
 
     def _adopt(self, start: Snapshot, random_repairs: set[tuple[str, int]]) -> None:
-        held: Counter[str] = Counter()
-        for task, step, samples, _ in start.waiting:
-            self.floor.stock.put((task, step), samples, start.now)
-            held[task] += samples
-        for batch in start.running:
-            for task, _, samples in batch.loads:
-                held[task] += samples
-        for name, task_given in start.tasks.items():
-            if held[name]:
-                self.floor.tasks[name], self.floor.left[name] = task_given, held[name]
-                self.records.tasks.append(replace(task_given, samples=held[name]))
+        self.floor.take_over(start)
+        self.records.tasks += [
+            replace(t, samples=self.floor.left[name]) for name, t in self.floor.tasks.items()
+        ]
         listed = set(self._lab.planned_downtime(start.now, max((d.start for d in start.downtime), default=0)))
         for down in start.downtime:
             machine = self._machines[down.unit, down.machine]
@@ -129,8 +184,6 @@ class SimulatedLab:
             elif (down.unit, down.machine) not in random_repairs:
                 stoppage = machine.stop("outage", down.end)
                 self._clock.process(disruptions.until_restart(self._clock, machine, stoppage))
-        for key, family in start.families.items():
-            self.floor.machines[key].family = family
         for batch in start.running:
             self._machines[batch.unit, batch.machine].inherit(batch)
         self._pinned = start.pinned

@@ -8,7 +8,7 @@ import simpy
 from labmodel.calendar import DAY, EPS, day_of
 from labmodel.lab import Lab
 from labmodel.snapshot import Snapshot
-from optimizer.policy import Policy, plan
+from optimizer.policy import Policy, floor_guidance, plan
 from twin.arrivals import arriving_tasks, renamed_apart
 from twin.clock import Clock, Phase
 from twin.machine import Process
@@ -124,10 +124,13 @@ class _Planner:
         clock, every = self._clock, self._lab.execution.replan_every
         reason, memo = "horizon", None
         while True:
-            schedule = plan(self._policy, self.simulated.snapshot(until, memo))
-            memo = schedule.memo
-            self.simulated.adopt_plan(schedule, reason)
-            self._timetable_until = until if schedule.timetable else -math.inf
+            schedule = plan(self._policy, snapshot := self.simulated.snapshot(until, memo))
+            memo, guidance = schedule.memo, floor_guidance(snapshot, schedule)
+            if guidance:
+                self.simulated.adopt_guidance(schedule, guidance, reason)
+            else:
+                self.simulated.adopt_plan(schedule, reason)
+            self._timetable_until = until if schedule.timetable and not guidance else -math.inf
             due = start + every * ((clock.minutes - start + EPS) // every + 1) if every else math.inf
             self._listening, reason = True, "timer"
             try:

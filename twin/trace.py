@@ -28,7 +28,7 @@ COLUMNS = {
 
 @dataclass(frozen=True)
 class Trace:
-    """Tables with the COLUMNS of their names; `horizons` adds each method's own details.
+    """Tables with the COLUMNS of their names; `horizons` adds `execution` and each method's details.
 
     A task's `last_start` is when its last sample started its last step, and `completed` when that step
     ends; both are empty until then. `end` is when the simulation stopped, after `days` if it drained.
@@ -81,11 +81,12 @@ def last_steps(batches: pd.DataFrame, tasks: pd.DataFrame, plant: Plant) -> pd.D
 
 def _horizons(records: Records) -> pd.DataFrame:
     rows = []
-    for number, (start, reason, r) in enumerate(records.horizons, 1):
+    for number, (start, reason, _, r) in enumerate(records.horizons, 1):
         outcome = r.seconds, r.status, r.gap, r.f1, r.f2, r.fallback, r.cut
         rows.append((number, start, *outcome, reason, r.objective, r.bound, r.solver, " ".join(r.notes)))
     table = _table("horizons", rows)
-    details = pd.DataFrame([dict(record.details) for _, _, record in records.horizons], index=table.index)
+    own = [{"execution": execution, **record.details} for *_, execution, record in records.horizons]
+    details = pd.DataFrame(own, index=table.index)
     return table.join(details.drop(columns=table.columns, errors="ignore"))
 
 

@@ -37,11 +37,6 @@ class Worklist:
         self._floor, self._machine, self._missed = floor, machine, missed
         self.plant, self.unit, self.stock = floor.plant, machine.unit, floor.stock
         self._calendar = floor.plant.calendar_of(self.unit.name)
-        self._maintenance = [
-            o
-            for o in floor.lab.outages
-            if o.planned and o.unit == self.unit.name and o.machine in (None, machine.number)
-        ]
         self._batches: deque[tuple[Batch, Option]] = deque()
         self._may_start_early = False
         self._waiting_since: float | None = None
@@ -149,8 +144,4 @@ class Worklist:
         return (now, math.inf) if self._calendar.always_open else self._calendar.next_window(now)
 
     def _clear_of_maintenance(self, now: float, minutes: float) -> float:
-        """`now`, or the end of the planned outage that work of this length would run into."""
-        for outage in self._maintenance:
-            for span in outage.spans(self.plant, now + EPS, now + minutes - EPS):
-                return span.end
-        return now
+        return self._floor.clear_of_maintenance(self._machine, now, now + minutes)

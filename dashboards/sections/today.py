@@ -57,7 +57,7 @@ def headline(status: Status, work: WorkList | None, forecast: Forecast | None) -
 
 
 def can_load(each: MachineStatus) -> bool:
-    return each.status == "idle" and each.next is not None and each.next.status == "ready"
+    return each.load is not None
 
 
 def machine_line(each: MachineStatus, status: Status) -> str:
@@ -68,12 +68,16 @@ def machine_line(each: MachineStatus, status: Status) -> str:
         lines.append(
             f"{each.running.id} runs until {_time(each.running.end, status)}: {_loads(each.running)}"
         )
-    if job := each.next:
+    if each.hold:
+        lines.append(f"{each.hold[0].upper()}{each.hold[1:]}.")
+    elif job := each.load or each.next:
         setup = f", after a changeover of {span(job.changeover_minutes)}" if job.changeover_minutes else ""
         needs = f" (needs {after_text(job.after)})" if job.after else ""
         verb = "Load" if can_load(each) else "Next is"
-        lines.append(f"{verb} {job.id} at {_time(job.start, status)}{setup}{needs}: {_loads(job)}")
-    state = "ready" if can_load(each) else "waiting" if each.status == "idle" and each.next else each.status
+        lines.append(
+            f"{verb} {job.id}{' ' * bool(job.id)}at {_time(job.start, status)}{setup}{needs}: {_loads(job)}"
+        )
+    state = "ready" if can_load(each) else "waiting" if each.status == "idle" and lines else each.status
     return machine(machine_name(each.unit, each.machine), state, lines or ["Nothing is planned."])
 
 

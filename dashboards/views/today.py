@@ -151,7 +151,7 @@ def _machines(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:
         listed = [
             each
             for each in status.machines
-            if (each.unit in units if units else each.next or each.status != "idle")
+            if (each.unit in units if units else each.next or each.load or each.hold or each.status != "idle")
         ]
         # Those with a button come first. Starting a batch moves no machine, so the next tap finds its own.
         listed.sort(key=lambda each: each.status == "idle" and not section.can_load(each))
@@ -185,8 +185,12 @@ def _buttons(lab: LiveLab, each: MachineStatus, at: str | None) -> None:
         button("Done", job.id, partial(lab.finish, job.id, at=at), type="primary")
         # Keeps the place of the button just pressed, so that a double click ends no batch.
         st.button("Started", f"running-{job.id}", disabled=True)
-    elif (job := each.next) and section.can_load(each):
-        button("Started", job.id, partial(lab.start, job.id, at=at), type="primary")
+    elif (job := each.load) and job.id:
+        button("Started", job.id, partial(lab.start, job.id, machine=each.machine, at=at), type="primary")
+    elif job:
+        loads = [text for o, step, n, ids in job.loads for text in ids or [f"{o}:{step}={n}"]]
+        start = partial(lab.start, unit=each.unit, machine=each.machine, loads=loads, at=at)
+        button("Started", machine_name(each.unit, each.machine), start, type="primary")
 
 
 def _orders(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:

@@ -22,7 +22,7 @@ from labstudies.trials.runner import (
     identify_study,
     open_runner,
 )
-from labstudies.trials.trial import Trial, is_random, pack_policy
+from labstudies.trials.trial import Trial, execution_of, is_random, pack_policy
 from scenarios.scenario import Scenario
 from twin.arrivals import demand_warnings
 
@@ -48,6 +48,7 @@ def compare(
     solver: str = "auto",
     budget: float | None = None,
     replan: str | None = None,
+    execution: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -71,6 +72,8 @@ def compare(
         budget: Wall seconds for one whole planning call. By default the method's own.
         replan: When to plan anew, in place of the scenario's setting: "horizon", or a number of minutes,
             "breakdown", "rush" and "arrival" with commas between them.
+        execution: "floor" to decide whenever a machine is free, or "plan" to have machines follow their
+            lists. By default the scenario's setting, or else each policy's own.
         out: A folder to save the results in. The same call then goes on from where a stopped study was.
         overwrite: Whether to replace earlier results of that name.
         progress: Is called with the simulations done and the number in all.
@@ -82,7 +85,7 @@ def compare(
         InputError: The scenario, a policy or an argument is wrong, or `out` is taken.
         LabtwinError: Every replication failed, or the cluster did.
     """
-    scenario, days = prepare(scenario, days, replan)
+    scenario, days = prepare(scenario, days, replan, execution)
     settings, resources = common_settings("compare", scenario, days, warmup, seed, solver, budget)
     policies = [policies] if isinstance(policies, str) or callable(policies) else policies
     packed = {name: pack_policy(p, resources) for name, p in zip(_names(policies), policies, strict=True)}
@@ -150,7 +153,7 @@ def _means(table: pd.DataFrame, turnaround: str, exact: bool) -> pd.DataFrame:
         for measure in (m for m in (*TESTED, *SHOWN) if m in table):
             columns = measure, f"{measure}_low", f"{measure}_high"
             row |= dict(zip(columns, interval(_values(runs, measure), exact=exact), strict=True))
-        rows.append(row)
+        rows.append(row | {"execution": execution_of(runs)})
     means = pd.DataFrame(rows)
     points = list(zip(means["ttp"], -means[turnaround], strict=True))
     unbeaten = [

@@ -40,6 +40,7 @@ def run(
     solver: str = "auto",
     budget: float | None = None,
     replan: str | None = None,
+    execution: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
@@ -58,6 +59,8 @@ def run(
         budget: Wall seconds for one whole planning call. By default the method's own.
         replan: When to plan anew, in place of the scenario's setting: "horizon", or a number of minutes,
             "breakdown", "rush" and "arrival" with commas between them.
+        execution: "floor" to decide whenever a machine is free, or "plan" to have machines follow their
+            lists. By default the scenario's setting, or else each policy's own.
         out: A folder to save the results in. The same call then goes on from where a stopped run was, if its
             policy is given by name.
         overwrite: Whether to replace earlier results of that name.
@@ -70,7 +73,7 @@ def run(
         InputError: The scenario, a policy or an argument is wrong, or `out` is taken.
         LabtwinError: The policy failed, or returned a schedule that the lab cannot carry out.
     """
-    scenario, days = prepare(scenario, days, replan)
+    scenario, days = prepare(scenario, days, replan, execution)
     solver_name, solver_version = resolve_solver(solver)
     planner = resolve_policy(policy, Resources(solver_name, budget))
     settings: dict[str, Any] = {"kind": "run", "labtwin": version("labtwin"), "scenario": scenario.name}
@@ -99,7 +102,9 @@ def run(
         return carry_out(scenario, Journal(planner, recorded, append), len(recorded))
 
 
-def prepare(scenario: Scenario | str | Path, days: int | None, replan: str | None) -> tuple[Scenario, int]:
+def prepare(
+    scenario: Scenario | str | Path, days: int | None, replan: str | None, execution: str | None = None
+) -> tuple[Scenario, int]:
     """The scenario as it will be simulated, and for how many days."""
     scenario = given_scenario(scenario)
     chosen, lab, days = days is not None, scenario.lab, days_to_run(scenario, days)
@@ -118,6 +123,8 @@ def prepare(scenario: Scenario | str | Path, days: int | None, replan: str | Non
         for idle in idle_settings(lab):
             if idle not in known:
                 warn(f"replan: {idle.message}")
+    if execution is not None:
+        lab = replace(lab, execution=replace(lab.execution, mode=execution.strip().lower()))
     return replace(scenario, lab=lab, days=days), days
 
 
@@ -136,6 +143,7 @@ def figures(trace: Trace, scenario: Scenario) -> dict[str, Any]:
     horizons = trace.horizons
     gaps = horizons["gap"].dropna()
     found = metrics.summary(trace, scenario.lab.plant) | {
+        "execution": metrics.execution(trace, scenario.lab),
         "end_minutes": trace.end,
         "planning_calls": len(horizons),
         "planning_seconds": round(float(horizons["seconds"].sum()), 3),
@@ -168,12 +176,12 @@ def _warnings(trace: Trace, scenario: Scenario, found: dict[str, Any]) -> list[s
             f"{len(left)} of the tasks, such as '{left.iloc[0] if len(left) else ''}'. Try another policy, "
             "and check minimum loads and outages."
         )
-    if not execution.replan_every and "arrival" not in execution.replan_on:
+    if found["execution"] == "plan" and not execution.replan_every and "arrival" not in execution.replan_on:
         calendar = scenario.lab.plant.calendar
         after_plan = tasks["arrival"][(tasks["arrival"] % DAY != calendar.opening) & (tasks["arrival"] > 0)]
         if missed := sum(map(calendar.is_open, after_plan)):
             warnings.append(
                 f"{missed} of {len(tasks)} tasks arrived after the day's plan was made and waited for the "
-                "next. To take them in sooner, use --replan arrival or --replan 60."
+                "next. To take them in sooner, use --execution floor, or --replan arrival or --replan 60."
             )
     return warnings

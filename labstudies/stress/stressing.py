@@ -23,7 +23,7 @@ from labstudies.trials.runner import (
     identify_study,
     open_runner,
 )
-from labstudies.trials.trial import Trial, is_random, pack_policy
+from labstudies.trials.trial import Trial, execution_of, is_random, pack_policy
 from scenarios.limits import check_run
 from scenarios.scenario import Scenario
 from twin.arrivals import demand_warnings
@@ -47,6 +47,7 @@ def stress(
     solver: str = "auto",
     budget: float | None = None,
     replan: str | None = None,
+    execution: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -70,6 +71,8 @@ def stress(
         budget: Wall seconds for one whole planning call. By default the method's own.
         replan: When to plan anew, in place of the scenario's setting: "horizon", or a number of minutes,
             "breakdown", "rush" and "arrival" with commas between them.
+        execution: "floor" to decide whenever a machine is free, or "plan" to have machines follow their
+            lists. By default the scenario's setting, or else each policy's own.
         out: A folder to save the results in. The same call then goes on from where a stopped study was.
         overwrite: Whether to replace earlier results of that name.
         progress: Is called with the simulations done and the number in all.
@@ -81,7 +84,7 @@ def stress(
         InputError: The scenario, the policy, a case or an argument is wrong, or `out` is taken.
         LabtwinError: Every replication failed, or the cluster did.
     """
-    scenario, usual_days = prepare(scenario, days, replan)
+    scenario, usual_days = prepare(scenario, days, replan, execution)
     lab = scenario.lab
     require(lab.tasks or lab.arrivals, f"{scenario.name} has no tasks and no arrivals, so nothing to test.")
     days = DEFAULT_DAYS if days is None and lab.arrivals else usual_days
@@ -115,6 +118,7 @@ def stress(
         answers, verdict = experiment.carry_out(chosen.breaking_point, settings["policy"])
         summary: dict[str, Any] = settings | {"replications": replications, "random": is_random(lab)}
         summary |= runner.account() | {"verdict": verdict, "answers": answers}
+        summary["execution"] = execution_of(experiment.replications)
         summary |= {"cases": records(experiment.cases), "demand": records(experiment.demand)}
         summary["warnings"] += [*demand_warnings(lab), *chosen.skipped, *experiment.warnings]
         tables = experiment.cases, experiment.demand, unit_loads(lab, days), experiment.replications

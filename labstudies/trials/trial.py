@@ -10,6 +10,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 
 from labmodel.calendar import DAY, EPS
 from labmodel.errors import InputError, LabtwinError
@@ -61,7 +62,7 @@ class Trial:
                 )
             policy: Policy = pickle.loads(self.policy)
             trace = simulate(self.lab, policy, self.days, self.seed, self.drain, on_day)
-            outcome = _measure(trace, self.lab.plant, self.warmup)
+            outcome = _measure(trace, self.lab, self.warmup)
             if self.watch_queues:
                 outcome["fastest_queue"] = _fastest_queue(trace, self.lab.plant, self.warmup)
             return outcome
@@ -96,6 +97,11 @@ def failure(message: str, bad_input: bool = False) -> Outcome:
     return {"error": message, "bad_input": bad_input}
 
 
+def execution_of(replications: pd.DataFrame) -> str:
+    """The mode that these ran in. Those that the first release measured name none."""
+    return " and ".join(sorted(set(replications.get("execution", pd.Series(["plan"])).dropna()) - {""}))
+
+
 def is_random(lab: Lab) -> bool:
     """Whether the seed can change anything."""
     if any(unit.cv or unit.mtbf or unit.rework for unit in lab.plant.units.values()):
@@ -106,11 +112,13 @@ def is_random(lab: Lab) -> bool:
     return routes > 1 or least < most or arrivals.spread or 0 < arrivals.rush_share < 1
 
 
-def _measure(trace: Trace, plant: Plant, warmup: int) -> Outcome:
+def _measure(trace: Trace, lab: Lab, warmup: int) -> Outcome:
+    plant = lab.plant
     horizons, tasks = trace.horizons, trace.tasks[trace.tasks["arrival"] >= warmup * DAY]
     turnaround = (tasks["completed"] - tasks["arrival"]).dropna()
     figures = metrics.summary(trace, plant, warmup) | {
         "turnaround_minutes": round(float(turnaround.mean()), 6) if len(turnaround) else None,
+        "execution": metrics.execution(trace, lab),
         "planning_seconds": round(float(horizons["seconds"].sum()), 3),
         "fallbacks": int((horizons["fallback"] != "").sum()),
         "solves_cut": int(horizons["cut"].sum()),

@@ -59,6 +59,7 @@ def plan(
     policy: Annotated[str | None, typer.Option(help="A policy, which later plans then keep.")] = None,
     solver: o.Solver = "auto",
     budget: o.Budget = None,
+    execution: o.ExecutionMode = None,
     overwrite: Overwrite = False,
     db: Db = DEFAULT_DB,
     at: At = None,
@@ -69,7 +70,8 @@ def plan(
 
     for path in out or ():
         check_target(path, overwrite)
-    show.work_list(open_lab(db).plan(policy, solver=solver, budget=budget, at=at), out or [], overwrite, json)
+    work = open_lab(db).plan(policy, solver=solver, budget=budget, execution=execution, at=at)
+    show.work_list(work, out or [], overwrite, json)
 
 
 def work_list(

@@ -107,6 +107,17 @@ def status(now: Status, figures: dict[str, Any], json: bool) -> None:
         if m.status != "idle"
     ]
     print_table(["Machine", "State", "Until", "Batch"], rows, 4) if rows else print("Every machine is idle.")
+    advice = [
+        (
+            machine_name(m.unit, m.machine),
+            f"load {m.load.id or 'now'}: {loads_text(m.load.loads)}" if m.load else m.hold,
+        )
+        for m in now.machines
+        if m.load or m.hold
+    ]
+    if advice:
+        print()
+        print_table(["Idle machine", "What to do"], advice, 2)
     orders = [
         (
             o.order,

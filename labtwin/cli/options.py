@@ -14,6 +14,14 @@ Seed = Annotated[int, typer.Option(help="The same seed gives the same arrivals a
 Drain = Annotated[bool, typer.Option("--drain", help="After the last day, run on until the lab is empty.")]
 Solver = Annotated[str, typer.Option(help="auto, cbc or highs.")]
 Budget = Annotated[float | None, typer.Option(help="Wall seconds for one whole planning call.")]
+ExecutionMode = Annotated[
+    str | None,
+    typer.Option(
+        metavar="floor|plan",
+        help="floor: decide whenever a machine is free. plan: machines follow their lists. "
+        "Default: plan for the solver policies, otherwise floor.",
+    ),
+]
 Replan = Annotated[
     str | None,
     typer.Option(help="When to replan: horizon, or a list of minutes, breakdown, rush and arrival."),

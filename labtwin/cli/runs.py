@@ -18,6 +18,7 @@ def run(
     solver: o.Solver = "auto",
     budget: o.Budget = None,
     replan: o.Replan = None,
+    execution: o.ExecutionMode = None,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,

@@ -18,7 +18,8 @@ def print_run(run: "Run", out: Path | None) -> None:
     from twin.unit_metrics import unit_totals
 
     s = run.summary
-    print(f"{s['scenario']} under {s['policy']}: {count(s['days'], 'day')}, seed {s['seed']}\n")
+    print(f"{s['scenario']} under {s['policy']}: {count(s['days'], 'day')}, seed {s['seed']}")
+    print(f"Execution: {s['execution']}\n")
     lines = {
         "Throughput (TTP)": f"{s['ttp']:,} of {count(s['samples_arrived'], 'sample')}",
         "Turnaround (AMS)": f"{_minutes(s['ams_minutes'])}, over {s['tasks_completed']:,} of "
@@ -33,7 +34,7 @@ def print_run(run: "Run", out: Path | None) -> None:
         lines["Drained turnaround"] = f"{_minutes(s['drained_ams_minutes'])}; empty on day {s['drained_day']}"
     if s["on_time_rate"] is not None:
         lines["On time"] = f"{share(s['on_time_rate'])} of tasks with a due date"
-    if not s["batches_planned"] == s["batches_run_as_planned"] == s["batches_run"]:
+    if s["batches_planned"] and not s["batches_planned"] == s["batches_run_as_planned"] == s["batches_run"]:
         lines["Plan against reality"] = (
             f"{s['batches_planned']:,} batches planned; {s['batches_run_as_planned']:,} started on time, "
             f"{s['batches_run_late']:,} late, {s['batches_unplanned']:,} extra"

@@ -15,14 +15,14 @@ _ENOUGH_DAYS = 5
 
 
 @dataclass(frozen=True)
-class UsualDemand:
+class FutureDemand:
     """`past` holds the orders of each whole day that has passed, by day number."""
 
     lab: Lab
     past: dict[int, list[Task]]
 
     @classmethod
-    def of(cls, state: State, now: float) -> "UsualDemand":
+    def of(cls, state: State, now: float) -> "FutureDemand":
         lab, today = state.scenario.lab, day_of(now)
         tasks = [
             o.task for o in state.orders.values() if not o.cancelled and o.task.route in lab.plant.routes

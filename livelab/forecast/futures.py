@@ -4,7 +4,6 @@ import gc
 import pickle
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -13,12 +12,12 @@ from labmodel.errors import InputError, LabtwinError
 from labmodel.floor import MachineKey
 from labmodel.lab import Lab
 from labmodel.plant import Task
-from labmodel.schedule import Load, Schedule
-from labmodel.snapshot import Lot, Snapshot
+from labmodel.schedule import Schedule
+from labmodel.snapshot import Snapshot
 from labmodel.validator import violations
 from labstudies.trials.trial import Outcome, failure
 from livelab import snapshots
-from livelab.forecast.demand import UsualDemand
+from livelab.forecast.demand import FutureDemand
 from livelab.state import State
 from optimizer.policy import Policy
 from twin.arrivals import renamed_apart
@@ -34,7 +33,7 @@ class Present:
     snapshot: Snapshot
     orders: dict[str, Task]
     broken: frozenset[MachineKey]
-    demand: UsualDemand
+    demand: FutureDemand
 
     @classmethod
     def of(cls, state: State, now: float) -> "Present":
@@ -43,7 +42,8 @@ class Present:
         broken = frozenset(snapshots.overdue_repairs(state, now))
         # The scenario's surprise outages are what-ifs, of which the real lab knows nothing.
         known = replace(lab, arrivals=None, outages=tuple(outage for outage in lab.outages if outage.planned))
-        return cls(known, snapshot, state.open_tasks(opening), broken, UsualDemand.of(state, now))
+        known = replace(known, execution=replace(lab.execution, mode=snapshot.execution))
+        return cls(known, snapshot, state.open_tasks(opening), broken, FutureDemand.of(state, now))
 
     @property
     def is_random(self) -> bool:
@@ -87,13 +87,14 @@ class Future:
     days: int
     seed: int
     with_waits: bool = False
-    lean: bool = False
 
     def carry_out(self) -> Outcome:
         policy: Policy = pickle.loads(self.policy)
         unused = [self.first] if self.first else []
 
         def planner(snapshot: Snapshot) -> Schedule:
+            # Chance may have spoilt a pin by now. The floor copes with that, and a policy need not.
+            snapshot = replace(snapshot, pinned=()) if snapshot.pinned else snapshot
             if unused:
                 expected, schedule = unused.pop()
                 same = (
@@ -101,7 +102,7 @@ class Future:
                 )
                 if same and not any(violations(snapshot, schedule.batches)):
                     return schedule
-            return policy(_without_bystanders(snapshot, self.present) if self.lean else snapshot)
+            return policy(snapshot)
 
         collecting = gc.isenabled()
         gc.disable()  # Nearly all that a simulation makes lives to its end, so collections only cost time.
@@ -118,27 +119,6 @@ class Future:
             "completed": ends,
             "waits": _waits(trace, self.present, unfinished) if self.with_waits else {},
         }
-
-
-def _without_bystanders(snapshot: Snapshot, present: Present) -> Snapshot:
-    """Leave new samples unplanned once they have no unit ahead that an open order still needs."""
-
-    @cache
-    def ahead(route: str, step: int) -> set[str]:
-        return {
-            option.unit for options in snapshot.plant.routes[route].steps[step - 1 :] for option in options
-        }
-
-    tasks = snapshot.tasks
-    places: list[Lot | Load] = [
-        *snapshot.waiting,
-        *(load for batch in snapshot.running for load in batch.loads),
-    ]
-    needed = set().union(*(ahead(tasks[p.task].route, p.step) for p in places if p.task in present.orders))
-    return replace(
-        snapshot,
-        waiting=tuple(lot for lot in snapshot.waiting if needed & ahead(tasks[lot.task].route, lot.step)),
-    )
 
 
 def _completions(trace: Trace, present: Present) -> np.ndarray:

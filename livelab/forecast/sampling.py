@@ -16,11 +16,15 @@ from labstudies.trials.trial import SEED_STEP, Outcome, pack_policy
 from livelab import planning
 from livelab.forecast.futures import Future, Present
 from livelab.state import State
+from optimizer.dispatch.orders import KeyOrder, Turns
 from optimizer.goal import Resources
+from optimizer.policy import floor_guidance
 from scenarios import limits
 
 MAX_REPLICATIONS = 10_000
-QUICK_EVALUATIONS = 100  # For `lookahead` in a small lab. In a large one, so few would change nothing.
+QUICK_EVALUATIONS = (
+    100  # For a `lookahead` that searches, in a small lab. In a large one, so few would change nothing.
+)
 LARGE = 75  # Orders, open or expected within a week.
 FEWEST_LONG = 20
 SETTLED_SHARE = 2 / 3  # The short futures last until this share of the orders has its 90% date.
@@ -68,14 +72,14 @@ def sample(
     last = presents[-1]
     size, random = len(last.orders) + len(last.demand.draw(0, now, last.last_day(7))), last.is_random
     total = effort.replications if random and last.orders else 1
-    lean = total > 1 and size > LARGE and not effort.thorough
-    long = min(total, max(FEWEST_LONG, total // 5)) if lean else total
-    quick = stand_in(policy, 0 if lean else QUICK_EVALUATIONS)
+    large = total > 1 and size > LARGE and not effort.thorough
+    long = min(total, max(FEWEST_LONG, total // 5)) if large else total
+    quick = stand_in(policy, 0 if large else QUICK_EVALUATIONS)
     planner = policy if effort.thorough or (not random and quick != "fifo") else quick
     if progress:
         progress(0, total * len(states))
     models = [
-        _model(index, state, _with_fewer_replans(present) if lean else present, policy, planner, effort)
+        _model(index, state, present, policy, planner, effort)
         for index, (state, present) in enumerate(zip(states, presents, strict=True))
     ]
     outcomes: dict[object, Outcome] = {}
@@ -84,7 +88,6 @@ def sample(
         futures = [
             replace(
                 model,
-                lean=lean,
                 key=(index, n),
                 seed=effort.seed + n * SEED_STEP,
                 days=days,
@@ -142,26 +145,23 @@ def _model(
     index: int, state: State, present: Present, policy: PolicyLike, planner: PolicyLike, effort: Effort
 ) -> Future:
     """The first plan is the real policy's, with the pins, made once for all futures."""
-    first = None
-    if planner != policy or state.pins:
+    first, execution = None, present.lab.execution
+    if planning.is_built_in(policy) or state.pins:
         snapshot = planning.setting(state, present.snapshot.now).snapshot
-        schedule = planning.schedule_for(snapshot, resolve_policy(policy, Resources()))
-        first = snapshot, replace(schedule, batches=snapshot.pinned + schedule.batches)
+        schedule = planning.schedule_for(snapshot, policy, Resources())
+        if guidance := floor_guidance(snapshot, schedule):
+            first = replace(snapshot, pinned=()), replace(schedule, batches=(), guidance=guidance)
+            present = replace(present, snapshot=replace(present.snapshot, pinned=snapshot.pinned))
+        else:
+            first = snapshot, replace(schedule, batches=snapshot.pinned + schedule.batches)
+            execution = replace(execution, mode="plan")
+        if guidance and not isinstance(guidance, Turns | KeyOrder):
+            # Such guidance is the same all day, so a replan would change nothing.
+            execution = replace(execution, replan_every=None, replan_on=frozenset())
+        if isinstance(guidance, KeyOrder):
+            first = None
+    present = replace(present, lab=replace(present.lab, execution=execution))
     return Future((index, 0), present, pack_policy(planner, Resources()), first, effort.days, effort.seed)
-
-
-def _with_fewer_replans(present: Present) -> Present:
-    """However often the lab replans, its futures do so once, halfway through the working day."""
-    lab = present.lab
-    if not (lab.execution.replan_every or lab.execution.replan_on):
-        return present
-    opens, closes = lab.plant.horizon(day_of(present.snapshot.until - lab.plant.calendar.opening - 1)) or (
-        0,
-        DAY,
-    )
-    every = max(1, (closes - opens) / 2, lab.execution.replan_every or 0)
-    execution = replace(lab.execution, replan_every=every, replan_on=frozenset())
-    return replace(present, lab=replace(lab, execution=execution))
 
 
 def _days_to_settle(present: Present, outcomes: list[Outcome], most: int) -> int:

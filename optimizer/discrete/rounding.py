@@ -28,10 +28,10 @@ def dispatch(
     samples for each move), queues that lag behind it load first, and a machine is held until the guide has
     asked for `eager` of a full batch.
     """
-    return _Dispatcher(network, f1, guide, eager).run()
+    return _Rounder(network, f1, guide, eager).run()
 
 
-class _Dispatcher:
+class _Rounder:
     def __init__(self, network: Network, f1: Throughput, guide: Sequence[float] | None, eager: float) -> None:
         self.network, self.guide, self.eager = network, guide, eager
         queues = network.queues.values()

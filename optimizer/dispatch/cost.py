@@ -9,10 +9,10 @@ from labmodel.calendar import DAY, EPS
 from labmodel.snapshot import Snapshot
 from optimizer.dispatch.board import Board, Log, Records, open_tasks, record, records
 from optimizer.dispatch.compiled import compiled
+from optimizer.dispatch.foresight import PRIORITY_FACTOR
 
 TASK = record("first_op last_op", "weight sample_weight arrival due patience committed_end")
 
-PRIORITY_FACTOR = 4  # Each level of priority multiplies a task's weight by this.
 LATENESS = 4  # A minute past the due date costs this many minutes more.
 LATE = 240  # Missing the date at all costs this many minutes.
 CHANGE = 30  # Moving an op of the plan in force costs this many minutes.

@@ -1,23 +1,18 @@
-"""Our own policy: play the known work to its end, and search for the play-out that costs least."""
+"""Our own policy. It searches where the day is known in advance, and else weighs what is likely."""
 
 import math
-import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import monotonic
 
-from labmodel.calendar import DAY, EPS
 from labmodel.errors import require
+from labmodel.features import require_honoured
 from labmodel.schedule import Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
-from optimizer.dispatch.board import lay_out
-from optimizer.dispatch.cost import aim_for
-from optimizer.dispatch.improve import IN_FORCE, Annealer
-from optimizer.dispatch.rules import FARTHEST
+from optimizer.dispatch.board import HONOURS
+from optimizer.dispatch.foresight import Foresight
 from optimizer.goal import Resources
 
-MOST_EVALUATIONS = 4000
-EVALUATIONS_PER_OP = 40
-MOST_WORK = 25_000_000  # Ops, batches and loads over all of one call's play-outs.
+FEW_LATECOMERS = 0.1  # The share of tasks that may come during the day without spoiling a searched plan.
 
 
 @dataclass(frozen=True)
@@ -33,28 +28,15 @@ class Lookahead:
 
     def plan(self, snapshot: Snapshot, resources: Resources) -> Schedule:
         deadline = monotonic() + 0.9 * (resources.budget or math.inf)
-        board = lay_out(snapshot, min(snapshot.until + 120 * DAY, snapshot.now + FARTHEST))
-        memo = (snapshot.memo or {}).get("lookahead") or {}
-        search = Annealer(
-            snapshot, board, aim_for(snapshot, board, self.throughput), memo=memo.get("choices")
-        )
-        # Asked the same question again, it gives the same plan.
-        question = f"{self} {zlib.crc32(repr(_situation(snapshot)).encode())}"
-        unchanged = memo.get("question") == question and search.start == IN_FORCE
-        search.improve(0 if unchanged else self._effort(snapshot, len(board.ops), search.work), deadline)
-        details: dict[str, float | str] = {"evaluations": search.evaluations, "started_from": search.start}
-        details["rule_cost"] = search.rule_cost[1]
-        record = SolveRecord("lookahead", objective=search.best_cost[1], cut=search.cut, details=details)
-        memo = {"choices": search.memo(), "question": question}
-        return replace(search.schedule(snapshot.until + EPS / 2, record), memo={"lookahead": memo})
+        require_honoured(snapshot, "lookahead", HONOURS, instead="a policy of your own")
+        if snapshot.execution == "plan" or (self.evaluations != 0 and _day_is_known(snapshot)):
+            from optimizer.dispatch.known_work import search
 
-    def _effort(self, snapshot: Snapshot, ops: int, work: int) -> int:
-        if self.evaluations is not None:
-            return self.evaluations
-        evaluations = min(MOST_EVALUATIONS, EVALUATIONS_PER_OP * ops, MOST_WORK // (work + 1))
-        # Replans come often, and decide only the rest of the day.
-        return evaluations if snapshot.now % DAY == snapshot.plant.calendar.opening else evaluations // 4
+            return search(snapshot, str(self), self.throughput, self.evaluations, deadline)
+        record = SolveRecord("lookahead", "rule", details={"evaluations": 0})
+        return Schedule((), record, timetable=False, guidance=Foresight.of(snapshot.demand, self.throughput))
 
 
-def _situation(snapshot: Snapshot) -> tuple:
-    return list(snapshot.tasks.values()), sorted(snapshot.supply), snapshot.machines
+def _day_is_known(snapshot: Snapshot) -> bool:
+    steady = not any(unit.cv for unit in snapshot.plant.units.values())
+    return steady and snapshot.demand.during_day <= FEW_LATECOMERS

@@ -4,17 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from labmodel.calendar import DAY, EPS
+from labmodel.features import require_honoured
+from labmodel.guidance import Guidance
 from labmodel.plant import Task
-from labmodel.schedule import Schedule, SolveRecord
+from labmodel.schedule import Batch, Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
-from optimizer.dispatch.board import choices_for, empty_log, lay_out, open_tasks, read_batches
-from optimizer.dispatch.playout import play
+from optimizer.dispatch.board import HONOURS, choices_for, empty_log, lay_out, open_tasks, read_batches
+from optimizer.dispatch.orders import EarliestDueFirst, FewestLeftFirst, KeyOrder, OldestFirst, TaskKey
 from optimizer.goal import Resources
-
-TaskKey = Callable[[Task], Any]
 
 FARTHEST = 3660 * DAY  # How far ahead opening hours are laid out when a snapshot has no horizon.
 
@@ -30,17 +30,25 @@ def dispatch(snapshot: Snapshot, key: TaskKey, name: str = "dispatch") -> Schedu
 
     Args:
         snapshot: The state that the policy was given.
-        key: Gives a task's place in the queue, as for `sorted`. Ties keep table order.
+        key: Gives a task's place in the queue, as for `sorted`. Ties keep table order. The floor also asks
+            it about tasks that arrive before the next plan, and puts those that it fails on last.
         name: What the results call this method.
 
     Returns:
         The schedule for the policy to return.
     """
+    batches = _play_out(snapshot, key)
+    return Schedule(batches, SolveRecord(name, "rule"), False, guidance=KeyOrder(key, snapshot, batches))
+
+
+def _play_out(snapshot: Snapshot, key: TaskKey) -> tuple[Batch, ...]:
+    from optimizer.dispatch.playout import play  # Loads Numba, which a rule on the floor does without.
+
     until = min(snapshot.until, snapshot.now + FARTHEST) + EPS / 2
     board = lay_out(snapshot, until)
     log = empty_log(board)
     play(board, choices_for(board, task_order(snapshot, key)), until, log)
-    return Schedule(read_batches(snapshot, board, log, until), SolveRecord(name, "rule"), timetable=False)
+    return read_batches(snapshot, board, log, until)
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,7 @@ class Rule:
     """Every rule serves a higher priority first, and breaks ties by age."""
 
     name: ClassVar[str]
+    guidance: ClassVar[Guidance]
 
     def measure(self, snapshot: Snapshot) -> Callable[[Task], float]:
         raise NotImplementedError
@@ -57,13 +66,15 @@ class Rule:
         return lambda task: (-task.priority, measure(task), task.arrival)
 
     def plan(self, snapshot: Snapshot, resources: Resources) -> Schedule:
-        return dispatch(snapshot, self.key(snapshot), self.name)
+        require_honoured(snapshot, self.name, HONOURS, instead="a policy of your own")
+        batches = _play_out(snapshot, self.key(snapshot)) if snapshot.execution == "plan" else ()
+        return Schedule(batches, SolveRecord(self.name, "rule"), timetable=False, guidance=self.guidance)
 
 
 class Fifo(Rule):
     """The oldest task first."""
 
-    name = "fifo"
+    name, guidance = "fifo", OldestFirst()
 
     def measure(self, snapshot: Snapshot) -> Callable[[Task], float]:
         return lambda task: task.arrival
@@ -72,7 +83,7 @@ class Fifo(Rule):
 class Shortest(Rule):
     """The task with the fewest samples yet to start their last step first."""
 
-    name = "shortest"
+    name, guidance = "shortest", FewestLeftFirst()
 
     def measure(self, snapshot: Snapshot) -> Callable[[Task], float]:
         left: Counter[str] = Counter()
@@ -84,7 +95,7 @@ class Shortest(Rule):
 class Edd(Rule):
     """The earliest due date first; tasks without one come last."""
 
-    name = "edd"
+    name, guidance = "edd", EarliestDueFirst()
 
     def measure(self, snapshot: Snapshot) -> Callable[[Task], float]:
         return lambda task: math.inf if task.due is None else task.due

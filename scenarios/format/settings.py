@@ -181,5 +181,6 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
         "execution.broken_batch": word,
         "execution.patience": number,
         "execution.wait_for_opening": parse_truth,
+        "execution.mode": word,
         **{f"files.{each.name}": word for each in fields(Conventions)},
     }

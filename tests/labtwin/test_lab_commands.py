@@ -10,9 +10,10 @@ import pytest
 from typer.main import get_command
 
 from labmodel.calendar import DAY
-from labmodel.lab import Lab, Outage
+from labmodel.lab import Execution, Lab, Outage
 from labmodel.plant import Task, Unit
 from labtwin.cli import app
+from livelab.lab import LiveLab
 from optimizer.goal import Resources
 from optimizer.registry import make_policy
 from scenarios.catalog import load_scenario, save_scenario
@@ -106,10 +107,52 @@ WEEKS = {
 @pytest.mark.parametrize("policy", ["fifo", "lookahead"])
 @pytest.mark.parametrize("week", WEEKS)
 def test_a_week_of_commands_ends_with_the_twins_figures(week, policy):
-    lab = WEEKS[week]()
+    lab = replace(WEEKS[week](), execution=Execution(mode="plan"))
     expected = metrics.summary(simulate(lab, make_policy(policy, Resources()), 7), lab.plant)
     assert expected["ttp"] > 0
     assert play_week(lab, policy) == expected
+
+
+@pytest.mark.parametrize("policy", ["fifo", "shortest", "lookahead"])
+def test_an_operator_who_loads_what_the_floor_says_runs_the_twins_batches(policy):
+    lab = busy_week()
+    lab = replace(lab, plant=replace(lab.plant, changeovers={}))
+    expected = simulate(lab, make_policy(policy, Resources()), 5).batches
+    live = LiveLab.create(
+        "lab.db", Scenario("week", replace(lab, tasks=()), start=MONDAY), policy=policy, at=0
+    )
+    moments = {*expected["start"], *expected["end"], *(task.arrival for task in lab.tasks)}
+    loaded, ends, holds = [], {}, set()
+    for now in sorted(time for time in moments if time <= 5 * DAY):
+        for task in (task for task in lab.tasks if task.arrival == now):
+            live.add_order(task.name, task.route, task.samples, due=wall(task.due), at=now)
+        live.finish(ends.pop(wall(now), []), at=now)
+        if now % DAY == 480:
+            live.plan(at=now)
+        status = live.status(now)
+        holds |= {machine.hold for machine in status.machines}
+        due = set(expected[expected["start"] == now][["unit", "machine"]].itertuples(index=False))
+        for job in (m.load for m in status.machines if m.load and m.load.start == wall(now)):
+            if policy == "lookahead" and (job.unit, job.machine) not in due:
+                continue  # The twin weighs a hold anew only when something happens at that unit.
+            loads = [f"{order}:{step}={samples}" for order, step, samples, _ in job.loads]
+            (entry,) = live.start(unit=job.unit, machine=job.machine, loads=loads, at=now)
+            ends.setdefault(job.end, []).append(entry.text.split()[0])
+            loaded += [(job.unit, job.machine, now, *load[:3]) for load in job.loads]
+    columns = ["unit", "machine", "start", "task", "step", "samples"]
+    assert sorted(loaded) == sorted(expected[columns].itertuples(index=False, name=None))
+    assert any(hold.startswith("hold until") for hold in holds) == (policy == "lookahead")
+
+
+def test_an_order_that_comes_after_the_plan_can_be_loaded_at_once():
+    save_scenario(Scenario("mine", Lab(two_step_plant()), start=MONDAY), "mine")
+    say("init", "mine", "--policy", "fifo", "--at", wall(480))
+    assert ask("plan", "--at", wall(480))["execution"] == "floor"
+    say("order", "A", "Ash", 6, "--at", wall(600))
+    assert "load now: 4 of A" in say("status", "--at", wall(600))
+    assert "started on Prep #1 with 4 of A" in say("start", "--unit", "Prep", "--at", wall(600))
+    assert ask("plan", "--execution", "plan", "--at", wall(600))["execution"] == "plan"
+    assert ask("plan", "--at", wall(610))["execution"] == "plan"
 
 
 def test_a_morning_in_words(tmp_path):

@@ -27,7 +27,7 @@ STUDY_TABLES = {
 }
 
 # What makes today's labtwin carry out plans as the release did, such as {"execution": "plan"}.
-AS_RELEASED = {}
+AS_RELEASED = {"execution": "plan"}
 
 
 def simulate_as_released(command, *arguments, **options):

@@ -12,7 +12,7 @@ from .support import (
     RUN_TABLES,
     STUDY_TABLES,
     assert_holds,
-    cli_as_released,
+    cli_json,
     expect,
     plain,
     simulate_as_released,
@@ -64,12 +64,12 @@ def test_a_deterministic_case_gives_the_same_batches(case, policy):
 def test_a_stored_run_repeats_with_the_settings_in_its_summary(stored):
     summary = labtwin.load_run(stored).summary
     settings = " ".join(f"--{name} {summary[name]}" for name in ("policy", "days", "seed", "solver"))
-    cli_as_released(f"run {stored} {settings} {'--drain' * summary['drain']} --out again")
+    cli_json(f"run {stored} {settings} {'--drain' * summary['drain']} --out again")
     assert_same_results("again", stored, RUN_TABLES, labtwin.load_run)
 
 
 def test_a_stopped_run_goes_on():
-    summary = cli_as_released(
+    summary = cli_json(
         "run scenario --policy lookahead --days 2 --seed 1 --replan 120,breakdown --solver highs "
         "--out stopped-run"
     )
@@ -79,7 +79,7 @@ def test_a_stopped_run_goes_on():
 
 
 def test_a_stopped_comparison_goes_on():
-    summary = cli_as_released(
+    summary = cli_json(
         "compare scenario --policy fifo --policy edd --replications 3 --drain --warmup 1 --workers 1 "
         "--solver highs --out stopped-comparison"
     )
@@ -89,7 +89,7 @@ def test_a_stopped_comparison_goes_on():
 
 
 def test_a_stopped_stress_study_goes_on():
-    summary = cli_as_released(
+    summary = cli_json(
         "stress scenario --change down:unit=Prep,days=1 --days 4 --replications 2 --workers 1 "
         "--solver highs --out stopped-stress"
     )

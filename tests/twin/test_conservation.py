@@ -64,12 +64,12 @@ def check(lab, trace):
     return there
 
 
-def disrupted(seed, **features):
+def disrupted(seed, mode=None, **features):
     rng = random.Random(seed)
     plant, tasks = random_plant(seed, cv=0.4, mtbf=4000, mttr=200, rework=0.15, **features)
     outages = (Outage("A", 600, 800, every=7200), Outage("B", 1500, 2500, machine=1, planned=False))
     triggers = frozenset(rng.sample(["breakdown", "rush", "arrival"], rng.randint(0, 3)))
-    execution = Execution(rng.choice([None, 200]), triggers, rng.choice(["resume", "redo"]))
+    execution = Execution(rng.choice([None, 200]), triggers, rng.choice(["resume", "redo"]), mode=mode)
     arrivals = Arrivals(3, dict.fromkeys(plant.routes, 1), (1, 4), spread=True, due_after=900, rush_share=0.3)
     return Lab(plant, tasks, arrivals, outages, execution)
 
@@ -77,7 +77,8 @@ def disrupted(seed, **features):
 @pytest.mark.parametrize("policy", PLAYED_OUT)
 @pytest.mark.parametrize("seed", range(20))
 def test_with_fixed_times_the_plan_is_what_happens(policy, seed):
-    lab = Lab(*random_plant(seed, alternatives=True, changeovers=True), outages=(Outage("A", 600, 800),))
+    plant, tasks = random_plant(seed, alternatives=True, changeovers=True)
+    lab = Lab(plant, tasks, outages=(Outage("A", 600, 800),), execution=Execution(mode="plan"))
     trace = simulate(lab, make_policy(policy, Resources()), 3, drain=True)
     check(lab, trace)
     figures = summary(trace, lab.plant)
@@ -86,9 +87,10 @@ def test_with_fixed_times_the_plan_is_what_happens(policy, seed):
 
 
 @pytest.mark.parametrize("policy", PLAYED_OUT)
+@pytest.mark.parametrize("mode", ["floor", "plan"])
 @pytest.mark.parametrize("seed", range(20))
-def test_nothing_is_lost_with_every_disruption_on(policy, seed):
-    lab = disrupted(seed, alternatives=True, changeovers=True, min_loads=seed % 2)
+def test_nothing_is_lost_with_every_disruption_on(policy, mode, seed):
+    lab = disrupted(seed, mode, alternatives=True, changeovers=True, min_loads=seed % 2)
     trace = simulate(lab, make_policy(policy, Resources()), 3, seed, drain=True)
     there = check(lab, trace)
     waiting = Counter()  # A drain may end early only on samples too few for a minimum load.
@@ -101,9 +103,9 @@ def test_nothing_is_lost_with_every_disruption_on(policy, seed):
 
 
 @pytest.mark.parametrize("policy", SOLVED)
-@pytest.mark.parametrize("seed", range(3))
-def test_nothing_is_lost_under_the_solver_policies(policy, seed):
-    lab = disrupted(seed, hours=policy != "continuous")
+@pytest.mark.parametrize(("seed", "mode"), [(0, None), (1, None), (2, None), (1, "floor")])
+def test_nothing_is_lost_under_the_solver_policies(policy, seed, mode):
+    lab = disrupted(seed, mode, hours=policy != "continuous")
     lab = replace(lab, tasks=lab.tasks[:2], execution=replace(lab.execution, replan_every=None))
     if policy == "continuous":  # It refuses planned downtime.
         lab = replace(lab, outages=lab.outages[1:])

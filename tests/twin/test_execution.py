@@ -43,8 +43,9 @@ BOTH_THEN_B = fixed(
     ("setting", "expected"),
     [("resume", [(0, 130, 2, "done")]), ("redo", [(0, 40, 2, "aborted"), (70, 170, 2, "done")])],
 )
-def test_a_broken_batch_resumes_or_is_redone(setting, expected):
-    lab = Lab(LINE, (Task("t", "R", 2),), None, surprise(40, 70), Execution(broken_batch=setting))
+@pytest.mark.parametrize("mode", ["floor", "plan"])
+def test_a_broken_batch_resumes_or_is_redone(setting, expected, mode):
+    lab = Lab(LINE, (Task("t", "R", 2),), None, surprise(40, 70), Execution(broken_batch=setting, mode=mode))
     assert happened(simulate(lab, FIFO, 1), "A") == expected
 
 
@@ -104,10 +105,12 @@ def test_replanning(execution, calls):
     assert list(zip(horizons["start"], horizons["reason"], strict=True)) == calls
 
 
-def test_a_changeover_longer_than_the_replanning_interval_gets_done():
+@pytest.mark.parametrize("mode", ["floor", "plan"])
+def test_a_changeover_longer_than_the_replanning_interval_gets_done(mode):
     changeovers = {("A", "R", "S"): 90, ("A", "S", "S"): 90}
     plant = make_plant([Unit("A", 1, 1, 10)], {"R": ["A"], "S": ["A"]}, changeovers)
-    trace = simulate(Lab(plant, (Task("r", "R", 1), Task("s", "S", 2)), execution=Execution(30)), FIFO, 1)
+    lab = Lab(plant, (Task("r", "R", 1), Task("s", "S", 2)), execution=Execution(30, mode=mode))
+    trace = simulate(lab, FIFO, 1)
     assert list(trace.batches["start"]) == [0, 100, 200]
     assert trace.downtime[["start", "end"]].to_numpy().tolist() == [[10, 100], [110, 200]]
 

@@ -120,8 +120,11 @@ def test_a_policy_may_be_a_function_or_live_in_a_file(tmp_path):
 
 def test_arrivals_that_wait_for_tomorrows_plan_are_pointed_out():
     lab = Lab(make_plant([Unit("A", 1, 1, 10)], {"R": ["A"]}), (Task("t", "R", 1, 600),))
-    assert "--replan" in labtwin.run(Scenario("late", lab), "fifo").summary["warnings"][0]
-    assert labtwin.run(Scenario("late", lab), "fifo", replan="arrival").summary["ams_minutes"] == 10
+    late = Scenario("late", lab)
+    assert "--replan" in labtwin.run(late, "fifo", execution="plan").summary["warnings"][0]
+    assert labtwin.run(late, "fifo", execution="plan", replan="arrival").summary["ams_minutes"] == 10
+    on_floor = labtwin.run(late, "fifo").summary
+    assert (on_floor["execution"], on_floor["ams_minutes"], on_floor["warnings"]) == ("floor", 10, [])
 
 
 def test_a_solve_is_saved_like_a_run_and_lists_missed_due_dates(tmp_path):

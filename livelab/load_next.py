@@ -1,0 +1,56 @@
+"""What the floor would load now, decided as in the twin, under the guidance of the plan in force."""
+
+from typing import NamedTuple
+
+from labmodel.dispatcher import Dispatcher
+from labmodel.floor import MachineKey
+from labmodel.guidance import Hold
+from livelab.state import Planned, Portion, State, plain_loads
+from optimizer.dispatch.stored import read_guidance
+
+
+class Advice(NamedTuple):
+    """A batch in `loads` has the id of the planned batch that it is, or else none. `holds` are by unit."""
+
+    loads: dict[MachineKey, Planned]
+    holds: dict[str, Hold]
+
+
+def advice(state: State, now: float) -> Advice | None:
+    """For now, or if the lab is closed, for when it opens. None if machines follow their lists."""
+    if not state.plans or not (stored := state.plans[-1].data.get("guidance")):
+        return None
+    floor, planned = state.floor.fork(), state.planned()
+    now = now if floor.plant.calendar.is_open(now) else floor.plant.next_horizon(now)[0]
+    dispatcher = Dispatcher(
+        floor, read_guidance(stored), now, [planned[pin].as_batch() for pin in state.pins]
+    )
+    changeovers: dict[MachineKey, float] = {}
+    to_do, loads = [batch for batch in planned.values() if batch.id not in state.batches], {}
+    decisions = dispatcher.decide(now)
+    while decisions:
+        machine, running, *_ = decisions.pop(0)
+        key = machine.unit.name, machine.number
+        if running:
+            portions = tuple(
+                Portion(*load, tuple(ids)) for load, ids in zip(running.loads, running.ids, strict=True)
+            )
+            changeover = changeovers.get(key, 0)
+            start = now + changeover
+            loads[key] = Planned("", *key, start, start + machine.minutes, portions, (), changeover)
+            if same := next((batch for batch in to_do if _is_same(state, batch, loads[key])), None):
+                to_do.remove(same)
+                loads[key] = loads[key]._replace(id=same.id, loads=same.loads)
+        elif key not in changeovers:  # The operator wants to know what the changeover is for.
+            changeovers[key] = machine.worked = machine.minutes
+            dispatcher.look_everywhere()
+            decisions += dispatcher.decide(now)
+    return Advice(loads, dispatcher.holds)
+
+
+def _is_same(state: State, planned: Planned, decided: Planned) -> bool:
+    return (
+        planned.unit == decided.unit
+        and sorted(plain_loads(planned.loads)) == sorted(plain_loads(decided.loads))
+        and all({*load.sample_ids} <= {*state.floor.stock.ids(*load[:2])} for load in planned.loads)
+    )

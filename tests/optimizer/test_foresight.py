@@ -1,0 +1,110 @@
+"""`lookahead` where the rest of the day is not known."""
+
+from dataclasses import replace
+
+import pytest
+
+from labmodel.calendar import DAY, Calendar
+from labmodel.floor import Floor
+from labmodel.lab import Arrivals, Lab, Surge
+from labmodel.plant import Task, Unit
+from labmodel.rehearsal import rehearse
+from labmodel.snapshot import Snapshot, UsualDemand
+from optimizer.dispatch.finish_times import FinishTimes
+from optimizer.goal import Resources
+from optimizer.registry import make_policy
+from tests.plants import make_plant
+from twin.arrivals import arriving_tasks
+from twin.simulation import simulate
+
+LOOKAHEAD, FIFO = (make_policy(name, Resources()) for name in ("lookahead", "fifo"))
+HOURS = Calendar(((480, 960),))
+BUSY = UsualDemand({("R", 1): 10}, size=2, during_day=1)
+
+
+def oven_lab(minutes=600, cv=0):
+    units = [Unit("Oven", 1, 30, minutes, cv=cv), Unit("Read", 1, 30, 10, cv=cv)]
+    return make_plant(units, {"R": ["Oven", "Read"]}, calendar=HOURS)
+
+
+def first_batch(plant, task, demand=BUSY):
+    snapshot = replace(Snapshot.of_tasks(plant, [task]), demand=demand, execution="floor")
+    batches, held, _ = rehearse(snapshot, LOOKAHEAD(snapshot).guidance)
+    return batches[0].start, held[batches[0]].reason if batches[0] in held else ""
+
+
+def test_finish_times_are_a_staircase_that_varying_durations_round_off():
+    fixed, varying = (FinishTimes(oven_lab(240, cv), 0, 1).curve("R", 1) for cv in (0, 0.1))
+    assert [fixed.at(time) for time in (0, 600, 720, 725, 960, 965)] == [730, 850, 970, 1930, 1930, 2170]
+    assert fixed.at(720) + 400 < varying.at(720) < fixed.at(725)
+
+
+def test_a_load_that_ends_after_closing_time_waits_until_then():
+    assert first_batch(oven_lab(), Task("t", "R", 2, 480)) == (
+        960,
+        "more samples expected, nothing is delayed",
+    )
+
+
+def test_it_does_not_wait_with_a_full_load_or_if_nothing_is_expected():
+    assert first_batch(oven_lab(), Task("t", "R", 30, 480)) == (480, "")
+    assert first_batch(oven_lab(), Task("t", "R", 2, 480), UsualDemand(during_day=1)) == (480, "")
+
+
+def test_it_makes_no_bet_on_the_last_minute_when_durations_vary():
+    """If the oven ends by closing time, the samples stay overnight in a unit that ends before opening."""
+
+    def start(cv):
+        units = [Unit("Oven", 1, 30, 300, cv=cv), Unit("Night", 1, 30, 600), Unit("Read", 1, 30, 10)]
+        plant = make_plant(units, {"R": ["Oven", "Night", "Read"]}, calendar=HOURS)
+        return first_batch(plant, Task("t", "R", 2, 480, weight=3))[0]
+
+    assert start(0) == 660
+    assert 480 < start(0.1) <= 630
+
+
+def test_a_hold_does_not_risk_a_due_date():
+    plant = make_plant([Unit("Oven", 1, 30, 600)], {"R": ["Oven"]})
+    assert first_batch(plant, Task("t", "R", 2))[0] > 100
+    assert first_batch(plant, Task("t", "R", 2, due=650))[0] <= 50
+
+
+def test_a_slow_alternative_is_left_alone_if_the_fast_one_is_soon_free():
+    plant = make_plant([Unit("Fast", 1, 1, 10, cv=0.1), Unit("Slow", 1, 1, 500)], {"R": [["Fast", "Slow"]]})
+    lab = Lab(plant, (Task("t", "R", 2),))
+    assert [set(simulate(lab, p, 1).batches["unit"]) for p in (FIFO, LOOKAHEAD)] == [
+        {"Fast", "Slow"},
+        {"Fast"},
+    ]
+
+
+def test_it_starves_no_task():
+    plant = make_plant([Unit("A", 1, 1, 144, cv=0.01)], {"R": ["A"]})
+    stream = [Task(f"{n}", "R", 1, n * 140) for n in range(300)]
+    assert simulate(Lab(plant, (Task("big", "R", 20), *stream)), LOOKAHEAD, 30).tasks["completed"].notna()[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_beats_fifo_and_what_it_does_never_depends_on_later_arrivals(seed):
+    generated = Lab(oven_lab(cv=0.1), arrivals=Arrivals(16, {"R": 1}, (1, 3), spread=True))
+    lab = Lab(generated.plant, tuple(arriving_tasks(generated, seed, 1, 20)))
+    whole, fifo = (simulate(lab, policy, 20, seed, drain=True) for policy in (LOOKAHEAD, FIFO))
+    assert whole.tasks["completed"].mean() < fifo.tasks["completed"].mean() - 500
+    cut = 10 * DAY + 700
+    part = simulate(replace(lab, tasks=tuple(t for t in lab.tasks if t.arrival <= cut)), LOOKAHEAD, 20, seed)
+    assert part.batches.query("start <= @cut").equals(whole.batches.query("start <= @cut"))
+
+
+def test_demand_is_learnt_from_whole_days_and_fades_when_it_stops():
+    floor = Floor(Lab(oven_lab()))
+    for number, arrival in enumerate([480, 600, DAY + 480, DAY + 700, DAY + 800, DAY + 900, 2 * DAY + 480]):
+        floor.receive(Task(f"T{number}", "R", 3, arrival))
+    assert floor.snapshot(2 * DAY + 480, 3 * DAY).demand == UsualDemand({("R", 1): 3}, 3, 4 / 6)
+    assert floor.snapshot(12 * DAY, 13 * DAY).demand.tasks["R", 1] < 0.2
+
+
+def test_demand_from_the_settings_leaves_out_surges():
+    arrivals = Arrivals(40, {"R": 1}, (1, 3), spread=True, surges=(Surge(1, 9, 5),))
+    assert Floor(Lab(oven_lab(), arrivals=arrivals)).snapshot(480, 960).demand == UsualDemand(
+        {("R", 1): 20}, 2, 1
+    )
