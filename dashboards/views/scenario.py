@@ -257,7 +257,9 @@ def _import(scenario: Scenario | None) -> None:
 
     def take_in(export: Path, mapping: Mapping) -> None:
         imported = import_orders(export, mapping, scenario.lab.plant.routes, scenario.timezone)
-        common.tell("info", "\n".join([imported.summary(), *map(str, imported.warnings)]))
+        if imported.warnings:
+            common.tell("warning", "\n".join(map(str, imported.warnings)))
+        common.tell("info", imported.summary())
         if imported.orders:
             _save(with_orders(scenario, imported.orders).scenario, f"{scenario.name} {export.stem}")
 

@@ -220,7 +220,9 @@ def _orders(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:
 
     def take_in(export: Path, mapping: Any) -> None:
         intake = lab.import_export(export, mapping)
-        common.tell("info" if intake.orders else "warning", "\n".join([intake.text, *intake.warnings]))
+        if intake.warnings:
+            common.tell("warning", "\n".join(intake.warnings))
+        common.tell("info" if intake.orders else "warning", intake.text)
 
     with st.expander("Import an order export", expanded=not status.orders):
         export_form(lab.scenario(), take_in)
