@@ -10,10 +10,9 @@ from labmodel.batch import Batch, Load
 from labmodel.calendar import EPS
 from labmodel.floor import Floor, Machine, Running
 from labmodel.guidance import Guidance, Hold, Setup
-from labmodel.plant import Option, Unit
+from labmodel.plant import Mode, Option, Unit
 from labmodel.stock import Stage
 
-Mode = tuple[float, str | None]
 Place = tuple[Any, int, int, str, Option]  # In a queue: rank, order of entry, minus the step, task, way.
 
 RANKED_ANEW = 30  # Places beyond a full load. Ranking all of a long queue would make overload quadratic.

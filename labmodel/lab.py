@@ -1,13 +1,15 @@
 """Everything that describes a simulated lab: its plant, its demand and how things go wrong."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from labmodel.calendar import DAY
 from labmodel.errors import InputError, require, suggest
+from labmodel.panels import all_tests
 from labmodel.plant import Plant, Task
 from labmodel.snapshot import Downtime
+from labmodel.staff import Absence
 
 TRIGGERS = ("breakdown", "rush", "arrival")
 
@@ -124,28 +126,37 @@ class Execution:
 
 @dataclass(frozen=True)
 class Lab:
-    """`tasks` are replayed and `arrivals` generated; a lab may have both."""
+    """`tasks` are replayed and `arrivals` generated; a lab may have both. Either may name a panel."""
 
     plant: Plant
     tasks: tuple[Task, ...] = ()
     arrivals: Arrivals | None = None
     outages: tuple[Outage, ...] = ()
     execution: Execution = field(default_factory=Execution)
+    absences: tuple[Absence, ...] = ()
 
     def __post_init__(self) -> None:
         routes, units = self.plant.routes, self.plant.units
         for route in dict.fromkeys(
             [*(task.route for task in self.tasks), *(self.arrivals.mix if self.arrivals else ())]
         ):
-            if route not in routes:
-                raise InputError(f"Unknown route '{route}'. {suggest(route, routes)}")
+            if route not in routes and route not in self.plant.panels:
+                raise InputError(f"Unknown route '{route}'. {suggest(route, [*routes, *self.plant.panels])}")
         seen = set()
         for task in self.tasks:
+            if task.route in self.plant.panels:
+                require(task.step == 1, f"'{task.name}' is an order for a panel, which begins at step 1.")
+        for task in all_tests(self.plant, self.tasks):
             require(task.name not in seen, f"Task '{task.name}' is listed twice. Rename one.")
             require(
                 task.step <= len(routes[task.route].steps), f"Task '{task.name}' has no step {task.step}."
             )
             seen.add(task.name)
+        for name in (absence.person for absence in self.absences):
+            if name not in self.plant.people and name not in self.plant.staff:
+                raise InputError(
+                    f"Absence of the unknown person '{name}'. {suggest(name, self.plant.people)}"
+                )
         for outage in self.outages:
             if outage.unit not in units:
                 raise InputError(f"Outage of the unknown unit '{outage.unit}'. {suggest(outage.unit, units)}")
@@ -153,6 +164,15 @@ class Lab:
                 outage.machine is None or 1 <= outage.machine <= units[outage.unit].machines,
                 f"Unit '{outage.unit}' has no machine {outage.machine}.",
             )
+
+    def absences_by_person(self) -> list[Absence]:
+        """One of a whole row of the staff becomes one for each of its people."""
+        people, staff = self.plant.people, self.plant.staff
+        return [
+            replace(absence, person=name)
+            for absence in self.absences
+            for name in ([absence.person] if absence.person in people else staff[absence.person].names)
+        ]
 
     def planned_downtime(self, start: float, end: float) -> list[Downtime]:
         return [span for o in self.outages if o.planned for span in o.spans(self.plant, start, end)]

@@ -2,12 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Any
 
 from labmodel.calendar import DAY, Calendar, Window, day_of
 from labmodel.errors import InputError, require, suggest
+from labmodel.recipe import Recipe, Span
+from labmodel.staff import Person
 
+Mode = tuple[Any, ...]  # Minutes, the family if it matters, and the settings in which a step differs.
+
+STEP_SETTINGS = tuple(each.name for each in fields(Recipe) if each.name != "minutes")
 _RUN_UP = 60  # A plan made this close to the next opening time is meant for that day.
 
 
@@ -17,6 +23,14 @@ class Unit:
 
     `minutes` is only the default that a route's steps start from. `available` is when the machines are
     first free. `calendar` replaces the plant's hours for this unit.
+
+    A batch takes `minutes_per_sample` more for each position in use. It has `controls` beside its samples,
+    and one more for each `control_every` samples begun. Below `min_load` it starts once its oldest sample
+    has waited `fill_wait`. `repeat` is the chance that one sample must be run again. A person with the
+    `skill` is needed for the `hands_on` spans, by default throughout.
+
+    With `loading` "continuous", batches enter a machine at any time while it has room. With
+    `unlimited_machines`, its one machine stands for as many as are needed.
     """
 
     name: str
@@ -30,18 +44,31 @@ class Unit:
     mttr: float | None = None
     rework: float = 0
     calendar: Calendar | None = None
+    minutes_per_sample: float = 0
+    controls: int = 0
+    control_every: int | None = None
+    loading: str = "batch"
+    fill_wait: float | None = None
+    repeat: float = 0
+    skill: str | None = None
+    hands_on: tuple[Span, ...] | None = None
+    unlimited_machines: bool = False
 
     def __post_init__(self) -> None:
         unit = f"Unit '{self.name}'"
         require(self.machines >= 1, f"{unit} needs at least 1 machine.")
-        require(self.capacity >= 1, f"{unit} needs a capacity of at least 1.")
-        require(0 <= self.min_load <= self.capacity, f"{unit} needs a min_load from 0 to its capacity.")
-        require(self.cv >= 0, f"{unit} needs a cv of 0 or more.")
-        require(0 <= self.rework < 1, f"{unit} needs a rework probability from 0 to below 1.")
+        require(self.machines == 1 or not self.unlimited_machines, f"{unit} has unlimited machines, as 1.")
+        require(self.loading in ("batch", "continuous"), f"{unit} needs the loading batch or continuous.")
+        Recipe(0, **{name: getattr(self, name) for name in STEP_SETTINGS}).check(unit)
         require(
             (self.mtbf is None and self.mttr is None) or min(self.mtbf or 0, self.mttr or 0) > 0,
             f"{unit} needs both mtbf and mttr above 0, or neither.",
         )
+
+    @cached_property
+    def shares_machines(self) -> bool:
+        """Whether a machine may hold several batches at once."""
+        return self.unlimited_machines or self.loading == "continuous"
 
     def expected_remaining(self, minutes: float, worked: float) -> float:
         """What a planner may assume is left of a batch: even an overdue one has some way to go."""
@@ -50,14 +77,39 @@ class Unit:
 
 @dataclass(frozen=True)
 class Option:
-    """One way to do a step."""
+    """One way to do a step.
+
+    It must start within `max_wait` of the end of the step before, and within `holding_time` of the
+    sampling. The other optional fields replace the unit's, unless None. The `skill` "" needs nobody.
+    """
 
     unit: str
     minutes: float
     family: str
+    max_wait: float | None = None
+    holding_time: float | None = None
+    capacity: int | None = None
+    min_load: int | None = None
+    cv: float | None = None
+    rework: float | None = None
+    minutes_per_sample: float | None = None
+    controls: int | None = None
+    control_every: int | None = None
+    fill_wait: float | None = None
+    repeat: float | None = None
+    skill: str | None = None
+    hands_on: tuple[Span, ...] | None = None
 
     def __post_init__(self) -> None:
-        require(0 < self.minutes < math.inf, f"A step on unit '{self.unit}' must take more than 0 minutes.")
+        step = f"A step on unit '{self.unit}'"
+        require(0 <= self.minutes < math.inf, f"{step} must take 0 minutes or more.")
+        require(
+            min(self.max_wait or 0, self.holding_time or 0) >= 0, f"{step} needs time limits of 0 or more."
+        )
+
+    @cached_property
+    def own_settings(self) -> dict[str, Any]:
+        return {name: value for name in STEP_SETTINGS if (value := getattr(self, name)) is not None}
 
 
 @dataclass(frozen=True)
@@ -107,7 +159,9 @@ class Route:
 class Task:
     """Samples that follow one route from `step` on.
 
-    A higher `priority` is more urgent. `weight` scales the task's worth in an objective.
+    A higher `priority` is more urgent. `weight` scales the task's worth in an objective. Tasks with one
+    `order` are reported together. Holding times count from when it was `sampled`, or else from its arrival.
+    The tests of one `panel_order` wait until all those of an earlier `stage` have ended.
     """
 
     name: str
@@ -118,6 +172,10 @@ class Task:
     due: float | None = None
     priority: int = 0
     weight: float = 1
+    order: str | None = None
+    sampled: float | None = None
+    panel_order: str | None = None
+    stage: int = 1
 
     def __post_init__(self) -> None:
         require(self.samples >= 1, f"Task '{self.name}' needs at least 1 sample.")
@@ -126,13 +184,28 @@ class Task:
 
 
 @dataclass(frozen=True)
+class Panel:
+    """What a client orders. The routes of a stage run side by side, once the stage before has ended."""
+
+    name: str
+    stages: tuple[tuple[str, ...], ...]
+
+    def __post_init__(self) -> None:
+        require(self.stages and all(self.stages), f"Panel '{self.name}' needs stages, each with a route.")
+        for stage in self.stages:
+            require(len(set(stage)) == len(stage), f"Panel '{self.name}' lists a route twice in one stage.")
+
+
+@dataclass(frozen=True)
 class Plant:
-    """Units and routes by name. `changeovers` maps (unit, from family, to family) to minutes."""
+    """Units, routes, staff and panels by name. `changeovers` maps (unit, from, to family) to minutes."""
 
     units: Mapping[str, Unit]
     routes: Mapping[str, Route]
     changeovers: Mapping[tuple[str, str, str], float] = field(default_factory=dict)
     calendar: Calendar = field(default_factory=Calendar)
+    staff: Mapping[str, Person] = field(default_factory=dict)
+    panels: Mapping[str, Panel] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for route in self.routes.values():
@@ -143,6 +216,56 @@ class Plant:
                             f"Route '{route.name}' uses the unknown unit '{option.unit}'. "
                             + suggest(option.unit, self.units)
                         )
+                    if option.own_settings:
+                        step = f"The step of route '{route.name}' on '{option.unit}'"
+                        self.recipe(option).check(step)
+                        most = self.units[option.unit].capacity
+                        require((option.capacity or 0) <= most, f"{step} cannot exceed the unit's capacity.")
+        for panel in self.panels.values():
+            require(panel.name not in self.routes, f"'{panel.name}' is both a panel and a route. Rename one.")
+            for name in (name for stage in panel.stages for name in stage if name not in self.routes):
+                raise InputError(
+                    f"Panel '{panel.name}' has the unknown route '{name}'. {suggest(name, self.routes)}"
+                )
+        for name in self.changeover_units & set(self.units):
+            require(
+                not self.units[name].shares_machines,
+                f"Unit '{name}' holds several batches at once, so it cannot have changeovers.",
+            )
+        require(
+            len(self.people) == sum(person.count for person in self.staff.values()),
+            "Two people have one name. Those of a row with a count are numbered, as 'Analyst 1'.",
+        )
+
+    @cached_property
+    def people(self) -> dict[str, Person]:
+        """Every single person, with their row of the staff."""
+        return {name: person for person in self.staff.values() for name in person.names}
+
+    def hours_of(self, person: str) -> Calendar:
+        return self.people[person].calendar or self.calendar
+
+    def recipe(self, option: Option) -> Recipe:
+        if not (
+            recipe := self._recipes.get(key := (option.unit, option.minutes, *option.own_settings.items()))
+        ):
+            inherited = {name: getattr(self.units[option.unit], name) for name in STEP_SETTINGS}
+            settings: dict[str, Any] = inherited | option.own_settings
+            settings["skill"] = settings["skill"] or None
+            recipe = self._recipes[key] = Recipe(option.minutes, **settings)
+        return recipe
+
+    def routes_in(self, name: str) -> list[str]:
+        """A panel's routes, or else the route of that name."""
+        return (
+            [route for stage in self.panels[name].stages for route in stage]
+            if name in self.panels
+            else [name]
+        )
+
+    @cached_property
+    def _recipes(self) -> dict[tuple, Recipe]:
+        return {}
 
     @cached_property
     def changeover_units(self) -> frozenset[str]:
@@ -160,9 +283,14 @@ class Plant:
         """Minutes between two families. None precedes a machine's first batch."""
         return 0 if before is None else self.changeovers.get((unit, before, after), 0)
 
-    def mode(self, option: Option) -> tuple[float, str | None]:
+    def mode(self, option: Option) -> Mode:
         """Steps on one unit may share a batch when their modes are equal."""
-        return option.minutes, option.family if option.unit in self.changeover_units else None
+        family = option.family if option.unit in self.changeover_units else None
+        if not option.own_settings:
+            return option.minutes, family
+        # A sample's chance of a repeat is its own affair, and no reason to keep it apart.
+        unit, own = self.units[option.unit], option.own_settings.items()
+        return option.minutes, family, *((k, v) for k, v in own if k != "repeat" and v != getattr(unit, k))
 
     def calendar_of(self, unit: str) -> Calendar:
         return self.units[unit].calendar or self.calendar

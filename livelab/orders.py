@@ -32,6 +32,9 @@ if TYPE_CHECKING:
 
 Fields = dict[str, Any]
 
+# Left out at their defaults, so that an order equals its entry in a log from before they existed.
+_ADDED = {"order": None, "sampled": None, "panel_order": None, "stage": 1}
+
 
 @dataclass(frozen=True)
 class Intake:
@@ -46,7 +49,10 @@ class Intake:
 
 def fields_of(task: Task, sample_ids: Sequence[str] = (), rows: Sequence[str] = ()) -> Fields:
     """`rows` are the importer's names for the export's rows, by which it knows them again."""
-    return asdict(task) | {"sample_ids": list(sample_ids), "rows": list(rows)}
+    given = {
+        name: value for name, value in asdict(task).items() if name not in _ADDED or value != _ADDED[name]
+    }
+    return given | {"sample_ids": list(sample_ids), "rows": list(rows)}
 
 
 def received(orders: list[Fields], now: float, timeline: Sequence[Event] = ()) -> list[Event]:

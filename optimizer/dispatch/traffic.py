@@ -6,10 +6,10 @@ import numpy as np
 
 from labmodel.calendar import DAY
 from labmodel.guidance import FloorView
-from labmodel.plant import Option, Plant
+from labmodel.plant import Mode, Option, Plant
 from labmodel.snapshot import UsualDemand
 
-Lane = tuple[str, tuple[float, str | None]]  # A unit and a mode: the steps that can share a batch.
+Lane = tuple[str, Mode]  # A unit and a mode: the steps that can share a batch.
 
 TRUST = 0.8  # The share of the usual arrivals that a hold counts on.
 
