@@ -13,6 +13,19 @@ Window = tuple[float, float]
 
 
 @dataclass(frozen=True)
+class WorkingDays:
+    """A time allowed in which the days that the lab is closed do not count."""
+
+    days: int
+
+    def __post_init__(self) -> None:
+        require(self.days >= 0, "The number of working days must be 0 or more.")
+
+    def __str__(self) -> str:
+        return f"{self.days} working day{'s' * (self.days != 1)}"
+
+
+@dataclass(frozen=True)
 class Calendar:
     """Weekly opening hours. Both ends of a shift are open. The default is around the clock.
 
@@ -50,6 +63,16 @@ class Calendar:
 
     def works_on(self, day: int) -> bool:
         return self.weekday(day) in self.weekdays and day not in self.holidays
+
+    def after_working_days(self, time: float, days: float) -> float:
+        """The same time of day, so many working days later. A part of a day is that part of 24 hours."""
+        today = day = day_of(time)
+        ahead, minute = divmod(time % DAY + days * DAY, DAY)
+        for _ in range(int(ahead)):
+            day += 1
+            while not self.works_on(day):
+                day += 1
+        return (day - 1) * DAY + minute if days % 1 else time + (day - today) * DAY
 
     def windows(self, start: float, end: float) -> list[Window]:
         """The open spans within [start, end], in order, with touching shifts joined."""

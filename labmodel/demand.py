@@ -74,7 +74,7 @@ def _as_set(lab: Lab) -> UsualDemand:
     """Surges are left out, as nobody knows of one beforehand."""
     assert lab.arrivals
     arrivals, weekdays = lab.arrivals, lab.plant.calendar.weekdays
-    size = sum(arrivals.task_size) / 2
+    size = arrivals.mean_task_size()
     factor = sum(arrivals.weekday_factors[day] for day in weekdays) / len(weekdays)
     per_share = arrivals.samples_per_day * factor / size / sum(arrivals.mix.values())
     return UsualDemand(

@@ -10,6 +10,7 @@ from itertools import count, islice
 from labmodel.calendar import DAY, EPS, Calendar, Window
 from labmodel.errors import InputError
 from labmodel.lab import Lab, Outage
+from labmodel.panels import all_tests
 from labmodel.plant import Option, Task
 from labmodel.wording import span
 
@@ -30,7 +31,7 @@ def steps_that_never_fit(lab: Lab, tasks: Iterable[Task]) -> Iterator[str]:
     if not any(outage.every for outage in lab.outages):
         return
     latest: dict[tuple[str, int], float] = {}
-    for task in tasks:
+    for task in all_tests(lab.plant, tasks):
         for step in range(task.step, len(lab.plant.routes[task.route].steps) + 1):
             latest[task.route, step] = max(task.arrival, latest.get((task.route, step), 0))
     for (route, step), since in latest.items():

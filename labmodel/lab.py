@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from labmodel.calendar import DAY
+from labmodel.calendar import DAY, WorkingDays
 from labmodel.errors import InputError, require, suggest
 from labmodel.panels import all_tests
 from labmodel.plant import Plant, Task
@@ -35,7 +35,8 @@ class Arrivals:
     start on Monday. A task is due `due_after` minutes after it arrives, plus `due_factor` times its
     route's processing time; with neither it has no due date. A `rush_share` of tasks gets priority 1 and
     `rush_due_scale` times that allowance. What a day's last task brings beyond the day's demand counts
-    towards the next day's, unless `overshoot` is set, which raises the mean.
+    towards the next day's, unless `overshoot` is set, which raises the mean. `due_after` may be in
+    working days. `due_after_of` and `task_size_of` hold the values of single routes or panels.
     """
 
     samples_per_day: float
@@ -44,20 +45,35 @@ class Arrivals:
     spread: bool = False
     weekday_factors: tuple[float, ...] = (1,) * 7
     surges: tuple[Surge, ...] = ()
-    due_after: float | None = None
+    due_after: float | WorkingDays | None = None
     due_factor: float | None = None
     rush_share: float = 0
     rush_due_scale: float = 1
     overshoot: bool = False
+    due_after_of: Mapping[str, float | WorkingDays] = field(default_factory=dict)
+    task_size_of: Mapping[str, tuple[int, int]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require(self.samples_per_day >= 0, "samples_per_day must be 0 or more.")
-        require(1 <= self.task_size[0] <= self.task_size[1], "task_size must be [least, most], from 1 up.")
+        for least, most in (self.task_size, *self.task_size_of.values()):
+            require(1 <= least <= most, "task_size must be [least, most], from 1 up.")
         shares = self.mix.values()
         require(sum(shares) > 0 and min(shares) >= 0, "The mix needs shares of 0 or more, one above 0.")
         factors = self.weekday_factors
         require(len(factors) == 7 and min(factors) >= 0, "weekday_factors needs 7 numbers of 0 or more.")
         require(0 <= self.rush_share <= 1, "rush_share must be from 0 to 1.")
+
+    def size_range(self, route: str) -> tuple[int, int]:
+        """The least and the most samples in a task of this route or panel."""
+        return self.task_size_of.get(route, self.task_size)
+
+    def mean_task_size(self, route: str | None = None) -> float:
+        """That of one route or panel, or else of the whole mix."""
+        if route is not None:
+            return sum(self.size_range(route)) / 2
+        if not self.task_size_of:
+            return sum(self.task_size) / 2
+        return sum(share * self.mean_task_size(r) for r, share in self.mix.items()) / sum(self.mix.values())
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from labmodel.plant import Plant, Task
+from labmodel.plant import Option, Plant, Task
 
 
 def tests_of(plant: Plant, task: Task) -> list[Task]:
@@ -27,3 +27,13 @@ def tests_of(plant: Plant, task: Task) -> list[Task]:
 
 def all_tests(plant: Plant, tasks: Iterable[Task]) -> list[Task]:
     return [test for task in tasks for test in tests_of(plant, task)] if plant.panels else list(tasks)
+
+
+def least_minutes(plant: Plant, name: str, samples: int = 1) -> float:
+    """The processing time of a route or a panel, where each step takes one batch and nothing waits."""
+
+    def of_step(options: tuple[Option, ...]) -> float:
+        return min(recipe.duration(min(samples, recipe.room)) for recipe in map(plant.recipe, options))
+
+    stages = plant.panels[name].stages if name in plant.panels else ((name,),)
+    return sum(max(sum(map(of_step, plant.routes[route].steps)) for route in stage) for stage in stages)

@@ -102,9 +102,10 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
         with storage.new_file(path) as draft:
             storage.write_sheets(draft, scenario_to_tables(scenario))
     else:
-        filled = {name: sheet for name, sheet in tables_of(scenario).items() if sheet[1]}
+        sheets = tables_of(scenario)
+        filled = {name: sheet for name, sheet in sheets.items() if sheet[1]}
         tables = {name: storage.without_empty_columns(name, sheet) for name, sheet in filled.items()}
-        storage.save_folder(path, storage.settings_text(settings_of(scenario)), tables)
+        storage.save_folder(path, storage.settings_text(settings_of(scenario, sheets)), tables)
 
 
 def workbook_bytes(scenario: Scenario) -> bytes:

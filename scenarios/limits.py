@@ -15,6 +15,7 @@ MAX_NAME_LENGTH = 1_000
 MAX_DAYS = 3_660
 MAX_MINUTES = 10 * MAX_DAYS * DAY
 MAX_MACHINES = 20_000  # In the whole plant.
+MAX_PEOPLE = 5_000
 MAX_STEPS = 5_000  # In one route.
 MAX_SAMPLES = 1_000_000_000  # In one task or one machine.
 MAX_GENERATED_TASKS = 5_000_000  # Expected in one run.
@@ -35,7 +36,7 @@ def check_run(lab: Lab, days: int) -> None:
         for surge in arrivals.surges:
             for day in range(surge.first_day, min(surge.last_day, days) + 1):
                 demand[day - 1] *= surge.factor
-        tasks = sum(demand) / (sum(arrivals.task_size) / 2)
+        tasks = sum(demand) / arrivals.mean_task_size()
         require(
             tasks <= MAX_GENERATED_TASKS,
             f"This demand makes about {tasks:,.0f} tasks; the limit is {MAX_GENERATED_TASKS:,}. "

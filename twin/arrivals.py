@@ -6,20 +6,25 @@ from dataclasses import replace
 from itertools import accumulate, product
 from random import Random
 
-from labmodel.calendar import DAY, EPS, Window, day_of
+from labmodel.calendar import DAY, EPS, Calendar, Window, WorkingDays, day_of
 from labmodel.lab import Arrivals, Lab
+from labmodel.panels import all_tests, least_minutes
 from labmodel.plant import Plant, Task
 from labmodel.wording import span
 from twin.chance import stream
 
 
 def arriving_tasks(lab: Lab, seed: int, first_day: int, last_day: int) -> list[Task]:
-    """All that arrive before the end of `last_day`, by arrival, ties in table order."""
+    """All that arrive before the end of `last_day`, by arrival, ties in table order.
+
+    An order for a panel comes as its single tests.
+    """
     tasks = list(lab.tasks)
     if lab.arrivals:
         taken = {task.name for task in tasks}
         generated = _generated(lab.plant, lab.arrivals, seed, range(first_day, last_day + 1))
         tasks += [renamed_apart(task, taken) for task in generated]
+    tasks = all_tests(lab.plant, tasks)
     return sorted((task for task in tasks if task.arrival < last_day * DAY), key=lambda task: task.arrival)
 
 
@@ -36,19 +41,23 @@ def demand_warnings(lab: Lab) -> Iterator[str]:
     """Settings of generated demand that do not give what their author will expect."""
     if not (arrivals := lab.arrivals):
         return
-    excess = (sum(arrivals.task_size) / 2 - 1) / 2  # Roughly, and never far too high.
+    excess = (arrivals.mean_task_size() - 1) / 2  # Roughly, and never far too high.
     if arrivals.overshoot and excess > 0.05 * arrivals.samples_per_day > 0:
         yield (
             "arrivals.overshoot is on, as in the first release, so each day's last task can take demand well "
             f"above {arrivals.samples_per_day:,g} samples. Set it to false for that mean."
         )
-    rush = arrivals.rush_share
+    rush, calendar = arrivals.rush_share, lab.plant.calendar
     kinds = [False] * (rush < 1) + [True] * (rush > 0)
     for is_rush, route in product(kinds, (route for route, share in arrivals.mix.items() if share)):
-        work = lab.plant.routes[route].minutes_from(1)
-        allowed = _time_allowed(arrivals, work, is_rush)
+        work = least_minutes(lab.plant, route, arrivals.size_range(route)[0])
+        days = (day for day in range(1, 8) if calendar.weekday(day) in calendar.weekdays)
+        times = (_time_allowed(arrivals, calendar, route, (day - 1) * DAY, work, is_rush) for day in days)
+        allowed = max((time for time in times if time is not None), default=None)
         if allowed is not None and allowed < work - EPS:
             cure = "arrivals.rush_due_scale" if is_rush else "arrivals.due_after or arrivals.due_factor"
+            if route in arrivals.due_after_of and not is_rush:
+                cure = "its due_after in the mix or arrivals.due_factor"
             yield (
                 f"Generated {'rush ' * is_rush}tasks on route '{route}' are due {span(allowed)} after they "
                 f"arrive but need {span(work)}, so they are late from the start. Raise {cure}"
@@ -57,12 +66,17 @@ def demand_warnings(lab: Lab) -> Iterator[str]:
             return
 
 
-def _time_allowed(arrivals: Arrivals, work: float, rush: bool) -> float | None:
+def _time_allowed(
+    arrivals: Arrivals, calendar: Calendar, route: str, arrival: float, work: float, rush: bool
+) -> float | None:
     """Minutes from arrival to due date, for a task with so many minutes of processing."""
-    if arrivals.due_after is None and arrivals.due_factor is None:
+    after = arrivals.due_after_of.get(route, arrivals.due_after)
+    if after is None and arrivals.due_factor is None:
         return None
-    allowance = (arrivals.due_after or 0) + (arrivals.due_factor or 0) * work
-    return allowance * (arrivals.rush_due_scale if rush else 1)
+    scale, for_work = arrivals.rush_due_scale if rush else 1, (arrivals.due_factor or 0) * work
+    if isinstance(after, WorkingDays):
+        return calendar.after_working_days(arrival, round(after.days * scale, 9)) - arrival + for_work * scale
+    return ((after or 0) + for_work) * scale
 
 
 def renamed_apart(task: Task, taken: set[str]) -> Task:
@@ -107,11 +121,13 @@ def _generated(plant: Plant, arrivals: Arrivals, seed: int, days: range) -> Iter
 
 def _first_carry(arrivals: Arrivals, rng: Random) -> float:
     """As if the draw had long been going on, which gives the first days the right mean too."""
-    least, most = arrivals.task_size
+    ranges = [arrivals.size_range(route) for route in arrivals.mix]
+    least, most = min(least for least, _ in ranges), max(most for _, most in ranges)
     if least == most:  # Nothing is left to chance then: the total is rounded to whole tasks.
         return least / 2
     while True:  # A day is likelier to end within a large task.
-        size, carry = rng.randint(least, most), rng.random() * most
+        sizes = rng.choices(ranges, list(arrivals.mix.values()))[0] if arrivals.task_size_of else ranges[0]
+        size, carry = rng.randint(*sizes), rng.random() * most
         if carry < size:
             return carry
 
@@ -127,7 +143,11 @@ def _draw_day(plant: Plant, arrivals: Arrivals, day: int, wanted: float, rng: Ra
         route = rng.choices(routes, cum_weights=shares)[0]
         moment, rush = rng.random(), rng.random() < arrivals.rush_share
         arrival = _within(hours, moment) if arrivals.spread else opening
-        allowed = _time_allowed(arrivals, plant.routes[route].minutes_from(1), rush)
+        if arrivals.task_size_of:
+            least, most = arrivals.size_range(route)
+            samples = least + math.floor(rng.random() * (most - least + 1))
+        work = least_minutes(plant, route, samples) if arrivals.due_factor else 0
+        allowed = _time_allowed(arrivals, plant.calendar, route, arrival, work, rush)
         due = None if allowed is None else arrival + allowed
         tasks.append(Task(f"D{day}-{len(tasks) + 1}", route, samples, arrival, due=due, priority=int(rush)))
         wanted -= samples

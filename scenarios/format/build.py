@@ -8,11 +8,18 @@ from labmodel.lab import Execution, Lab
 from labmodel.plant import Plant
 from scenarios import limits
 from scenarios.format.effects import idle_settings
-from scenarios.format.plant_tables import read_calendar, read_changeovers, read_routes, read_units
+from scenarios.format.plant_tables import (
+    read_calendar,
+    read_changeovers,
+    read_panels,
+    read_routes,
+    read_units,
+)
 from scenarios.format.route_shapes import unfold_routes
 from scenarios.format.rows import Rows
 from scenarios.format.schema import SETTINGS, TABLES
 from scenarios.format.settings import Settings, read_settings, sheet_entries
+from scenarios.format.staff_tables import read_absences, read_staff
 from scenarios.format.work_tables import first_arrival_date, read_arrivals, read_outages, read_tasks
 from scenarios.scenario import Scenario
 from scenarios.tables.account import Use
@@ -66,14 +73,19 @@ def build(name: str, grids: Mapping[str, Grid], settings: Settings) -> Reading:
     calendar = read_calendar(settings, start)
     units = read_units(rows["units"], calendar, start)
     routes = read_routes(rows["routes"], rows["units"], units)
-    changeovers = read_changeovers(rows["changeovers"], rows["units"], rows["routes"])
-    tasks = read_tasks(rows["tasks"], rows["routes"], routes, calendar, start)
-    arrivals = read_arrivals(settings, rows["mix"], rows["surges"], rows["routes"], start)
+    changeovers = read_changeovers(rows["changeovers"], rows["units"], units, rows["routes"])
+    panels = read_panels(rows["panels"], rows["routes"])
+    skills = {skill for name in ("units", "routes") for _, skill in rows[name].filled("skill") if skill}
+    staff = read_staff(rows["staff"], sorted(skills), calendar, start)
+    absences = read_absences(rows["absences"], rows["staff"], staff, start)
+    orderable = (names := rows["routes"].names("route")) and names | (rows["panels"].names("panel") or {})
+    tasks = read_tasks(rows["tasks"], orderable, routes, panels, calendar, start)
+    arrivals = read_arrivals(settings, rows["mix"], rows["surges"], orderable, start)
     outages = read_outages(rows["outages"], rows["units"], units, start)
     findings.raise_problems()
 
-    plant = Plant(units, routes, changeovers, calendar)
-    lab = Lab(plant, tasks, arrivals, outages, Execution(**settings.section("execution")))
+    plant = Plant(units, routes, changeovers, calendar, staff, panels)
+    lab = Lab(plant, tasks, arrivals, outages, Execution(**settings.section("execution")), absences)
     try:
         limits.check_run(lab, values.get("days", 1))
     except InputError as error:

@@ -12,12 +12,13 @@ from scenarios.tables.titles import Measure
 
 
 def read_task_times(rows: Rows, calendar: Calendar, start: date | None) -> None:
-    """Turn `arrival` and `due` into minutes from day 1, and warn of what is doubtful about them."""
+    """Turn `arrival`, `due` and `sampled` into minutes from day 1, and warn of what is doubtful."""
     dated = {index for index, arrival in rows.filled("arrival") if isinstance(arrival, datetime)}
     lengths = [index for index, due in rows.filled("due") if not isinstance(due, datetime)]
     all_lengths = len(lengths) == sum(1 for _ in rows.filled("due"))
     rows.to_minutes("arrival", start)
     rows.to_minutes("due", start)
+    _read_sampled(rows, dated, start)
     cells, arrivals = rows.table.cells("due"), rows.table.cells("arrival")
     title = rows.table.measure("due") if lengths else Measure()
     told: set[str] = set()
@@ -39,7 +40,7 @@ def read_task_times(rows: Rows, calendar: Calendar, start: date | None) -> None:
         clock = not isinstance(cells[index], timedelta) and re.search(r"^\d\d?:\d\d|[ap]\.?m\.?$", text)
         with rows.at(index, "due"):
             if working:
-                row["due"] = arrival + _working_span(calendar, arrival, row["due"] / DAY)
+                row["due"] = calendar.after_working_days(arrival, _whole_days(row["due"]))
                 tell(index, "working days after the arrival")
             elif index in dated and clock and row["due"] <= DAY:
                 cure = "Write the date with it, or the time allowed, such as 4 h."
@@ -68,15 +69,24 @@ def _is_number(text: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[\d.,' ]+(?:e[-+]?\d+)?", text))
 
 
-def _working_span(calendar: Calendar, arrival: float, days: float) -> float:
-    """Minutes to the same time of day, that many working days later."""
+def _whole_days(minutes: float) -> float:
+    days = minutes / DAY
     require(
         days % 1 == 0 and 0 <= days <= limits.MAX_DAYS,
         "Give a whole number of working days, or clock time such as 36 h.",
     )
-    day = day_of(arrival)
-    for _ in range(int(days)):
-        day += 1
-        while not calendar.works_on(day):
-            day += 1
-    return (day - day_of(arrival)) * DAY
+    return days
+
+
+def _read_sampled(rows: Rows, dated: set[int], start: date | None) -> None:
+    """`dated` are the rows whose arrival is a date."""
+    cells = rows.table.cells("sampled")
+    for index, sampled in rows.filled("sampled"):
+        if index in dated and not isinstance(sampled, datetime) and not _is_number(text_of(cells[index])):
+            cure = "Write the date with the time, such as 2026-03-25 07:30."
+            rows.problem(index, "sampled", f"{shown(cells[index])} has no date. {cure}")
+    rows.to_minutes("sampled", start)
+    for index, sampled in rows.filled("sampled"):
+        if (arrival := rows.rows[index]["arrival"]) is not None and sampled > arrival:
+            message = "This is after the arrival, but a sample is taken before it comes. Check both."
+            rows.warn(index, "sampled", message)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from labmodel.lab import Lab
+from labmodel.panels import all_tests, least_minutes
 from scenarios.format.hours import WEEKDAYS
 from scenarios.format.schema import SETTINGS
 from scenarios.tables.cells import shown
@@ -76,7 +77,7 @@ def _minimum_loads(lab: Lab) -> Idle:
     if lab.arrivals or not any(unit.min_load > 1 for unit in lab.plant.units.values()):
         return
     entering, most = Counter[tuple[str, int]](), Counter[str]()
-    for task in lab.tasks:
+    for task in all_tests(lab.plant, lab.tasks):
         entering[task.route, task.step] += task.samples
     for (route, step), samples in entering.items():
         for options in lab.plant.routes[route].steps[step - 1 :]:
@@ -92,15 +93,21 @@ def _demand(lab: Lab) -> Idle:
         return
     if arrivals.rush_due_scale != 1 and not arrivals.rush_share:
         yield SETTINGS, "arrivals.rush_due_scale", "This has no effect without arrivals.rush_share."
-    elif arrivals.rush_due_scale != 1 and arrivals.due_after is None and arrivals.due_factor is None:
+    elif (
+        arrivals.rush_due_scale != 1
+        and arrivals.due_after is None
+        and arrivals.due_factor is None
+        and not arrivals.due_after_of
+    ):
         yield (
             SETTINGS,
             "arrivals.rush_due_scale",
             "This has no effect without arrivals.due_after or due_factor.",
         )
-    quickest = min(lab.plant.routes[route].minutes_from(1) for route in arrivals.mix)
-    if arrivals.due_after and not arrivals.due_factor and arrivals.due_after < quickest:
-        message = f"No route can be done in {arrivals.due_after:g} minutes, so every generated task is late."
+    usual = [route for route in arrivals.mix if route not in arrivals.due_after_of]
+    quickest, after = min((least_minutes(lab.plant, route) for route in usual), default=0), arrivals.due_after
+    if isinstance(after, int | float) and not arrivals.due_factor and 0 < after < quickest:
+        message = f"No route can be done in {after:g} minutes, so every generated task is late."
         yield (
             SETTINGS,
             "arrivals.due_after",

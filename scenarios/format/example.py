@@ -6,7 +6,7 @@ from typing import Any
 
 from scenarios.format import storage
 from scenarios.format.export import Sheet, as_cell
-from scenarios.format.schema import FORMAT_VERSION, SETTINGS, TABLES
+from scenarios.format.schema import SETTINGS, TABLES
 from scenarios.tables.cells import Cell
 
 _CLOSES = 17
@@ -72,7 +72,7 @@ def write_example(path: Path, start: date | None = None) -> None:
 def _settings(start: date) -> dict[str, tuple[Any, str]]:
     """Each setting's value and meaning. None leaves it at its default."""
     return {
-        "format_version": (FORMAT_VERSION, "Leave this as it is."),
+        "format_version": (1, "Leave this as it is."),
         "description": ("A small water and soil lab.", "Any text."),
         "days": (28, "How many days to simulate."),
         "start": (start, "The date of day 1."),
@@ -144,7 +144,8 @@ def _tables(start: date) -> dict[str, Sheet]:
             [c.name for c in columns],
             [row + [None] * (len(columns) - len(row)) for row in rows.get(name, [])],
         )
-        for name, columns in TABLES.items()
+        for name, every in TABLES.items()
+        if (columns := [c for c in every if c.since == 1])
     }
 
 

@@ -1,37 +1,51 @@
 """A Scenario as settings and tables. Reading them back gives the same Scenario."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from labmodel.calendar import DAY, Calendar
+from labmodel.calendar import DAY, Calendar, WorkingDays
+from labmodel.plant import Option, Unit
+from labmodel.recipe import UNLIMITED
+from labmodel.staff import Person
 from scenarios.format import hours
 from scenarios.format.dues import due_cell
+from scenarios.format.hands_on import format_hands_on
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS, TABLES
+from scenarios.format.step_settings import NOBODY
 from scenarios.scenario import Scenario
 from scenarios.tables.cells import Cell, text_of
 from scenarios.tables.dates import EXCEL_DAYS, YEARS
 from scenarios.tables.headers import Column
 
+_UNLIMITED = "unlimited"
+
 Sheet = tuple[list[str], list[list[Cell]]]
 
 
-def scenario_to_tables(scenario: Scenario) -> dict[str, Sheet]:
-    """Every table, and the settings as one, as (header, rows) with all columns. A default is left empty."""
-    rows: list[list[Cell]] = [[name, as_cell(value)] for name, value in settings_of(scenario).items()]
-    return {SETTINGS: (["setting", "value"], rows), **tables_of(scenario)}
+def scenario_to_tables(scenario: Scenario, everything: bool = False) -> dict[str, Sheet]:
+    """The tables, and the settings as one, as (header, rows). A default is left empty.
+
+    A table or a column that version 1 lacks is there only if it is used, or with `everything`.
+    """
+    tables = tables_of(scenario, everything)
+    settings = settings_of(scenario, tables)
+    rows: list[list[Cell]] = [[name, as_cell(value)] for name, value in settings.items()]
+    return {SETTINGS: (["setting", "value"], rows), **tables}
 
 
 def as_cell(value: Any) -> Cell:
     if isinstance(value, list | tuple):
         return "; ".join(map(_listed, value)) or hours.NONE
-    return value
+    return str(value) if isinstance(value, WorkingDays) else value
 
 
-def settings_of(scenario: Scenario) -> dict[str, Any]:
+def settings_of(scenario: Scenario, tables: Mapping[str, Sheet]) -> dict[str, Any]:
     lab, calendar = scenario.lab, scenario.lab.plant.calendar
-    settings = {"format_version": FORMAT_VERSION, "name": scenario.name} | _changed(scenario)
+    settings = {"format_version": _version_needed(scenario, tables), "name": scenario.name} | _changed(
+        scenario
+    )
     usual = _hours(Calendar(first_weekday=_first_weekday(scenario)), scenario)
     opening = {name: value for name, value in _hours(calendar, scenario).items() if value != usual[name]}
     if len(opening.get("shifts", ())) == 1:
@@ -42,9 +56,12 @@ def settings_of(scenario: Scenario) -> dict[str, Any]:
     if lab.arrivals:
         sections["arrivals"] = {"samples_per_day": lab.arrivals.samples_per_day} | _changed(lab.arrivals)
         sections["arrivals"].pop("surges", None)
+        if isinstance(lab.arrivals.due_after, WorkingDays):
+            sections["arrivals"]["due_after"] = str(lab.arrivals.due_after)
     times = [
         *(unit.available for unit in lab.plant.units.values()),
-        *(minutes for task in lab.tasks for minutes in (task.arrival, task.due or 0)),
+        *(minutes for task in lab.tasks for minutes in (task.arrival, task.due or 0, task.sampled or 0)),
+        *(minutes for absence in lab.absences for minutes in (absence.start, absence.end)),
         *(minutes for outage in lab.outages for minutes in (outage.start, outage.end)),
     ]
     late = (minutes for minutes in times if EXCEL_DAYS[0] <= minutes < EXCEL_DAYS[1])
@@ -56,12 +73,14 @@ def settings_of(scenario: Scenario) -> dict[str, Any]:
     return settings
 
 
-def tables_of(scenario: Scenario) -> dict[str, Sheet]:
+def tables_of(scenario: Scenario, everything: bool = False) -> dict[str, Sheet]:
     lab, plant = scenario.lab, scenario.lab.plant
     records: dict[str, Iterable[dict[str, Any]]] = {
         "units": (
             {"unit": unit.name, "machines": unit.machines, "capacity": unit.capacity}
             | _changed(unit)
+            | _in_words(unit)
+            | ({"machines": _UNLIMITED} if unit.unlimited_machines else {})
             | (_hours(unit.calendar, scenario) if unit.calendar else {})
             for unit in plant.units.values()
         ),
@@ -73,6 +92,8 @@ def tables_of(scenario: Scenario) -> dict[str, Sheet]:
                 "minutes": None if option.minutes == plant.units[option.unit].minutes else option.minutes,
                 "family": None if option.family == route.name else option.family,
             }
+            | _changed(option)
+            | _in_words(option)
             for route in plant.routes.values()
             for step, options in enumerate(route.steps, 1)
             for option in options
@@ -83,7 +104,14 @@ def tables_of(scenario: Scenario) -> dict[str, Sheet]:
             for task in lab.tasks
         ),
         "mix": (
-            {"route": r, "share": share} for r, share in (lab.arrivals.mix if lab.arrivals else {}).items()
+            {
+                "route": route,
+                "share": share,
+                "due_after": each.due_after_of.get(route),
+                "task_size": each.task_size_of.get(route),
+            }
+            for each in filter(None, [lab.arrivals])
+            for route, share in each.mix.items()
         ),
         "changeovers": (
             {"unit": unit, "from": before, "to": after, "minutes": minutes}
@@ -91,6 +119,21 @@ def tables_of(scenario: Scenario) -> dict[str, Sheet]:
         ),
         "outages": ({"unit": o.unit, "start": o.start, "end": o.end} | _changed(o) for o in lab.outages),
         "surges": map(vars, lab.arrivals.surges if lab.arrivals else ()),
+        "staff": (
+            {"person": person.name, "skills": _skills(person)}
+            | _changed(person)
+            | _own_hours(person, scenario)
+            for person in plant.staff.values()
+        ),
+        "absences": (
+            {"person": a.person, "start": a.start, "end": a.end} | _changed(a) for a in lab.absences
+        ),
+        "panels": (
+            {"panel": panel.name, "stage": number, "route": route}
+            for panel in plant.panels.values()
+            for number, stage in enumerate(panel.stages, 1)
+            for route in stage
+        ),
     }
 
     def cell(column: Column, value: Any) -> Cell:
@@ -99,13 +142,55 @@ def tables_of(scenario: Scenario) -> dict[str, Sheet]:
         when = _time(value, scenario.start)
         return due_cell(when) if column.name == "due" else when
 
-    return {
-        name: (
-            [column.name for column in columns],
-            [[cell(column, record.get(column.name)) for column in columns] for record in records[name]],
+    tables = {}
+    for name, columns in TABLES.items():
+        listed = list(records[name])
+        used = {key for record in listed for key, value in record.items() if value is not None}
+        if kept := [c for c in columns if everything or c.since == 1 or c.name in used]:
+            rows = [[cell(column, record.get(column.name)) for column in kept] for record in listed]
+            tables[name] = [column.name for column in kept], rows
+    return tables
+
+
+def _version_needed(scenario: Scenario, tables: Mapping[str, Sheet]) -> int:
+    """The oldest that holds the scenario, so that a lab without the newer parts opens in older releases."""
+    plant, arrivals = scenario.lab.plant, scenario.lab.arrivals
+    later = {(name, c.name) for name, columns in TABLES.items() for c in columns if c.since > 1}
+    newer = (
+        any(
+            row[at] is not None
+            for name, (header, rows) in tables.items()
+            for at, title in enumerate(header)
+            if (name, title) in later
+            for row in rows
         )
-        for name, columns in TABLES.items()
-    }
+        or any(unit.unlimited_machines or unit.capacity == UNLIMITED for unit in plant.units.values())
+        or any(not o.minutes for route in plant.routes.values() for step in route.steps for o in step)
+        or (arrivals and isinstance(arrivals.due_after, WorkingDays))
+    )
+    return FORMAT_VERSION if newer else 1
+
+
+def _in_words(settings: Unit | Option) -> dict[str, str]:
+    words = {"capacity": _UNLIMITED} if settings.capacity == UNLIMITED else {}
+    if settings.hands_on is not None:
+        words["hands_on"] = format_hands_on(settings.hands_on)
+    if settings.skill == "":
+        words["skill"] = NOBODY
+    return words
+
+
+def _skills(person: Person) -> str:
+    """A semicolon at the end keeps a comma inside the only skill."""
+    text = "; ".join(sorted(person.skills))
+    return f"{text};" if "," in text and ";" not in text else text
+
+
+def _own_hours(person: Person, scenario: Scenario) -> dict[str, Any]:
+    if not person.calendar:
+        return {}
+    own, usual = _hours(person.calendar, scenario), _hours(scenario.lab.plant.calendar, scenario)
+    return {name: value for name, value in own.items() if name == "shifts" or value != usual[name]}
 
 
 def _changed(instance: Any) -> dict[str, Any]:

@@ -1,17 +1,19 @@
-"""Units, routes, changeovers and the calendar, from their tables and settings."""
+"""Units, routes, panels, changeovers and the calendar, from their tables and settings."""
 
-from dataclasses import replace
+import math
 from datetime import date
 
 from labmodel.calendar import Calendar
 from labmodel.errors import InputError
-from labmodel.plant import Option, Route, Unit
+from labmodel.plant import STEP_SETTINGS, Option, Panel, Route, Unit
 from scenarios import limits
 from scenarios.format import hours
+from scenarios.format.own_hours import own_calendar, read_own_hours
 from scenarios.format.rows import Rows, given
 from scenarios.format.settings import Settings
+from scenarios.format.step_settings import fits, read_step_settings
 from scenarios.tables.assumptions import assumptions
-from scenarios.tables.cells import shown
+from scenarios.tables.cells import has_no_value, shown
 
 
 def read_calendar(settings: Settings, start: date | None) -> Calendar:
@@ -43,24 +45,15 @@ def read_calendar(settings: Settings, start: date | None) -> Calendar:
 
 def read_units(rows: Rows, calendar: Calendar, start: date | None) -> dict[str, Unit]:
     rows.check_unique(("unit",), lambda row: f"Unit {shown(row['unit'])}")
+    unlimited = {index for index, machines in rows.filled("machines") if machines == math.inf}
+    for index in unlimited:
+        rows.rows[index]["machines"] = 1
     rows.check_range("machines", 1, limits.MAX_MACHINES)
-    rows.check_range("capacity", 1, limits.MAX_SAMPLES)
-    rows.check("minutes", lambda minutes: minutes >= 0, "0 or more")
-    rows.check_range("min_load", 0, limits.MAX_SAMPLES)
-    rows.check_range("cv", 0, 10)
-    for index, cv in rows.filled("cv"):
-        if 3 <= cv <= 10:
-            rows.warn(
-                index, "cv", f"Read {cv:g} as {cv:.0%} of the duration. If it is per cent, write {cv:g}%."
-            )
-    rows.check("rework", lambda chance: 0 <= chance < 1, "from 0 to below 1, such as 0.05 or 5%")
+    read_step_settings(rows)
+    rows.convert("loading", lambda text: None if has_no_value(text) else text.lower())
+    rows.check("loading", lambda text: text in ("batch", "continuous"), "batch or continuous")
     rows.to_minutes("available", start)
-    rows.convert("shifts", hours.parse_shifts)
-    rows.convert("weekdays", hours.parse_weekdays)
-    order = rows.table.conventions.date_order
-    rows.convert(
-        "holidays", lambda cell: frozenset(hours.day_number(d, start) for d in hours.parse_days(cell, order))
-    )
+    read_own_hours(rows, start)
     units, machines = {}, 0
     for index, row in rows.sound():
         if not row["mtbf"] and not row["mttr"]:  # Zeros are how many people write "never".
@@ -70,17 +63,16 @@ def read_units(rows: Rows, calendar: Calendar, start: date | None) -> dict[str, 
                 index, "machines", f"The plant passes the limit of {limits.MAX_MACHINES:,} machines."
             )
         machines += row["machines"]
-        own = given(row, "shifts", "weekdays", "holidays")
-        # The checks above leave Unit only these to refuse.
-        suspect = (
-            "min_load" if (row["min_load"] or 0) > row["capacity"] else "mttr" if row["mtbf"] else "mtbf"
-        )
-        with rows.at(index, suspect):
+        row["skill"] = row["skill"] or None
+        if not fits(rows, index, row, f"Unit '{row['unit']}'"):
+            continue
+        with rows.at(index, "mttr" if row["mtbf"] else "mtbf"):  # All that is left for Unit to refuse.
             units[row["unit"]] = Unit(
                 row["unit"],
-                **given(row, "machines", "capacity", "minutes", "min_load", "cv", "mtbf", "mttr", "rework"),
+                **given(row, "machines", "minutes", "mtbf", "mttr", "loading", *STEP_SETTINGS),
                 available=max(0, row["available"] or 0),
-                calendar=replace(calendar, **own) if own else None,
+                calendar=own_calendar(row, calendar),
+                unlimited_machines=index in unlimited,
             )
     return units
 
@@ -90,24 +82,18 @@ def read_routes(rows: Rows, unit_rows: Rows, units: dict[str, Unit]) -> dict[str
     rows.check_known("unit", unit_rows.names("unit"))
     rows.adopt_spelling("route", {row["route"] for row in rows.rows if row["step"] == 1} - {None})
     rows.check_range("step", 1, limits.MAX_STEPS)
-    rows.check("minutes", lambda minutes: minutes >= 0, "0 or more")
+    read_step_settings(rows)
+    for column in ("max_wait", "holding_time"):
+        rows.check(column, lambda minutes: minutes >= 0, "0 or more")
     rows.check_unique(
         ("route", "step", "unit"),
         lambda row: f"Unit {shown(row['unit'])} in step {row['step']} of route {shown(row['route'])}",
     )
     steps: dict[str, dict[int, list[Option]]] = {}
     for index, row in rows.sound():
-        if unit := units.get(row["unit"]):
-            minutes = unit.minutes if row["minutes"] is None else row["minutes"]
-            if minutes is not None:
-                with rows.at(index, "minutes"):
-                    option = Option(unit.name, minutes, row["family"] or row["route"])
-                    steps.setdefault(row["route"], {}).setdefault(row["step"], []).append(option)
-            else:
-                rows.problem(
-                    index, "minutes", f"Give minutes here, or for {shown(unit.name)} among the units."
-                )
-    _check_gaps(rows)
+        if (unit := units.get(row["unit"])) and (option := _option(rows, index, unit)):
+            steps.setdefault(row["route"], {}).setdefault(row["step"], []).append(option)
+    _check_gaps(rows, "route", "step")
     broken = {
         row["route"] for i, row in enumerate(rows.rows) if i in rows.table.bad or row["unit"] not in units
     }
@@ -118,20 +104,65 @@ def read_routes(rows: Rows, unit_rows: Rows, units: dict[str, Unit]) -> dict[str
     }
 
 
-def _check_gaps(rows: Rows) -> None:
+def _option(rows: Rows, index: int, unit: Unit) -> Option | None:
+    row = rows.rows[index]
+    minutes = unit.minutes if row["minutes"] is None else row["minutes"]
+    if minutes is None and not (row["minutes_per_sample"] or unit.minutes_per_sample):
+        rows.problem(index, "minutes", f"Give minutes here, or for {shown(unit.name)} among the units.")
+        return None
+    if own := given(row, *STEP_SETTINGS):
+        if own.get("capacity", 0) > unit.capacity:
+            message = f"{shown(unit.name)} holds only {unit.capacity:,}. Lower this, or raise the unit's."
+            rows.problem(index, "capacity", message)
+        elif not fits(rows, index, vars(unit) | own, f"This step on {shown(unit.name)}"):
+            return None
+    family = row["family"] or row["route"]
+    return Option(unit.name, minutes or 0, family, **given(row, "max_wait", "holding_time"), **own)
+
+
+def _check_gaps(rows: Rows, owner: str, part: str) -> None:
+    """The steps of a route, or the stages of a panel, count from 1 with none left out."""
     first_row: dict[str, dict[int | None, int]] = {}
-    for index, route in rows.filled("route"):
-        first_row.setdefault(route, {}).setdefault(rows.rows[index]["step"], index)
-    for route, indices in first_row.items():
-        steps = sorted(step for step in indices if step and 1 <= step <= limits.MAX_STEPS)
-        for before, step in zip([0, *steps], steps, strict=False) if len(steps) == len(indices) else ():
-            if step != before + 1:
-                gap = f"Route {shown(route)} has a gap: it has no step {before + 1}."
-                rows.problem(indices[step], "step", f"{gap} Number its steps 1, 2, 3 and so on.")
+    for index, name in rows.filled(owner):
+        first_row.setdefault(name, {}).setdefault(rows.rows[index][part], index)
+    for name, indices in first_row.items():
+        numbers = sorted(number for number in indices if number and 1 <= number <= limits.MAX_STEPS)
+        for before, number in (
+            zip([0, *numbers], numbers, strict=False) if len(numbers) == len(indices) else ()
+        ):
+            if number != before + 1:
+                gap = f"{owner.capitalize()} {shown(name)} has a gap: it has no {part} {before + 1}."
+                rows.problem(indices[number], part, f"{gap} Number its {part}s 1, 2, 3 and so on.")
 
 
-def read_changeovers(rows: Rows, unit_rows: Rows, route_rows: Rows) -> dict[tuple[str, str, str], float]:
+def read_panels(rows: Rows, route_rows: Rows) -> dict[str, Panel]:
+    routes = route_rows.names("route")
+    rows.adopt_spelling("panel", {row["panel"] for row in rows.rows if row["stage"] == 1} - {None})
+    rows.check_known("route", routes)
+    rows.check_range("stage", 1, limits.MAX_STEPS)
+    rows.check_unique(
+        ("panel", "stage", "route"),
+        lambda row: f"Route {shown(row['route'])} in stage {row['stage']} of panel {shown(row['panel'])}",
+    )
+    _check_gaps(rows, "panel", "stage")
+    stages: dict[str, dict[int, list[str]]] = {}
+    for index, row in rows.sound():
+        if row["panel"] in (routes or ()) and row["panel"] not in stages:
+            rows.problem(index, "panel", f"A route is called {shown(row['panel'])} too. Rename one.")
+        stages.setdefault(row["panel"], {}).setdefault(row["stage"], []).append(row["route"])
+    return {name: Panel(name, tuple(tuple(by[n]) for n in sorted(by))) for name, by in stages.items()}
+
+
+def read_changeovers(
+    rows: Rows, unit_rows: Rows, units: dict[str, Unit], route_rows: Rows
+) -> dict[tuple[str, str, str], float]:
     rows.check_known("unit", unit_rows.names("unit"))
+    for index, name in rows.filled("unit"):
+        if name in units and units[name].shares_machines:
+            message = f"{shown(name)} holds several batches at once, so it cannot have changeovers."
+            rows.problem(
+                index, "unit", f"{message} Delete them, or give it a number of machines that load in batches."
+            )
     rows.check("minutes", lambda minutes: minutes >= 0, "0 or more")
     families = {row["family"] or row["route"] for row in route_rows.rows} - {None}
     if families and route_rows.table.complete:

@@ -23,6 +23,7 @@ _NUMBERED = re.compile(
 )
 _STEP_WORDS = ("", "step", "stage", "operation")
 _CHAINS = ("steps", "units", "sequence", "path", "flow", "workflow", "routing", "instruments", "stations")
+_OF_ONE_STEP = ("minutes", "minutes_per_sample", "holding_time", "max_wait")
 _ROUTE, _STEP, _UNIT, *_DETAILS = TABLES["routes"]
 
 
@@ -151,10 +152,11 @@ def _from_chains(
         rest = [[row[at]] * len(chain) for at in others]
         for cells, at in zip(rest, others, strict=True):
             if len(chain) > 1 and (detail := _detail(titles[at])) and not has_no_value(row[at]):
-                parts = re.split(rf"{_ARROW.pattern}|\s*;\s*|,\s+", text_of(row[at]))
+                listed = "" if detail == "hands_on" else r"|\s*;\s*|,\s+"
+                parts = re.split(_ARROW.pattern + listed, text_of(row[at]))
                 if len(parts) == len(chain):
                     cells[:] = parts
-                elif detail != "family":
+                elif detail in _OF_ONE_STEP or (len(parts) > 1 and detail != "family"):
                     message = (
                         f"{shown(row[at])} does not fit {len(chain)} steps. Give one for each, as in 30 > 60."
                     )

@@ -85,10 +85,10 @@ class Rows:
         others = [(index, name) for index, name in self.filled(column) if name not in known]
         alike: dict[str, list[str]] = {}
         for name in known if others else ():
-            alike.setdefault(_loose(name), []).append(name)
+            alike.setdefault(loosely(name), []).append(name)
         unknown, told = [], set()
         for index, name in others:
-            if len(meant := alike.get(_loose(name), [])) != 1:
+            if len(meant := alike.get(loosely(name), [])) != 1:
                 unknown.append((index, name))
                 continue
             self.rows[index][column] = meant[0]
@@ -206,7 +206,7 @@ def given(row: Row, *columns: str) -> Row:
     return {column: row[column] for column in columns if row[column] is not None}
 
 
-def _loose(name: str) -> str:
+def loosely(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 

@@ -9,6 +9,7 @@ from labmodel.errors import InputError, require, suggest
 from labmodel.lab import Arrivals, Execution
 from scenarios import limits
 from scenarios.format import hours
+from scenarios.format.demand_values import parse_task_size, parse_time_allowed
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS_COLUMNS
 from scenarios.format.unused import account_for
 from scenarios.tables.assumptions import assume, assumptions
@@ -138,11 +139,6 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
         limits.check_days(count)
         return count
 
-    def task_size(value: Any) -> tuple[int, int]:
-        parts = hours.items(value.replace("-", ";").replace(" to ", ";") if isinstance(value, str) else value)
-        require(len(parts) in (1, 2), "Give the least and the most samples in a task, such as 1; 100.")
-        return parse_whole(number(parts[0])), parse_whole(number(parts[-1]))
-
     def start(value: Any) -> date:
         moment = parse_datetime(value, conventions.date_order)
         if moment.time() != time():
@@ -166,10 +162,10 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
         "calendar.holidays": lambda value: hours.parse_days(value, conventions.date_order),
         "calendar.first_weekday": hours.parse_weekday,
         "arrivals.samples_per_day": number,
-        "arrivals.task_size": task_size,
+        "arrivals.task_size": lambda value: parse_task_size(value, conventions.decimal),
         "arrivals.spread": parse_truth,
         "arrivals.weekday_factors": lambda value: tuple(map(number, hours.items(value))),
-        "arrivals.due_after": duration,
+        "arrivals.due_after": lambda value: parse_time_allowed(value, conventions.decimal),
         "arrivals.due_factor": number,
         "arrivals.rush_share": number,
         "arrivals.rush_due_scale": number,

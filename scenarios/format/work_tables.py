@@ -1,19 +1,24 @@
 """Tasks, generated demand and outages, from their tables and settings."""
 
 import math
+from collections.abc import Collection
 from datetime import date, datetime
+from typing import Any
 
 from labmodel.calendar import DAY, Calendar
 from labmodel.lab import Arrivals, Outage, Surge
-from labmodel.plant import Route, Task, Unit
+from labmodel.plant import Panel, Route, Task, Unit
 from labmodel.wording import count
 from scenarios import limits
 from scenarios.format import hours
 from scenarios.format.deadlines import read_task_times
+from scenarios.format.demand_values import parse_task_size, parse_time_allowed
 from scenarios.format.rows import Rows, given
 from scenarios.format.settings import Settings
-from scenarios.tables.cells import shown
+from scenarios.tables.cells import has_no_value, shown
 from scenarios.tables.dates import order_shown
+
+TASK_FIELDS = ("route", "samples", "arrival", "step", "due", "priority", "weight", "order", "sampled")
 
 
 def first_arrival_date(rows: Rows) -> date | None:
@@ -23,10 +28,15 @@ def first_arrival_date(rows: Rows) -> date | None:
 
 
 def read_tasks(
-    rows: Rows, route_rows: Rows, routes: dict[str, Route], calendar: Calendar, start: date | None
+    rows: Rows,
+    orderable: Collection[str] | None,
+    routes: dict[str, Route],
+    panels: dict[str, Panel],
+    calendar: Calendar,
+    start: date | None,
 ) -> tuple[Task, ...]:
     rows.check_unique(("task",), lambda row: f"Task {shown(row['task'])}")
-    rows.check_known("route", route_rows.names("route"))
+    rows.check_known("route", orderable)
     rows.check_range("samples", 1, limits.MAX_SAMPLES)
     rows.check_range("step", 1, limits.MAX_STEPS)
     rows.check_range("priority", -1_000_000, 1_000_000)
@@ -46,18 +56,19 @@ def read_tasks(
             rows.problem(
                 index, "step", f"Route {shown(route.name)} has only {len(route.steps)} steps, not {step}."
             )
-    return tuple(
-        Task(row["task"], **given(row, "route", "samples", "arrival", "step", "due", "priority", "weight"))
-        for _, row in rows.sound()
-    )
+        elif step > 1 and rows.rows[index]["route"] in panels:
+            message = "An order for a panel begins at step 1. For one that is under way, give each"
+            rows.problem(index, "step", f"{message} of its tests a row, with the same order.")
+    return tuple(Task(row["task"], **given(row, *TASK_FIELDS)) for _, row in rows.sound())
 
 
 def read_arrivals(
-    settings: Settings, mix: Rows, surge_rows: Rows, route_rows: Rows, start: date | None
+    settings: Settings, mix: Rows, surge_rows: Rows, orderable: Collection[str] | None, start: date | None
 ) -> Arrivals | None:
-    mix.check_known("route", route_rows.names("route"))
+    mix.check_known("route", orderable)
     mix.check_unique(("route",), lambda row: f"Route {shown(row['route'])}")
     mix.check_range("share", 0, limits.MAX_SAMPLES)
+    _read_own_demand(mix)
     surges = _read_surges(surge_rows, start)
     demand = "arrivals.samples_per_day"
     if demand not in settings.rows:
@@ -75,10 +86,29 @@ def read_arrivals(
                 demand, "Generated arrivals need the table mix, with a route whose share is above 0."
             )
         return None
+    own: dict[str, Any] = {
+        f"{column}_of": {row["route"]: row[column] for _, row in mix.sound() if row[column] is not None}
+        for column in ("due_after", "task_size")
+    }
     return (
-        Arrivals(mix=shares, surges=surges, **settings.section("arrivals"))
+        Arrivals(mix=shares, surges=surges, **own | settings.section("arrivals"))
         if demand in settings.values
         else None
+    )
+
+
+def _read_own_demand(mix: Rows) -> None:
+    table = mix.table
+    mix.convert(
+        "task_size", lambda cell: None if has_no_value(cell) else parse_task_size(cell, table.decimal)
+    )
+    mix.convert(
+        "due_after",
+        lambda cell: (
+            None
+            if has_no_value(cell)
+            else parse_time_allowed(cell, table.decimal, table.measure("due_after"))
+        ),
     )
 
 

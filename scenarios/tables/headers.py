@@ -18,7 +18,8 @@ class Column(NamedTuple):
     `guesses` are titles that may mean something else: one is taken, with a warning, only if all its cells
     fit. With `as_above`, an empty cell repeats the one above. A column that `adds_up` is a count that a
     merged cell would double. A `deadline` may be a length of time, also in working days. In a column that
-    `ends_day`, a date alone includes that day.
+    `ends_day`, a date alone includes that day. A count may be `unlimited`, which is read as infinity.
+    `since` is the version of the format that brought the column.
     """
 
     name: str
@@ -30,6 +31,8 @@ class Column(NamedTuple):
     adds_up: bool = False
     deadline: bool = False
     ends_day: bool = False
+    unlimited: bool = False
+    since: int = 1
 
 
 class Header(NamedTuple):

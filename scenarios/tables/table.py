@@ -1,5 +1,6 @@
 """A table's columns as values."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta
@@ -28,6 +29,7 @@ from scenarios.tables.problems import Ambiguous, explain
 from scenarios.tables.split_times import are_day_fractions, counts_days
 from scenarios.tables.titles import Measure, without_working
 
+_UNLIMITED = frozenset({"unlimited", "no limit", "infinite", "inf", "∞"})
 _DITTO = frozenset({'"', "〃", "”", "“", "„", '-"-', "ditto", "as above", "same as above", "dito"})
 
 
@@ -195,7 +197,11 @@ class Table(Layout):
         measure = self.measure(column.name)
         parsers: dict[str, Callable[[Cell], Any]] = {
             "text": _name,
-            "whole": lambda cell: _count(cell, self.decimal),
+            "whole": lambda cell: (
+                math.inf
+                if column.unlimited and text_of(cell).lower() in _UNLIMITED
+                else _count(cell, self.decimal)
+            ),
             "priority": lambda cell: parse_priority(cell, self.decimal),
             "number": lambda cell: (
                 parse_number(cell, self.decimal) / (100 if measure.percent and not is_percentage(cell) else 1)

@@ -259,7 +259,7 @@ def test_near_misses_of_optional_columns_and_tables_are_pointed_out(tmp_path):
 
 
 def test_a_newer_format_is_refused_for_that_alone(tmp_path):
-    (problem,) = problems(write(tmp_path / "lab", "novelty = 1\nformat_version = 2"))
+    (problem,) = problems(write(tmp_path / "lab", "novelty = 1\nformat_version = 3"))
     assert "newer labtwin" in problem.message
 
 

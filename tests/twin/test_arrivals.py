@@ -58,7 +58,7 @@ def test_a_surge_adds_what_was_asked_and_changes_no_other_day(size):
         ({"due_factor": 0.5}, "arrivals.due_factor"),
         ({"due_after": 60, "rush_share": 0.1, "rush_due_scale": 0}, "arrivals.rush_due_scale"),
         ({"overshoot": True}, "above 10 samples"),
-        ({"due_after": 0, "due_factor": 1, "rush_due_scale": 0}, None),
+        ({"due_after": 0, "due_factor": 1, "rush_due_scale": 0}, "no effect without arrivals.rush_share"),
         ({}, None),
     ],
 )
