@@ -44,7 +44,8 @@ def random_lab(seed: int, load: float, plain: bool = False) -> Scenario:
         for name in names
     }
     changing = [] if plain or extras.random() < 0.7 else [extras.choice(list(units))]
-    changeovers = {(unit, a, b): 15.0 for unit in changing for a in names for b in names if a != b}
+    visits = {(o.unit, name) for name, route in routes.items() for ways in route.steps for o in ways}
+    changeovers = {(u, a, b): 15.0 for u, a in visits for v, b in visits if u == v in changing and a != b}
     plant = Plant(units, routes, changeovers, rng.choice(_CALENDARS))
     mix, size = {name: rng.uniform(1, 4) for name in names}, (1, rng.choice([4, 12, 30]))
     arrivals = Arrivals(500, mix, size, spread=rng.random() < 0.8)

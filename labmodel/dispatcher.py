@@ -1,108 +1,125 @@
-"""What to load next. The twin, the live lab and its forecasts all decide here."""
+"""What to load next, and who does it. The twin, the live lab and its forecasts all decide here."""
 
 import math
-from bisect import insort
+from bisect import bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from labmodel.batch import Batch, Load
 from labmodel.calendar import EPS
-from labmodel.floor import Floor, Machine, Running
-from labmodel.guidance import Guidance, Hold, Setup
-from labmodel.plant import Mode, Option, Unit
+from labmodel.floor import Floor
+from labmodel.guidance import Guidance, Hold
+from labmodel.machine import Machine, Running
+from labmodel.plant import Mode, Unit
+from labmodel.queues import Offer, Queues
+from labmodel.recipe import Recipe
 from labmodel.stock import Stage
 
-Place = tuple[Any, int, int, str, Option]  # In a queue: rank, order of entry, minus the step, task, way.
-
-RANKED_ANEW = 30  # Places beyond a full load. Ranking all of a long queue would make overload quadratic.
+HONOURS = (
+    *("alternative units", "changeovers", "minimum loads", "opening hours", "planned downtime", "people"),
+    *("minutes per sample", "controls", "fill waits", "continuous loading", "unlimited machines"),
+    *("steps of 0 minutes", "settings of single steps", "time limits", "panel stages"),
+)
 
 
 class Decision(NamedTuple):
-    """The machine has begun a `batch`, or else a changeover. `held` is why the batch had waited."""
+    """The machine has begun a `batch`, or else a changeover. Or someone has come, and the batch is `resumed`.
+
+    `held` is why the batch had waited, and `pin` the pinned batch that it is.
+    """
 
     machine: Machine
     batch: Running | None
     held: Hold | None = None
     pin: Batch | None = None
+    resumed: bool = False
 
 
-class _Offer(NamedTuple):
-    rank: Any
-    option: Option
-    loads: tuple[Load, ...]
-    samples: int
+class _Candidate(NamedTuple):
+    machine: Machine
+    offer: Offer
+    changeover: float
+    person: str | None
 
 
 class Dispatcher:
     """Tell it what happens, and call `decide` once each instant has settled, and again at `next_look`.
 
-    `holds` says why each unit that could start a batch does not. `pins` start as they are, at their time.
+    `holds` says why a unit that could start a batch does not. `pins` start as they are, at their time.
     """
 
     def __init__(self, floor: Floor, guidance: Guidance, now: float, pins: Iterable[Batch] = ()) -> None:
-        self.floor, self._plant, self._counts = floor, floor.plant, floor.stock.counts
+        self.floor, self._plant = floor, floor.plant
         self.machines: dict[str, list[Machine]] = defaultdict(list)
         self.inside: dict[Stage, tuple[int, float]] = {}
         self.holds: dict[str, Hold] = {}
+        self._calling: list[Running] = []
         for (unit, _), machine in floor.machines.items():
             self.machines[unit].append(machine)
-            if machine.batch:
-                self._note_inside(machine.batch.loads, floor.expected_free(machine, now))
+            for batch in machine.batches:
+                self._note_inside(batch.loads, floor.expected_end(batch, now))
+                self._calling += [batch] if batch.needs is not None and not batch.person else []
         self._pins = sorted(pins, key=lambda batch: batch.start)
         self._rows = {unit: row for row, unit in enumerate(self._plant.units)}
         self._wakes: dict[str, float] = {}
         self._held: dict[str, Hold] = {}
-        self._thrifty, self._trimmed = True, False
+        self._open, self._thrifty, self._trimmed = True, True, False
         self.guide(guidance, now)
 
     def guide(self, guidance: Guidance, now: float) -> None:
         """Rank all that waits by this guidance."""
         self.guidance, self._setups = guidance, sorted(guidance.setups())
-        self._queues: dict[str, dict[Mode, list[Place]]] = {unit: {} for unit in self._plant.units}
-        self._queued: set[tuple[str, int, str]] = set()
-        self._changed = set(self._plant.units)
+        self._queues, self._changed = Queues(self, guidance), set(self._plant.units)
         self._announced: list[tuple[float, Stage]] = []
-        self.arrived(list(self._counts), now)
+        self.arrived(list(self.floor.stock.counts), now)
 
     def arrived(self, stages: Iterable[Stage], now: float) -> None:
-        floor = self.floor
         for name, step in stages:
-            task = floor.tasks[name]
+            task = self.floor.tasks[name]
             if task.arrival > now + EPS:
                 insort(self._announced, (task.arrival, (name, step)))
                 continue
             for option in self._plant.routes[task.route].steps[step - 1]:
                 self._changed.add(option.unit)
-                if (name, step, option.unit) not in self._queued:
-                    self._queued.add((name, step, option.unit))
-                    rank = self.guidance.rank(self, task, step, option, now)
-                    queue = self._queues[option.unit].setdefault(self._plant.mode(option), [])
-                    insort(queue, (rank, floor.entered[name], -step, name, option))
+                self._queues.add(name, step, option, now)
 
-    def finish(self, machine: Machine, now: float, repeat: bool = False) -> None:
-        """End the machine's batch on the floor."""
-        unit = machine.unit.name
-        for task, step, samples in machine.batch.loads if machine.batch else ():
+    def finish(self, batch: Running, now: float, again: Mapping[Stage, int] | None = None) -> None:
+        """End the batch on the floor."""
+        for task, step, samples in batch.loads:
             there, end = self.inside.pop((task, step))
             if there > samples:
                 self.inside[task, step] = there - samples, end
-        self._changed.add(unit)
-        self.arrived(self.floor.finish(machine, now, repeat), now)
+        if batch.needs is not None:
+            self.release(batch, now, done=True)
+        self._changed.add(batch.place[0])
+        self.arrived(self.floor.finish(batch, now, again), now)
+
+    def call(self, batch: Running, minutes: float, now: float) -> None:
+        """The batch has reached a hands-on span."""
+        self.floor.roster.call(batch, minutes, now)
+        self._calling.append(batch)
+
+    def release(self, batch: Running, now: float, done: bool) -> None:
+        """Its span is `done`, or else its person has to leave it."""
+        self.floor.roster.release(batch, now, done)
+        self._calling = [other for other in self._calling if other is not batch] + [batch] * (not done)
+        self._changed |= self._plant.staffed_units
 
     def look_everywhere(self) -> None:
-        """After a machine stops or restarts, which may change the best place for any sample."""
+        """After a machine or a person stops or is back, which may change the best place for any sample."""
         self._changed = set(self._plant.units)
 
+    def close(self) -> None:
+        """Begin nothing more. People still see to the batches under way."""
+        self._open = False
+        self._wakes.clear()
+
     def waiting_for(self, unit: str, enough: int) -> int:
-        samples = 0
-        for _, _, back, name, _ in (place for queue in self._queues[unit].values() for place in queue):
-            if (samples := samples + self._counts.get((name, -back), 0)) >= enough:
-                break
-        return samples
+        return self._queues.samples(unit, enough)
 
     def next_look(self) -> float:
-        first = min(self._wakes.values(), default=math.inf)
+        first = min(self._wakes.values()) if self._wakes else math.inf
         return min(first, self._announced[0][0]) if self._announced else first
 
     def decide(self, now: float) -> list[Decision]:
@@ -113,178 +130,168 @@ class Dispatcher:
             self._changed.update([unit for unit, time in self._wakes.items() if time <= now + EPS])
         # In table order, so that the outcome depends on the state alone and not on how it came about.
         units, self._changed = sorted(self._changed, key=self._rows.__getitem__), set()
-        decisions: list[Decision] = []
+        decisions = list(self._attend(now)) if self._calling else []
         # In a first round, samples pass over a unit if a faster alternative stands idle.
         for choosy in (True, False) if self._plant.has_alternatives else (False,):
-            for unit in units:
-                decisions += self._load_unit(self._plant.units[unit], now, choosy)
+            self._load(units, now, choosy, decisions)
         if self._trimmed and not self.inside:
             # Nothing moves any more, so a legal load that waited for a remainder runs without it.
             self._thrifty = self._trimmed = False
-            for each in self._plant.units.values():
-                decisions += self._load_unit(each, now, False)
+            self._load(self._plant.units, now, False, decisions)
             self._thrifty = True
+        for batch in self._calling:
+            if not batch.down:
+                chance = self.floor.roster.next_chance(batch.recipe.skill or "", now, batch.needs or 0)
+                self._waits_until(batch.place[0], chance, now)
         return decisions
 
-    def _load_unit(self, unit: Unit, now: float, choosy: bool) -> Iterator[Decision]:
-        self._wakes.pop(unit.name, None)
-        self.holds.pop(unit.name, None)
-        if not (self._queues[unit.name] or self._setups):
-            return
-        idle = [m for m in self.machines[unit.name] if not (m.batch or m.stoppages)]
-        if unit.name in self._plant.changeover_units:
-            idle = [m for m in idle if not self._waits_until(unit, self.floor.expected_free(m, now), now)]
-        if self._pins:
-            yield from self._start_pins(unit, idle, now)
-        opens = self._plant.calendar_of(unit.name).next_open(max(now, unit.available)) if idle else now
-        while idle and (decision := self._load_machine(unit, idle, now, opens, choosy)):
-            idle.remove(decision.machine)
-            yield decision
-        if self._setups:
-            yield from self._set_up(unit, idle, now)
+    def _attend(self, now: float) -> Iterator[Decision]:
+        """Batches under way come before new ones, as they keep their machines while they wait."""
+        for batch in [batch for batch in self._calling if not batch.down]:
+            person, stays = self.floor.roster.free_for(batch.recipe.skill or "", now, batch.needs or 0)
+            if person and stays >= (batch.needs or 0) - EPS:
+                self.floor.roster.attend(batch, person, now)
+                self._calling.remove(batch)
+                yield Decision(self.floor.machines[batch.place], batch, resumed=True)
 
-    def _load_machine(
-        self, unit: Unit, idle: list[Machine], now: float, opens: float, choosy: bool
-    ) -> Decision | None:
-        changes_over = unit.name in self._plant.changeover_units
-        if self._waits_until(unit, opens, now) and not changes_over:
+    def _load(self, units: Iterable[str], now: float, choosy: bool, decisions: list[Decision]) -> None:
+        rivals: dict[str, _Candidate] = {}
+        for name in units if self._open else ():
+            self._wakes.pop(name, None)
+            unit = self._plant.units[name]
+            if self._pins:
+                decisions += self._start_pins(unit, now)
+            while (candidate := self._candidate(unit, now, choosy)) and not candidate.person:
+                decisions.append(self._begin(candidate, now))
+            if candidate:
+                rivals[name] = candidate
+            elif self._setups:
+                decisions += self._set_up(unit, now)
+        while rivals:  # Units compete for people.
+            best = min(rivals, key=lambda name: self._claim(rivals[name].offer))
+            candidate = self._candidate(self._plant.units[best], now, choosy)
+            if candidate == rivals[best]:
+                decisions.append(self._begin(rivals[best], now))
+                candidate = self._candidate(self._plant.units[best], now, choosy)
+            if candidate:
+                rivals[best] = candidate
+            else:
+                del rivals[best]
+
+    def _claim(self, offer: Offer) -> Any:
+        ranks = [place[0] for place in offer.places]
+        return self.guidance.rank_for_person(self, ranks, offer.loads, offer.option), offer.places[0][1:3]
+
+    def _idle(self, unit: Unit, now: float) -> list[Machine]:
+        idle = [machine for machine in self.machines[unit.name] if machine.is_free]
+        if unit.name in self._plant.changeover_units:
+            return [
+                m for m in idle if not self._waits_until(unit.name, self.floor.expected_free(m, now), now)
+            ]
+        return idle
+
+    def _candidate(self, unit: Unit, now: float, choosy: bool) -> _Candidate | None:
+        """What the unit would begin now."""
+        if self.holds:
+            self.holds.pop(unit.name, None)
+        if not self._queues.by_unit[unit.name] or not (idle := self._idle(unit, now)):
+            return None
+        opens = self._plant.calendar_of(unit.name).next_open(max(now, unit.available))
+        if self._waits_until(unit.name, opens, now) and unit.name not in self._plant.changeover_units:
             return None
         kept = 0
-        for offer in self._offers(unit, idle, now, choosy):
-            part_load = offer.samples < unit.capacity
-            hold = self.guidance.hold(self, unit, offer.loads, max(now, opens)) if part_load else None
-            if hold and self._waits_until(unit, hold.until, max(now, opens)):
+        for mode, offered in self._offers(unit, idle, now, choosy):
+            simple = not (offered.recipe.has_conditions or unit.shares_machines)
+            offer, person = (offered, None) if simple else self._feasible(unit, mode, offered, idle, now)
+            if not offer:
+                continue
+            hold = None
+            if offer.samples < offer.recipe.room or self._plant.has_time_limits:
+                hold = self.guidance.hold(self, unit, offer.loads, opens)
+            if hold and self._waits_until(unit.name, hold.until, opens):
                 self._held[unit.name] = self.holds.setdefault(unit.name, hold)
-                if (kept := kept + 1) == len(idle):
+                if (kept := kept + 1) == len(idle) and not unit.shares_machines:
                     return None
-            elif found := self._best_machine(unit, idle, offer.option, now, opens):
-                machine, changeover = found
-                if changeover:
-                    return self._change_over(machine, offer.option.family, now)
-                return self._start(machine, offer.loads, now, self._held.pop(unit.name, None))
+            elif found := self._best_machine(unit, idle, offer, now, opens):
+                return _Candidate(found[0], offer, found[1], None if found[1] else person)
         return None
 
-    def _offers(self, unit: Unit, idle: list[Machine], now: float, choosy: bool) -> list[_Offer]:
+    def _offers(self, unit: Unit, idle: list[Machine], now: float, choosy: bool) -> list[tuple[Mode, Offer]]:
         """The best load of each mode, the best of those first."""
-        queues, offers = self._queues[unit.name], []
-        rivals = len(queues) > 1
-        for mode, queue in list(queues.items()):
-            if self.guidance.shifts and (rivals or len(queue) > 1):
-                self._rank_anew(queue, unit.capacity, now)
-            places, loads = self._gather(unit, queue, mode, now, choosy)
-            if not queue:
-                del queues[mode]
-            if loads:
-                option, rank = places[0][4], None
-                if rivals:
-                    changeover = min(self.floor.changeover_for(m, option.family) for m in idle)
-                    share = changeover / (changeover + option.minutes or 1)
-                    worth = self.guidance.rank_batch([place[0] for place in places], loads, share)
-                    # A machine that has changed over runs that family first, or it might never run any.
-                    unprepared = not any(m.prepared and m.family == option.family for m in idle)
-                    rank = unprepared, worth, places[0][1:3]
-                offers.append(_Offer(rank, option, tuple(loads), sum([load.samples for load in loads])))
-        return sorted(offers, key=lambda offer: offer.rank) if rivals else offers
+        offers, reserved = [], self._reserved if self._pins else None
+        for mode in list(self._queues.by_unit[unit.name]):
+            skip = self._spoken_for(unit, mode, now) if mode[1] is not None else 0
+            if offer := self._queues.offer(unit, mode, now, choosy, skip, reserved):
+                offers.append((mode, offer))
 
-    def _rank_anew(self, queue: list[Place], capacity: int, now: float) -> None:
-        front, room, beyond = [], capacity, 0
-        for rank, entered, back, name, option in queue:
-            if samples := self._counts.get((name, -back), 0):
-                rank = self.guidance.rank(self, self.floor.tasks[name], -back, option, now)
-            front.append((rank, entered, back, name, option))
-            room, beyond = room - samples, beyond + (room <= 0)
-            if beyond == RANKED_ANEW:
-                break
-        if len(front) == len(queue):
-            queue[:] = sorted(front)
-        else:
-            del queue[: len(front)]
-            for place in front:
-                insort(queue, place)
+        def rank(offered: tuple[Mode, Offer]) -> Any:
+            (places, loads, recipe, samples), family = offered[1], offered[1].option.family
+            changeover = min(self.floor.changeover_for(machine, family) for machine in idle)
+            share = changeover / (changeover + recipe.duration(samples) or 1)
+            # A machine that has changed over runs that family first, or it might never run any.
+            unprepared = not any(machine.changeover and machine.family == family for machine in idle)
+            return unprepared, self.guidance.rank_batch([p[0] for p in places], loads, share), places[0][1:3]
 
-    def _gather(
-        self, unit: Unit, queue: list[Place], mode: Mode, now: float, choosy: bool
-    ) -> tuple[list[Place], list[Load]]:
-        """The places at the front that make up one batch. Those that have emptied leave the queue."""
-        places, room, index = [], unit.capacity, 0
-        loads: list[Load] = []
-        spoken_for = self._spoken_for(unit, mode, now) if mode[1] is not None else 0
-        while room and index < len(queue):
-            _, _, back, name, option = place = queue[index]
-            if not (samples := self._counts.get((name, -back), 0)):
-                del queue[index]
-                self._queued.remove((name, -back, unit.name))
-                continue
-            index += 1
-            if self._plant.has_alternatives and not self._may_go(
-                name, -back, option, now, choosy and not loads
-            ):
-                continue
-            if self._pins:
-                samples -= sum(n for pin in self._pins for *stage, n in pin.loads if stage == [name, -back])
-            if spoken_for:
-                samples, spoken_for = samples - spoken_for, max(0, spoken_for - max(0, samples))
-            if samples > 0:
-                places.append(place)
-                loads.append(Load(name, -back, min(room, samples)))
-                room -= loads[-1].samples
-        if unit.min_load > 1:
-            loads = _first_samples(loads, self._legal_load(unit, mode, unit.capacity - room))
-        return places[: len(loads)], loads
+        return sorted(offers, key=rank) if len(offers) > 1 else offers
 
-    def _may_go(self, name: str, step: int, option: Option, now: float, choosy: bool) -> bool:
-        task = self.floor.tasks[name]
-        ways = self._plant.routes[task.route].steps[step - 1]
-        if len(ways) == 1:
-            return True
-        faster = (m for way in ways if way.minutes < option.minutes for m in self.machines[way.unit])
-        if choosy and any(not (machine.batch or machine.stoppages) for machine in faster):
-            return False
-        return self.guidance.allows(self, task, step, option, now)
+    def _feasible(
+        self, unit: Unit, mode: Mode, offer: Offer, idle: list[Machine], now: float
+    ) -> tuple[Offer | None, str | None]:
+        """As much of the offer as room, people and the minimum load allow, and who would start it."""
+        recipe, least, person = offer.recipe, max(1, offer.recipe.min_load), None
+        samples = min(offer.samples, max(machine.room_for(recipe) for machine in idle))
+        if least > 1 and recipe.fill_wait is not None:
+            waited = self._queues.waited_since(offer.loads) + recipe.fill_wait
+            if samples < least and self._waits_until(unit.name, waited, now):
+                self.holds.setdefault(unit.name, Hold(waited, "the load is below the minimum"))
+            least = least if waited > now + EPS else 1
+        elif 1 < least <= samples and self._thrifty:
+            samples = self._queues.without_remainder(unit, mode, offer.first(samples))
+            self._trimmed |= samples < least
+        if samples >= least and recipe.first_span(samples) is not None:
+            person, samples = self._who_starts(unit, recipe, least, samples, now)
+        return (offer.first(samples), person) if samples >= least else (None, None)
+
+    def _who_starts(
+        self, unit: Unit, recipe: Recipe, least: int, most: int, now: float
+    ) -> tuple[str | None, int]:
+        """A person, and the most samples whose first span ends within that person's hours."""
+        roster, skill = self.floor.roster, recipe.skill or ""
+        person, stays = roster.free_for(skill, now, recipe.first_span(most) or 0)
+        sizes = range(least, most + 1)
+        if fitting := bisect_right(sizes, stays + EPS, key=lambda n: recipe.first_span(n) or 0):
+            return person, sizes[fitting - 1]
+        self._waits_until(unit.name, roster.next_chance(skill, now, recipe.first_span(least) or 0), now)
+        return None, 0
+
+    def _reserved(self, task: str, step: int) -> int:
+        return sum(load.samples for pin in self._pins for load in pin.loads if load[:2] == (task, step))
 
     def _spoken_for(self, unit: Unit, mode: Mode, now: float) -> int:
         """The samples for which a machine is already changing over."""
-        changing = (m for m in self.machines[unit.name] if m.prepared and m.family == mode[1])
+        changing = (m for m in self.machines[unit.name] if m.changeover and m.family == mode[1])
         return unit.capacity * sum(
             not m.stoppages and self.floor.expected_free(m, now) > now for m in changing
         )
 
-    def _legal_load(self, unit: Unit, mode: Mode, samples: int) -> int:
-        """Leave a remainder that can itself be split into legal loads, wherever the total allows that."""
-
-        def divisible(total: int) -> bool:
-            return -(-total // unit.capacity) * unit.min_load <= total
-
-        if self._thrifty and unit.min_load <= samples and unit.min_load < unit.capacity:
-            to_come = self._to_come(unit, mode)
-            if divisible(to_come):
-                while samples >= unit.min_load and not divisible(to_come - samples):
-                    samples -= 1
-                self._trimmed |= samples < unit.min_load
-        return samples if samples >= unit.min_load else 0
-
-    def _to_come(self, unit: Unit, mode: Mode) -> int:
-        """The samples in the lab that may yet run in this mode, counted until any remainder is legal."""
-        total, plenty = 0, unit.capacity * (2 + unit.capacity // (unit.capacity - unit.min_load))
-        running = (((task, step + 1), samples) for (task, step), (samples, _) in self.inside.items())
-        for places in (self._counts.items(), running):
-            for (name, step), samples in places:
-                for ways in self.floor.route(name).steps[step - 1 :] if name in self.floor.tasks else ():
-                    total += samples * any(o.unit == unit.name and self._plant.mode(o) == mode for o in ways)
-                if total > plenty:
-                    return total
-        return total
-
     def _best_machine(
-        self, unit: Unit, idle: list[Machine], option: Option, now: float, opens: float
+        self, unit: Unit, idle: list[Machine], offer: Offer, now: float, opens: float
     ) -> tuple[Machine, float] | None:
         """The one with the shortest changeover, among those that can begin now."""
-        best, calendar = None, self._plant.calendar_of(unit.name)
+        best, minutes = None, offer.recipe.duration(offer.samples)
         for machine in idle:
-            changeover = self.floor.changeover_for(machine, option.family) if self._plant.changeovers else 0
-            start = calendar.next_open(max(opens, now + changeover)) if changeover else opens
-            clear = self._clear_from(machine, now, start + option.minutes)
-            if self._waits_until(unit, max(clear, start - changeover), now):
+            if machine.batches and machine.room_for(offer.recipe) < offer.samples:
+                continue
+            changeover = (
+                self.floor.changeover_for(machine, offer.option.family) if self._plant.changeovers else 0
+            )
+            start = (
+                self._plant.calendar_of(unit.name).next_open(max(opens, now + changeover))
+                if changeover
+                else opens
+            )
+            clear = self._clear_from(machine, now, start + minutes)
+            if self._waits_until(unit.name, max(clear, start - changeover), now):
                 continue
             if not changeover:
                 return machine, 0
@@ -294,52 +301,60 @@ class Dispatcher:
 
     def _clear_from(self, machine: Machine, now: float, end: float) -> float:
         """`now`, or the end of the planned downtime or pin that work until `end` would run into."""
-        for pin in self._pins:
+        for pin in self._pins if not machine.unit.shares_machines else ():
             in_the_way = pin.start < end - EPS or pin.unit in self._plant.changeover_units
             if pin[:2] == (machine.unit.name, machine.number) and in_the_way and pin.end > now + EPS:
                 return pin.end
         return self.floor.clear_of_maintenance(machine, now, end)
 
-    def _start_pins(self, unit: Unit, idle: list[Machine], now: float) -> Iterator[Decision]:
-        for machine in list(idle):
+    def _start_pins(self, unit: Unit, now: float) -> Iterator[Decision]:
+        floor = self.floor
+        self._pins = [pin for pin in self._pins if all(load.task in floor.tasks for load in pin.loads)]
+        for machine in self._idle(unit, now):
             if not (pin := next((p for p in self._pins if p[:2] == (unit.name, machine.number)), None)):
                 continue
-            if any(load.task not in self.floor.tasks for load in pin.loads):
-                self._pins.remove(pin)
-                continue
-            family = self.floor.option(*pin.loads[0][:2], unit.name).family
-            changeover = self.floor.changeover_for(machine, family)
+            option = floor.option(*pin.loads[0][:2], unit.name)
+            recipe, changeover = self._plant.recipe(option), floor.changeover_for(machine, option.family)
             start = self._plant.calendar_of(unit.name).next_open(max(pin.start, now + changeover))
-            if self._waits_until(unit, start - changeover, now):
+            if self._waits_until(unit.name, start - changeover, now):
                 continue
             if changeover:
-                idle.remove(machine)
-                yield self._change_over(machine, family, now)
-            elif all(self.floor.stock.count(task, step) >= samples for task, step, samples in pin.loads):
-                idle.remove(machine)
+                yield self._change_over(machine, option.family, now)
+                continue
+            person, samples = None, min(pin.samples, machine.room_for(recipe))
+            if recipe.first_span(pin.samples) is not None and samples == pin.samples:
+                person, samples = self._who_starts(unit, recipe, samples, samples, now)
+            if samples == pin.samples and all(floor.stock.count(t, step) >= n for t, step, n in pin.loads):
                 self._pins.remove(pin)
-                yield self._start(machine, pin.loads, now)._replace(pin=pin)
+                yield Decision(machine, self._start(machine, pin.loads, person, now), pin=pin)
 
-    def _set_up(self, unit: Unit, idle: list[Machine], now: float) -> Iterator[Decision]:
-        for machine in idle:
-            own: list[Setup] = [s for s in self._setups if (s.unit, s.machine) == (unit.name, machine.number)]
-            for setup in own:
-                if self._waits_until(unit, setup.start, now):
+    def _set_up(self, unit: Unit, now: float) -> Iterator[Decision]:
+        for machine in self._idle(unit, now) if unit.name in self._plant.changeover_units else ():
+            for setup in [s for s in self._setups if (s.unit, s.machine) == (unit.name, machine.number)]:
+                if self._waits_until(unit.name, setup.start, now):
                     break
                 self._setups.remove(setup)
                 if setup.start > now - EPS and self.floor.changeover_for(machine, setup.family):
                     yield self._change_over(machine, setup.family, now)
                     break
 
-    def _start(
-        self, machine: Machine, loads: tuple[Load, ...], now: float, held: Hold | None = None
-    ) -> Decision:
+    def _begin(self, candidate: _Candidate, now: float) -> Decision:
+        machine, offer, changeover, person = candidate
+        if changeover:
+            return self._change_over(machine, offer.option.family, now)
+        batch = self._start(machine, tuple(offer.loads), person, now)
+        return Decision(machine, batch, self._held.pop(machine.unit.name, None))
+
+    def _start(self, machine: Machine, loads: tuple[Load, ...], person: str | None, now: float) -> Running:
         batch = self.floor.start(machine, loads, now)
-        self._note_inside(loads, now + machine.minutes)
-        return Decision(machine, batch, held)
+        if person:
+            self.floor.roster.call(batch, batch.recipe.first_span(batch.samples) or 0, now)
+            self.floor.roster.attend(batch, person, now)
+        self._note_inside(loads, now + batch.minutes)
+        return batch
 
     def _change_over(self, machine: Machine, family: str, now: float) -> Decision:
-        self._waits_until(machine.unit, now + self.floor.change_over(machine, family, now), now)
+        self._waits_until(machine.unit.name, now + self.floor.change_over(machine, family, now), now)
         return Decision(machine, None)
 
     def _note_inside(self, loads: Iterable[Load], end: float) -> None:
@@ -347,18 +362,9 @@ class Dispatcher:
             there, latest = self.inside.get((task, step), (0, end))
             self.inside[task, step] = there + samples, max(latest, end)
 
-    def _waits_until(self, unit: Unit, time: float, now: float) -> bool:
+    def _waits_until(self, unit: str, time: float, now: float) -> bool:
         """Whether that time is still to come. If so, the unit is looked at again then."""
         if time <= now + EPS:
             return False
-        self._wakes[unit.name] = min(time, self._wakes.get(unit.name, math.inf))
+        self._wakes[unit] = min(time, self._wakes.get(unit, math.inf))
         return True
-
-
-def _first_samples(loads: list[Load], samples: int) -> list[Load]:
-    kept = []
-    for load in loads:
-        if samples > 0:
-            kept.append(load._replace(samples=min(samples, load.samples)))
-        samples -= load.samples
-    return kept

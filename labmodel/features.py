@@ -3,9 +3,11 @@
 from collections.abc import Callable, Collection, Iterator
 
 from labmodel.errors import InputError
-from labmodel.plant import Option
+from labmodel.plant import Option, Plant, Task
 from labmodel.recipe import Recipe
 from labmodel.snapshot import Snapshot
+
+LISTS_HONOUR = ("alternative units", "changeovers", "minimum loads", "opening hours", "planned downtime")
 
 
 def _steps(snapshot: Snapshot) -> Iterator[tuple[Option, ...]]:
@@ -52,3 +54,9 @@ def require_honoured(snapshot: Snapshot, method: str, honours: Collection[str], 
     """Refuse every other feature by name, so that a new one is refused until the method is taught it."""
     if found := unhonoured(snapshot, honours):
         raise InputError(f"'{method}' cannot honour this scenario's {' and '.join(found)}. Use {instead}.")
+
+
+def beyond_lists(plant: Plant) -> list[str]:
+    """What machines that follow their lists cannot honour, anywhere in the plant."""
+    one_of_each = [Task(name, name, 1) for name in (*plant.routes, *plant.panels)]
+    return unhonoured(Snapshot.of_tasks(plant, one_of_each), LISTS_HONOUR)

@@ -7,76 +7,30 @@ InputError with the cure, and changes nothing.
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import groupby
+from typing import Any
 
 from labmodel.batch import Batch, Load
 from labmodel.calendar import EPS
 from labmodel.demand import PastArrivals
 from labmodel.errors import InputError, require
+from labmodel.features import beyond_lists
 from labmodel.lab import Lab, Outage
-from labmodel.plant import Option, Route, Task, Unit
+from labmodel.machine import Breach, Machine, MachineKey, Running, Work
+from labmodel.plant import Option, Route, Task
+from labmodel.roster import Roster
 from labmodel.snapshot import Downtime, Lot, Snapshot, UsualDemand
 from labmodel.stock import Stage, Stock, mean_ready
-from labmodel.wording import count, machine_name, moment
-
-MachineKey = tuple[str, int]
-
-
-@dataclass(slots=True, eq=False)
-class Stoppage:
-    """`kind` is "changeover", "maintenance", "outage" or "breakdown". `end` is None while unknown."""
-
-    unit: str
-    machine: int
-    start: float
-    end: float | None
-    kind: str
-
-
-class Running(NamedTuple):
-    """A batch in a machine. Each load has its samples' `ids`, and the mean time they were `ready`."""
-
-    name: str
-    start: float
-    option: Option
-    loads: tuple[Load, ...]
-    ids: Sequence[Sequence[str]]
-    ready: list[float]
-
-
-@dataclass(slots=True, eq=False)
-class Machine:
-    """Its batch or changeover takes `minutes`, of which `worked` were done by `since`. An idle
-    one has been free since then.
-
-    A `prepared` machine has begun a changeover to `family` since its last batch.
-    """
-
-    unit: Unit
-    number: int
-    batch: Running | None = None
-    stoppages: tuple[Stoppage, ...] = ()
-    family: str | None = None
-    prepared: bool = False
-    minutes: float = 0
-    worked: float = 0
-    since: float = 0
-
-    @property
-    def name(self) -> str:
-        return machine_name(self.unit.name, self.number)
-
-    def worked_by(self, now: float) -> float:
-        return self.worked if self.stoppages else self.worked + (now - self.since)
-
-    def set_stoppages(self, stoppages: Sequence[Stoppage], now: float) -> None:
-        """Work pauses while there is any."""
-        self.worked, self.since, self.stoppages = self.worked_by(now), now, tuple(stoppages)
+from labmodel.time_limits import breaches
+from labmodel.wording import count, moment
 
 
 class Floor:
-    """`tasks` are the open ones. `left` counts their samples not yet through, and `entered` numbers them."""
+    """`tasks` are the open ones. `left` counts their samples not yet through, and `entered` numbers them.
+
+    `orders` lists the open tasks of each order. `gated` tests, with their samples' ids, wait for an earlier
+    stage of their panel.
+    """
 
     def __init__(self, lab: Lab, time_text: Callable[[float], str] = moment) -> None:
         self.stock, self._time_text = Stock(), time_text
@@ -84,6 +38,8 @@ class Floor:
         self.left: dict[str, int] = {}
         self.entered: dict[str, int] = {}
         self.machines: dict[MachineKey, Machine] = {}
+        self.orders: dict[str, dict[str, None]] = {}
+        self.gated: dict[str, tuple[str, ...]] = {}
         self._entries, self._past = 0, PastArrivals()
         self._demand_given: UsualDemand | None = None
         self.equip(lab)
@@ -96,29 +52,31 @@ class Floor:
         )
         floor = cls(Lab(snapshot.plant, outages=outages))
         floor.take_over(snapshot)
-        for batch in snapshot.running:
-            machine = floor.machines[batch.unit, batch.machine]
-            machine.minutes, machine.since = batch.end - snapshot.now, snapshot.now
         return floor
 
     def take_over(self, snapshot: Snapshot) -> None:
-        """Put the snapshot's samples on this empty floor. How far its batches are is left to the caller."""
-        held = Counter[str]()
+        """Put the snapshot's samples on this empty floor."""
+        held, now = Counter[str](), snapshot.now
         for lot in snapshot.waiting:
             self.stock.put(lot[:2], lot.samples, lot.ready)
             held[lot.task] += lot.samples
+        for lot in snapshot.gated:
+            self.gated[lot.task], held[lot.task] = (), lot.samples
         for key, family in snapshot.families.items():
             self.machines[key].family = family
         for batch in snapshot.running:
+            nameless, ready = [()] * len(batch.loads), [batch.start] * len(batch.loads)
             machine, option = self.machines[batch.unit, batch.machine], snapshot.option(batch)
-            ids, ready = [()] * len(batch.loads), [batch.start] * len(batch.loads)
-            machine.batch = Running("a batch", batch.start, option, batch.loads, ids, ready)
-            machine.family = option.family
+            running = self._load(machine, "a batch", batch.start, option, batch.loads, nameless, ready)
+            running.worked, running.since = running.minutes - (batch.end - now), now
             for task, _, samples in batch.loads:
                 held[task] += samples
         for name, given in snapshot.tasks.items():
             if held[name]:
                 self._open(given, held[name])
+        for absence in snapshot.absences:
+            if absence not in self.roster.absences[absence.person]:
+                self.roster.absences[absence.person].append(absence)
         self._demand_given = snapshot.demand
 
     def equip(self, lab: Lab) -> None:
@@ -128,6 +86,8 @@ class Floor:
             for number in range(1, unit.machines + 1):
                 self.machines[name, number] = old.get((name, number)) or Machine(unit, number)
                 self.machines[name, number].unit = unit
+        self.roster = Roster(lab.plant, (each for each in lab.absences_by_person() if each.planned))
+        self._beyond_lists = beyond_lists(lab.plant)
         self._maintenance: dict[str, list[Outage]] = {}
         for outage in lab.outages:
             if outage.planned:
@@ -136,24 +96,34 @@ class Floor:
     def fork(self) -> "Floor":
         other = copy(self)
         other.stock, other.tasks, other.left = self.stock.fork(), dict(self.tasks), dict(self.left)
-        other.entered, other._past = dict(self.entered), self._past.fork()
-        other.machines = {key: copy(machine) for key, machine in self.machines.items()}
+        other.entered, other._past, other.roster = dict(self.entered), self._past.fork(), self.roster.fork()
+        other.orders, other.gated = (
+            {order: dict(tests) for order, tests in self.orders.items()},
+            dict(self.gated),
+        )
+        other.machines = {key: machine.fork() for key, machine in self.machines.items()}
         return other
 
-    def receive(self, task: Task, ids: Sequence[str] = ()) -> None:
+    def receive(self, task: Task, ids: Sequence[str] = ()) -> list[Stage]:
+        """Returns where it now waits. Give the tests of a panel in the order of their stages."""
         if task.name in self.tasks:
             raise InputError(f"There is already an order '{task.name}'. Give this one another name.")
         self._open(task, task.samples)
         self._past.add(task, self.plant.calendar)
+        if task.stage > 1 and self._is_gated(task):
+            self.gated[task.name] = tuple(ids)
+            return []
         self.stock.put((task.name, task.step), task.samples, task.arrival, ids)
+        return [(task.name, task.step)]
 
-    def withdraw(self, task: str) -> None:
+    def withdraw(self, task: str, now: float) -> None:
         """Its running batches run on, and its samples leave the lab when they end."""
         require(task in self.tasks, f"There is no open order '{task}'.")
         for step in range(1, len(self.route(task).steps) + 1):
             if samples := self.stock.count(task, step):
                 self.stock.take((task, step), samples)
-        del self.tasks[task], self.left[task], self.entered[task]
+        self.gated.pop(task, None)
+        self._close(task, now)
 
     def route(self, task: str) -> Route:
         return self.plant.routes[self.tasks[task].route]
@@ -166,7 +136,7 @@ class Floor:
         raise InputError(f"{unit} does not do step {step} of '{task}'.")
 
     def changeover_for(self, machine: Machine, family: str) -> float:
-        if machine.prepared and machine.family == family:
+        if machine.changeover and machine.family == family:
             return 0
         return self.plant.changeover(machine.unit.name, machine.family, family)
 
@@ -183,8 +153,7 @@ class Floor:
         self.check_free(machine)
         minutes = self.changeover_for(machine, family)
         require(minutes, f"{machine.name} needs no changeover to '{family}'.")
-        machine.family, machine.prepared = family, True
-        machine.minutes, machine.worked, machine.since = minutes, 0, now
+        machine.family, machine.changeover = family, Work(minutes, now)
         return minutes
 
     def start(
@@ -197,40 +166,68 @@ class Floor:
     ) -> Running:
         """Load the samples with these `ids`, a list for each load, or else those that came first."""
         option, ids, ready = self._check_start(machine, loads, now, ids), list(ids or [()] * len(loads)), []
+        late: list[Breach] = []
         for index, (task, step, samples) in enumerate(loads):
             taken = self.stock.take((task, step), samples, ids[index])
             ready.append(mean_ready(taken))
             if taken[0].sample_id is not None:
                 ids[index] = [str(parcel.sample_id) for parcel in taken]
-        batch = Running(name, now, option, loads, ids, ready)
-        machine.batch, machine.family, machine.prepared = batch, option.family, False
-        machine.minutes, machine.worked, machine.since = option.minutes, 0, now
+            if self.plant.has_time_limits:
+                late += breaches(self.tasks[task], step, self.option(task, step, option.unit), taken, now)
+        batch = self._load(machine, name, now, option, loads, ids, ready)
+        batch.breaches = tuple(late)
         return batch
 
-    def finish(self, machine: Machine, now: float, repeat: bool = False) -> list[Stage]:
-        """End its batch, whose samples go on or `repeat` their step. Returns where they now wait."""
-        if not (batch := machine.batch):
-            raise InputError(f"{machine.name} is not running a batch.")
-        machine.batch, machine.since, reached = None, now, []
+    def finish(
+        self, batch: Running, now: float, again: Mapping[Stage, int | Sequence[str]] | None = None
+    ) -> list[Stage]:
+        """End the batch, and return where its samples now wait.
+
+        Those in `again`, a number or their ids for each task and step, wait for the same step once more.
+        """
+        machine, reached = self.machines[batch.place], []
+        if batch not in machine.batches:
+            raise InputError(f"{machine.name} is not running {batch.name}.")
+        machine.batches.remove(batch)
+        machine.free_since, again = now, dict(again) if again else None
         for (task, step, samples), ids in zip(batch.loads, batch.ids, strict=True):
             if task not in self.tasks:
                 continue
-            if repeat or step < len(self.route(task).steps):
-                reached.append((task, step if repeat else step + 1))
-                self.stock.put(reached[-1], samples, now, ids)
+            if again and (wanted := again.get((task, step))):
+                if isinstance(wanted, int):
+                    repeated, own = min(wanted, samples), ids[:wanted]
+                    again[task, step] = wanted - repeated
+                else:
+                    repeated = len(own := [name for name in ids if name in wanted])
+                if repeated:
+                    self.stock.put((task, step), repeated, now, own)
+                    reached.append((task, step))
+                    samples, ids = samples - repeated, list((Counter(ids) - Counter(own)).elements())
+            if samples and step < len(self.route(task).steps):
+                self.stock.put((task, step + 1), samples, now, ids)
+                reached.append((task, step + 1))
             elif left := self.left[task] - samples:
                 self.left[task] = left
             else:
-                del self.tasks[task], self.left[task], self.entered[task]
+                reached += self._close(task, now)
         return reached
+
+    def overdue(self, now: float) -> list[Breach]:
+        """The samples that still wait for a step, past its time limit on every alternative."""
+        late: list[Breach] = []
+        for (task, step), parcels in self.stock.parcels.items() if self.plant.has_time_limits else ():
+            ways = self.route(task).steps[step - 1]
+            by_way = [breaches(self.tasks[task], step, way, parcels, now, False) for way in ways]
+            late += by_way[0] if all(by_way) else []
+        return late
 
     def check_free(self, machine: Machine) -> None:
         if machine.stoppages:
             since = self._time_text(machine.stoppages[0].start)
             raise InputError(f"{machine.name} has been down since {since}. Record it as up first.")
-        if machine.batch:
+        if not machine.is_free:
             raise InputError(
-                f"{machine.name} is still running {machine.batch.name}. Record that as done first."
+                f"{machine.name} is still running {machine.batches[0].name}. Record that as done first."
             )
 
     def expected_up(self, machine: Machine, now: float) -> float:
@@ -244,32 +241,56 @@ class Floor:
             ends.append(self.plant.next_horizon(self.plant.next_horizon(now)[1])[0] + 1)
         return max(filter(None, ends))
 
-    def expected_free(self, machine: Machine, now: float) -> float:
+    def expected_end(self, batch: Running, now: float) -> float:
         """What a planner may know: never the duration that chance drew."""
-        up, worked = self.expected_up(machine, now), machine.worked_by(now)
-        if machine.batch:
-            return up + machine.unit.expected_remaining(machine.minutes, worked)
-        return up + (machine.minutes - worked if machine.prepared and worked < machine.minutes - EPS else 0)
+        left = batch.recipe.expected_remaining(batch.minutes, batch.worked_by(now))
+        return self.expected_up(self.machines[batch.place], now) + left
+
+    def expected_free(self, machine: Machine, now: float) -> float:
+        if machine.batches and not machine.unit.shares_machines:
+            return self.expected_end(machine.batches[0], now)
+        left = machine.changeover.minutes - machine.changeover.worked_by(now) if machine.changeover else 0
+        return self.expected_up(machine, now) + (left if left > EPS else 0)
 
     def snapshot(
-        self, now: float, until: float, memo: Mapping[str, Any] | None = None, start: float | None = None
+        self,
+        now: float,
+        until: float,
+        memo: Mapping[str, Any] | None = None,
+        start: float | None = None,
+        execution: str | None = None,
     ) -> Snapshot:
-        """The lab as it is known `now`, or as it is expected to be at a later `start`."""
-        start = now if start is None else start
+        """The lab as it is known `now`, or as it is expected to be at a later `start`.
+
+        `execution` replaces the lab's setting.
+        """
+        start, execution = now if start is None else start, execution or self.lab.execution.mode
+        if self._beyond_lists and execution == "plan":
+            raise InputError(
+                f"The execution 'plan' cannot honour this lab's {' and '.join(self._beyond_lists)}. "
+                "Use the execution 'floor'."
+            )
         arrived = (task for task in self.tasks.values() if task.arrival <= start + EPS)
         tasks = {task.name: task for task in sorted(arrived, key=lambda task: task.arrival)}
         running, families, downtime = [], {}, self.lab.downtime_to_plan_for(start, until)
         for key, machine in self.machines.items():
-            usable, batch, family = self.expected_free(machine, now), machine.batch, machine.family
-            if batch and (loads := tuple(load for load in batch.loads if load.task in tasks)):
-                running.append(Batch(*key, batch.start, max(start, usable), loads))
-                usable = self.expected_up(machine, now)
+            usable, family = self.expected_free(machine, now), machine.family
+            for batch in machine.batches:
+                if loads := tuple(load for load in batch.loads if load.task in tasks):
+                    running.append(Batch(*key, batch.start, max(start, self.expected_end(batch, now)), loads))
+                    usable = self.expected_up(machine, now)
             if usable > start:
                 downtime.append(Downtime(*key, start, usable))
             # A snapshot cannot say that a family's changeover to itself is done, except by naming none.
-            if family and not (machine.prepared and self.plant.changeover(key[0], family, family)):
+            if family and not (machine.changeover and self.plant.changeover(key[0], family, family)):
                 families[key] = family
         waiting = [Lot(*stage, n, start) for stage, n in self.stock.counts.items() if stage[0] in tasks]
+        if self._beyond_lists:  # Only there does it matter since when samples have waited.
+            waiting = [
+                Lot(task, step, sum(parcel.samples for parcel in together), ready)
+                for task, step, _, _ in waiting
+                for ready, together in groupby(self.stock.parcels[task, step], lambda parcel: parcel.ready)
+            ]
         return Snapshot(
             plant=self.plant,
             now=start,
@@ -281,12 +302,65 @@ class Floor:
             families=families,
             memo=memo,
             demand=self._demand_given or self._past.usual(self.lab, start),
-            execution=self.lab.execution.mode,
+            execution="floor" if self._beyond_lists else execution,
+            gated=tuple(Lot(t, tasks[t].step, self.left[t], start) for t in self.gated if t in tasks),
+            absences=tuple(self.roster.known_absences(start)),
         )
 
     def _open(self, task: Task, samples: int) -> None:
         self._entries += 1
         self.tasks[task.name], self.left[task.name], self.entered[task.name] = task, samples, self._entries
+        if task.order is not None:
+            self.orders.setdefault(task.order, {})[task.name] = None
+
+    def _close(self, name: str, now: float) -> list[Stage]:
+        """Returns the tests of its panel that may now begin."""
+        order, reached = self.tasks.pop(name).order, []
+        del self.left[name], self.entered[name]
+        if order is not None:
+            del self.orders[order][name]
+            for test in map(self.tasks.__getitem__, self.orders[order]):
+                if test.name in self.gated and not self._is_gated(test):
+                    reached.append((test.name, test.step))
+                    self.stock.put(
+                        reached[-1], self.left[test.name], max(now, test.arrival), self.gated.pop(test.name)
+                    )
+            if not self.orders[order]:
+                del self.orders[order]
+        return reached
+
+    def _is_gated(self, task: Task) -> bool:
+        others = map(self.tasks.__getitem__, self.orders.get(task.order or "", ()))
+        return any(other.panel_order == task.panel_order and other.stage < task.stage for other in others)
+
+    def _load(
+        self,
+        machine: Machine,
+        name: str,
+        start: float,
+        option: Option,
+        loads: tuple[Load, ...],
+        ids: Sequence[Sequence[str]],
+        ready: list[float],
+    ) -> Running:
+        recipe, samples = self.plant.recipe(option), sum([load.samples for load in loads])
+        batch = Running(
+            minutes=recipe.duration(samples),
+            since=start,
+            down=bool(machine.stoppages),
+            name=name,
+            place=(machine.unit.name, machine.number),
+            start=start,
+            option=option,
+            recipe=recipe,
+            loads=loads,
+            samples=samples,
+            ids=ids,
+            ready=ready,
+        )
+        machine.batches.append(batch)
+        machine.family, machine.changeover = option.family, None
+        return batch
 
     def _check_start(
         self, machine: Machine, loads: tuple[Load, ...], now: float, ids: Sequence[Sequence[str]]
@@ -309,8 +383,9 @@ class Floor:
             total, wanted[task, step] = total + samples, wanted.get((task, step), 0) + samples
         if first is None:
             raise InputError("A batch needs samples.")
-        if total > unit.capacity:
-            raise InputError(f"{unit.name} holds at most {count(unit.capacity, 'sample')}, not {total:,}.")
+        if total > (room := machine.room_for(self.plant.recipe(first))):
+            more = " more" if machine.batches else " beside its controls" if room < unit.capacity else ""
+            raise InputError(f"{unit.name} holds at most {count(room, 'sample')}{more}, not {total:,}.")
         for (task, step), samples in wanted.items():
             if (there := self.stock.count(task, step)) < samples:
                 waits = f"Only {there:,} of the {count(samples, 'sample')} of '{task}' wait"
@@ -322,7 +397,9 @@ class Floor:
         return first
 
     def _missing(self, what: str, task: str, step: int) -> InputError:
-        batches = (machine.batch for machine in self.machines.values() if machine.batch)
+        batches = (batch for machine in self.machines.values() for batch in machine.batches)
         before = [b.name for b in batches if any(load[:2] == (task, step - 1) for load in b.loads)]
+        if task in self.gated:
+            return InputError(f"'{task}' waits for an earlier stage of its panel. Record that as done first.")
         first = f"Record {', '.join(before)} as done first" if before else "Record the steps before it first"
         return InputError(f"{what} for step {step}. {first}, or say what was really loaded.")

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from labmodel.batch import Load
-from labmodel.floor import Floor, Machine
+from labmodel.floor import Floor
+from labmodel.machine import Machine
 from labmodel.plant import Option, Task, Unit
 from labmodel.stock import Stage
 
@@ -52,12 +53,18 @@ class Guidance:
         """Chooses among loads that cannot share a batch. `ranks` are those of the `loads`."""
         return ranks[0]
 
+    def rank_for_person(
+        self, view: FloorView, ranks: Sequence[Any], loads: Sequence[Load], option: Option
+    ) -> Any:
+        """Chooses among the batches of different units that need a person to start."""
+        return ranks[0]
+
     def allows(self, view: FloorView, task: Task, step: int, option: Option, now: float) -> bool:
         """Whether a step that has alternatives may be done this way now."""
         return True
 
     def hold(self, view: FloorView, unit: Unit, loads: Sequence[Load], now: float) -> Hold | None:
-        """Asked before a batch that is not full starts."""
+        """Asked before a batch starts that is not full, or in a plant with time limits before any."""
         return None
 
     def setups(self) -> Sequence[Setup]:

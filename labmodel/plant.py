@@ -70,10 +70,6 @@ class Unit:
         """Whether a machine may hold several batches at once."""
         return self.unlimited_machines or self.loading == "continuous"
 
-    def expected_remaining(self, minutes: float, worked: float) -> float:
-        """What a planner may assume is left of a batch: even an overdue one has some way to go."""
-        return max(minutes - worked, min(1, 0.7 * self.cv) * minutes)
-
 
 @dataclass(frozen=True)
 class Option:
@@ -246,14 +242,13 @@ class Plant:
         return self.people[person].calendar or self.calendar
 
     def recipe(self, option: Option) -> Recipe:
-        if not (
-            recipe := self._recipes.get(key := (option.unit, option.minutes, *option.own_settings.items()))
-        ):
+        key = id(option)  # Quick, and safe while the entry keeps the option alive.
+        if not (known := self._recipes.get(key)) or known[0] is not option:
             inherited = {name: getattr(self.units[option.unit], name) for name in STEP_SETTINGS}
             settings: dict[str, Any] = inherited | option.own_settings
             settings["skill"] = settings["skill"] or None
-            recipe = self._recipes[key] = Recipe(option.minutes, **settings)
-        return recipe
+            known = self._recipes[key] = option, Recipe(option.minutes, **settings)
+        return known[1]
 
     def routes_in(self, name: str) -> list[str]:
         """A panel's routes, or else the route of that name."""
@@ -264,7 +259,7 @@ class Plant:
         )
 
     @cached_property
-    def _recipes(self) -> dict[tuple, Recipe]:
+    def _recipes(self) -> dict[int, tuple[Option, Recipe]]:
         return {}
 
     @cached_property
@@ -276,8 +271,34 @@ class Plant:
         return any(len(options) > 1 for route in self.routes.values() for options in route.steps)
 
     @cached_property
+    def staffed_units(self) -> frozenset[str]:
+        return frozenset(option.unit for option in self._all_options if self.recipe(option).skill)
+
+    @cached_property
+    def has_time_limits(self) -> bool:
+        return any(o.max_wait is not None or o.holding_time is not None for o in self._all_options)
+
+    @cached_property
+    def has_repeats(self) -> bool:
+        return any(self.recipe(option).repeat for option in self._all_options)
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether any batch's duration is left to chance."""
+        return any(self.recipe(option).cv for option in self._all_options)
+
+    @cached_property
+    def is_random(self) -> bool:
+        reworks = any(self.recipe(option).rework for option in self._all_options)
+        return self.varies or self.has_repeats or reworks or any(unit.mtbf for unit in self.units.values())
+
+    @cached_property
+    def _all_options(self) -> list[Option]:
+        return [option for route in self.routes.values() for step in route.steps for option in step]
+
+    @cached_property
     def longest_step(self) -> float:
-        return max((o.minutes for r in self.routes.values() for step in r.steps for o in step), default=0)
+        return max((r.duration(min(r.room, 1000)) for r in map(self.recipe, self._all_options)), default=0)
 
     def changeover(self, unit: str, before: str | None, after: str) -> float:
         """Minutes between two families. None precedes a machine's first batch."""

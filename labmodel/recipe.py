@@ -74,6 +74,11 @@ class Recipe:
         """The most samples in a batch."""
         return self.room_in(self.capacity)
 
+    @cached_property
+    def has_conditions(self) -> bool:
+        """Whether a batch needs more than a free machine and some samples."""
+        return self.min_load > 1 or bool(self.skill)
+
     def room_in(self, positions: int) -> int:
         """The most samples that fit, with their controls, into this many positions."""
         left = min(positions, self.capacity) - self.controls
@@ -107,6 +112,15 @@ class Recipe:
         if duration > done + EPS or not stretches:
             stretches.append(Stretch(max(0, duration - done), False))
         return stretches
+
+    def first_span(self, samples: int) -> float | None:
+        """The minutes for which a person is needed from the batch's start, or None if nobody is."""
+        minutes, attended = self.stretches(self.duration(samples))[0] if self.skill else (0, False)
+        return minutes if attended else None
+
+    def expected_remaining(self, minutes: float, worked: float) -> float:
+        """What a planner may assume is left of a batch: even an overdue one has some way to go."""
+        return max(minutes - worked, min(1, 0.7 * self.cv) * minutes)
 
     def hands_on_minutes(self, samples: int) -> float:
         return sum(minutes for minutes, attended in self.stretches(self.duration(samples)) if attended)

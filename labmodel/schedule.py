@@ -6,6 +6,7 @@ from typing import Any
 
 from labmodel.batch import Batch, Load
 from labmodel.guidance import Guidance
+from labmodel.staff import Attendance
 
 __all__ = ["Batch", "Load", "Schedule", "SolveRecord"]
 
@@ -43,6 +44,7 @@ class Schedule:
     instant start even if the next horizon begins then. Otherwise times are estimates and only the order
     on each machine binds. A `memo` (plain JSON values) comes back in the snapshot of a replan.
     A schedule with `guidance` is by default carried out on the floor, and its batches are then a forecast.
+    `attendance` says who does each hands-on span; without it, the floor finds the people.
     """
 
     batches: tuple[Batch, ...]
@@ -50,3 +52,4 @@ class Schedule:
     timetable: bool = True
     memo: Mapping[str, Any] | None = None
     guidance: Guidance | None = field(default=None, compare=False, repr=False)
+    attendance: tuple[Attendance, ...] = ()

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from labmodel.batch import Batch
 from labmodel.calendar import EPS, Window
 from labmodel.errors import InputError
+from labmodel.panels import all_tests
 from labmodel.plant import Option, Plant, Route, Task
+from labmodel.staff import Absence
 
 
 class Lot(NamedTuple):
@@ -60,7 +62,8 @@ class Snapshot:
     `families` says what each (unit, machine) is set up for. Policies mostly need only `supply` and
     `machines`, which fold all of that in. `memo` is that of the schedule in force, if it was made for
     this horizon. `demand` is what usually comes. `execution` is "floor" or "plan", or None if that is left
-    to the policy.
+    to the policy. `gated` samples wait for an earlier stage of their panel, and are not in `supply`.
+    `absences` are those that are known, by single person.
     """
 
     plant: Plant
@@ -75,10 +78,17 @@ class Snapshot:
     memo: Mapping[str, Any] | None = None
     demand: UsualDemand = field(default_factory=UsualDemand)
     execution: str | None = "plan"
+    gated: tuple[Lot, ...] = ()
+    absences: tuple[Absence, ...] = ()
 
     @classmethod
     def of_tasks(
-        cls, plant: Plant, tasks: Iterable[Task], until: float = math.inf, downtime: Iterable[Downtime] = ()
+        cls,
+        plant: Plant,
+        tasks: Iterable[Task],
+        until: float = math.inf,
+        downtime: Iterable[Downtime] = (),
+        absences: Iterable[Absence] = (),
     ) -> "Snapshot":
         """An empty plant at time 0 that knows all its tasks.
 
@@ -87,13 +97,21 @@ class Snapshot:
             tasks: All the work. Arrivals act as release times.
             until: The last instant at which a batch may start.
             downtime: When machines are out of use.
+            absences: When single people are away.
 
         Returns:
             The state to plan from.
         """
-        by_name = {task.name: task for task in tasks}
-        lots = tuple(Lot(task.name, task.step, task.samples, task.arrival) for task in by_name.values())
-        return cls(plant, 0, until, by_name, lots, downtime=tuple(downtime))
+        by_name = {task.name: task for task in all_tests(plant, tasks)}
+        lots = [
+            (task.stage, Lot(task.name, task.step, task.samples, task.arrival)) for task in by_name.values()
+        ]
+        waiting, gated = (
+            tuple(lot for stage, lot in lots if (stage > 1) == later) for later in (False, True)
+        )
+        return cls(
+            plant, 0, until, by_name, waiting, downtime=tuple(downtime), gated=gated, absences=tuple(absences)
+        )
 
     def route(self, task: str) -> Route:
         """The route of an open task.
@@ -154,6 +172,8 @@ class Snapshot:
             spans[down.unit, down.machine].append((down.start, down.end))
         for batch in sorted((*self.running, *self.pinned), key=lambda batch: batch.start):
             key = batch.unit, batch.machine
+            if plant.units[batch.unit].shares_machines:
+                continue
             if batch.unit in plant.changeover_units:
                 # Work slipped in before a pinned batch would change the changeover it needs.
                 free[key], families[key] = batch.end, self.option(batch).family

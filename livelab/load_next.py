@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from labmodel.dispatcher import Dispatcher
-from labmodel.floor import MachineKey
 from labmodel.guidance import Hold
+from labmodel.machine import MachineKey
 from livelab.state import Planned, Portion, State, plain_loads
 from optimizer.dispatch.stored import read_guidance
 
@@ -22,6 +22,11 @@ def advice(state: State, now: float) -> Advice | None:
         return None
     floor, planned = state.floor.fork(), state.planned()
     now = now if floor.plant.calendar.is_open(now) else floor.plant.next_horizon(now)[0]
+    for batch in (batch for machine in floor.machines.values() for batch in machine.batches):
+        # Nobody records hands-on spans, so people are taken to be where the batches need them by now.
+        minutes, attended = batch.recipe.stretches(batch.minutes, batch.worked_by(now))[0]
+        if attended:
+            floor.roster.call(batch, minutes, now)
     dispatcher = Dispatcher(
         floor, read_guidance(stored), now, [planned[pin].as_batch() for pin in state.pins]
     )
@@ -29,20 +34,24 @@ def advice(state: State, now: float) -> Advice | None:
     to_do, loads = [batch for batch in planned.values() if batch.id not in state.batches], {}
     decisions = dispatcher.decide(now)
     while decisions:
-        machine, running, *_ = decisions.pop(0)
+        machine, running, _, _, resumed = decisions.pop(0)
         key = machine.unit.name, machine.number
+        if resumed or key in loads:
+            continue
         if running:
             portions = tuple(
                 Portion(*load, tuple(ids)) for load, ids in zip(running.loads, running.ids, strict=True)
             )
             changeover = changeovers.get(key, 0)
             start = now + changeover
-            loads[key] = Planned("", *key, start, start + machine.minutes, portions, (), changeover)
+            loads[key] = Planned("", *key, start, start + running.minutes, portions, (), changeover)
             if same := next((batch for batch in to_do if _is_same(state, batch, loads[key])), None):
                 to_do.remove(same)
                 loads[key] = loads[key]._replace(id=same.id, loads=same.loads)
-        elif key not in changeovers:  # The operator wants to know what the changeover is for.
-            changeovers[key] = machine.worked = machine.minutes
+        elif (
+            machine.changeover and key not in changeovers
+        ):  # The operator wants to know what the changeover is for.
+            changeovers[key] = machine.changeover.worked = machine.changeover.minutes
             dispatcher.look_everywhere()
             decisions += dispatcher.decide(now)
     return Advice(loads, dispatcher.holds)

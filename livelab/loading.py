@@ -56,7 +56,7 @@ def start_data(
     if unit is None or not (planned or loads):
         raise InputError("Give a batch id from the work list, or a unit and what was loaded.")
     machines = state.machines_of(unit, machine)
-    free = [each for each in machines if not each.batch and not each.stoppages]
+    free = [each for each in machines if each.is_free]
     if planned and not loads:
         chosen = [load for load in planned.loads if not _cancelled(state, load.order)]
         require(chosen, f"Every order in {name} was cancelled. Make a new plan.")

@@ -63,7 +63,7 @@ def _try_plan(ledger: Ledger, now: float, state: State, policy: PolicyLike, reso
     snapshot = given.snapshot
     schedule, pins = schedule_for(snapshot, policy, resources), given.pins
     if guidance := floor_guidance(snapshot, schedule):
-        expected, held, started = rehearse(snapshot, guidance)
+        expected, held, started, *_ = rehearse(snapshot, guidance)
         pins = [pin._replace(start=b.start, end=b.end) for pin, b in zip(pins, started, strict=True)]
         schedule = replace(schedule, batches=expected)
 
@@ -150,9 +150,10 @@ def _state_notes(state: State, snapshot: Snapshot, now: float) -> Iterator[str]:
         if stop.end and stop.end > snapshot.now:
             yield f"{machine_name(*key)} is down until {state.clock.text(stop.end)}."
     if late := [
-        m.batch.name
+        b.name
         for m in state.floor.machines.values()
-        if m.batch and not m.stoppages and m.worked_by(now) > m.minutes
+        for b in m.batches
+        if not b.down and b.worked_by(now) > b.minutes
     ]:
         yield f"Past their time but not recorded as done, and taken to end soon: {', '.join(late)}."
     yield from steps_that_never_fit(state.scenario.lab, _at_their_steps(snapshot))

@@ -36,9 +36,9 @@ def lay_out(
     pool: dict[tuple[str, int], list[_Piece]] = defaultdict(list)
     for portion in state.waiting():
         pool[portion.order, portion.step] += _pieces(portion, snapshot.now, None)
-    running = state.running()
-    for batch in snapshot.running:
-        for load in (started := running[batch.unit, batch.machine]).loads:
+    running = [b for b in state.running() if any(load.order in snapshot.tasks for load in b.loads)]
+    for batch, started in zip(snapshot.running, running, strict=True):
+        for load in started.loads:
             pool[load.order, load.step + 1] += _pieces(load, batch.end, started.id)
     earlier: dict[tuple, deque[str]] = defaultdict(deque)
     for old in state.planned().values():

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from labmodel.errors import InputError, require, suggest
-from labmodel.floor import Floor, Machine, Stoppage
+from labmodel.floor import Floor
+from labmodel.machine import Machine, Stoppage
 from labmodel.plant import Task
+from labmodel.recipe import UNLIMITED
 from labmodel.wording import machine_name
 from livelab.plants import unpack
 from livelab.state import LoggedOrder, Started, State, plain_loads, portions
@@ -61,7 +63,7 @@ def _check_priority(task: Task) -> None:
 def _cancel(state: State, event: Event) -> None:
     order = state.open_order(event.data["order"])
     state.orders[order.task.name] = order._replace(closed=event.at, cancelled=True)
-    state.floor.withdraw(order.task.name)
+    state.floor.withdraw(order.task.name, event.at)
 
 
 def _change_over(state: State, event: Event) -> None:
@@ -100,8 +102,8 @@ def _go_down(state: State, event: Event) -> None:
     for each in news:
         since = each.stoppages[0].start if each.stoppages else event.at
         each.set_stoppages([Stoppage(unit, each.number, since, until, "breakdown")], event.at)
-        if each.batch and state.scenario.lab.execution.broken_batch == "redo":
-            _end(state, state.batches[each.batch.name], event.at, "aborted")
+        for batch in list(each.batches) if state.scenario.lab.execution.broken_batch == "redo" else ():
+            _end(state, state.batches[batch.name], event.at, "aborted")
 
 
 def _come_up(state: State, event: Event) -> None:
@@ -141,8 +143,8 @@ def _update_plant(state: State, event: Event) -> None:
     state.scenario = unpack(event.data["tables"])
     plant = state.plant
     reached = dict(sorted(state.floor.stock.counts))
-    for (unit, machine), batch in state.running().items():
-        name = batch.id
+    for batch in state.running():
+        name, unit, machine = batch.id, batch.unit, batch.machine
         require(
             unit in plant.units and machine <= plant.units[unit].machines,
             f"The new plant lacks {machine_name(unit, machine)}, which is running {name}.",
@@ -180,7 +182,8 @@ def _machines(state: State, event: Event) -> list[Machine]:
 
 def _end(state: State, batch: Started, now: float, status: str) -> None:
     state.batches[batch.id] = batch._replace(end=now, status=status)
-    state.floor.finish(state.floor.machines[batch.unit, batch.machine], now, repeat=status != "done")
+    again = None if status == "done" else {load[:2]: UNLIMITED for load in batch.loads}
+    state.floor.finish(state.on_floor(batch), now, again)
     for name, *_ in batch.loads:
         if name not in state.floor.tasks and not state.orders[name].cancelled:
             state.orders[name] = state.orders[name]._replace(closed=now)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from labmodel.calendar import EPS
-from labmodel.floor import MachineKey
+from labmodel.machine import MachineKey
 from labmodel.schedule import Batch
 from labmodel.snapshot import Snapshot
 from labmodel.validator import violations
@@ -27,8 +27,7 @@ def repair_notes(state: State, now: float) -> list[str]:
 def snapshot(state: State, now: float, start: float, until: float) -> Snapshot:
     """The lab as expected at `start`, from what is known `now`. It holds no pins yet."""
     memo = state.plans[-1].data["memo"] if state.plans and state.plans[-1].data["until"] == until else None
-    seen = state.floor.snapshot(now, until, memo, start)
-    return replace(seen, execution=state.execution or seen.execution)
+    return state.floor.snapshot(now, until, memo, start, state.execution)
 
 
 def with_pins(state: State, bare: Snapshot) -> tuple[Snapshot, list[Planned], list[str]]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from labmodel.errors import InputError, require, suggest
-from labmodel.floor import Floor, Machine, MachineKey, Stoppage
+from labmodel.floor import Floor
+from labmodel.machine import Machine, MachineKey, Running, Stoppage
 from labmodel.plant import Option, Plant, Route, Task, Unit
 from labmodel.schedule import Batch, Load
 from livelab.clock import LabClock
@@ -105,8 +106,12 @@ class State:
         stock = self.floor.stock
         return [Portion(*stage, samples, stock.ids(*stage)) for stage, samples in stock.counts.items()]
 
-    def running(self) -> dict[MachineKey, Started]:
-        return {key: self.batches[m.batch.name] for key, m in self.floor.machines.items() if m.batch}
+    def running(self) -> list[Started]:
+        return [self.batches[batch.name] for m in self.floor.machines.values() for batch in m.batches]
+
+    def on_floor(self, batch: Started) -> Running:
+        (found,) = (b for b in self.floor.machines[batch.unit, batch.machine].batches if b.name == batch.id)
+        return found
 
     def down(self) -> dict[MachineKey, Stoppage]:
         return {key: m.stoppages[0] for key, m in self.floor.machines.items() if m.stoppages}
@@ -114,7 +119,7 @@ class State:
     def end_of(self, batch: Started, now: float) -> float:
         """As recorded, or else as expected."""
         if batch.end is None:
-            return self.floor.expected_free(self.floor.machines[batch.unit, batch.machine], now)
+            return self.floor.expected_end(self.on_floor(batch), now)
         return batch.end
 
     def open_tasks(self, now: float) -> dict[str, Task]:

@@ -125,7 +125,9 @@ def status(state: State, now: float) -> Status:
     serviced = {(down.unit, down.machine): down.end for down in state.scenario.lab.planned_downtime(now, now)}
     machines, decided = [], advice(state, now)
     for key, machine in state.floor.machines.items():
-        running = _started_job(state, state.batches[machine.batch.name], now) if machine.batch else None
+        running = (
+            _started_job(state, state.batches[machine.batches[0].name], now) if machine.batches else None
+        )
         word, back = ("running", None) if running else ("idle", None)
         if machine.stoppages:
             word, back = "down", machine.stoppages[0].end
@@ -134,7 +136,7 @@ def status(state: State, now: float) -> Status:
         following, load, hold = upcoming.get(key), None, ""
         if word == "idle" and not decided:
             load = following if following and following.status == "ready" else None
-        elif word == "idle" and decided and key in decided.loads:
+        elif decided and key in decided.loads:
             load = _planned_job(state, decided.loads[key], math.inf)
         elif word == "idle" and decided and (held := decided.holds.get(key[0])):
             same_day = wall(held.until).date() == wall(now).date()
@@ -236,9 +238,9 @@ def _orders(state: State, now: float) -> list[OrderStatus]:
     for name, step in state.floor.stock.counts:
         units = " or ".join(option.unit for option in state.orders[name].route.steps[step - 1])
         places.setdefault(name, []).append((step, False, units))
-    for (unit, _), batch in state.running().items():
+    for batch in state.running():
         for load in batch.loads:
-            places.setdefault(load.order, []).append((load.step, True, unit))
+            places.setdefault(load.order, []).append((load.step, True, batch.unit))
     wall, rows = state.clock.on_wall, []
     for name, task in state.open_tasks(float("inf")).items():
         order, (step, running, unit) = state.orders[name], min(places[name])

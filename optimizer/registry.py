@@ -19,6 +19,7 @@ POLICIES = {
     "fifo": "optimizer.dispatch.rules:Fifo",
     "shortest": "optimizer.dispatch.rules:Shortest",
     "edd": "optimizer.dispatch.rules:Edd",
+    "expiry": "optimizer.dispatch.rules:Expiry",
     "lookahead": "optimizer.dispatch.lookahead:Lookahead",
     "max-f1": "optimizer.discrete.policies:MaxF1",
     "min-f2": "optimizer.discrete.policies:MinF2",

@@ -9,4 +9,4 @@ def stream(seed: int, *purpose: object) -> Random:
 
 def duration(rng: Random, minutes: float, cv: float) -> float:
     """Gamma distributed with this mean and coefficient of variation; exponential at cv 1."""
-    return rng.gammavariate(1 / cv**2, minutes * cv**2) if cv else minutes
+    return rng.gammavariate(1 / cv**2, minutes * cv**2) if cv and minutes else minutes

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from itertools import count
 
-from labmodel.floor import Stoppage
 from labmodel.lab import Outage
+from labmodel.machine import Stoppage
 from twin.chance import stream
 from twin.clock import Clock, Phase
-from twin.machine import MachineProcess, Process
+from twin.machine import MachineProcess
+from twin.work import Process
 
 
 def breakdowns(

@@ -1,177 +1,163 @@
-"""One machine as a SimPy process: it draws how long its work takes, and tells the floor."""
+"""One machine as a SimPy process. It does what the floor decides, or else follows its list."""
 
 from collections import deque
-from collections.abc import Callable, Generator
-from typing import Any
 
 import simpy
 
+from labmodel.batch import Batch
 from labmodel.calendar import EPS
-from labmodel.floor import Floor, Machine, Running, Stoppage
-from labmodel.schedule import Batch
+from labmodel.floor import Floor
+from labmodel.machine import Machine, Running, Stoppage
+from labmodel.recipe import Stretch
 from twin.chance import duration, stream
 from twin.clock import Clock, Phase
 from twin.records import BatchRecord, Records
+from twin.work import Bay, Luck, Process, Surroundings
 from twin.worklist import Changeover, Loading, Wait, Worklist
-
-Process = Generator[simpy.Event, Any, Any]
 
 
 class MachineProcess:
-    """`deliver` is told of each batch that leaves the machine, whatever its status, and `changed`
-    of each stop and restart.
-    """
+    """`bays` holds its own first, and then one for each batch in a machine that takes several."""
 
     def __init__(
         self,
         clock: Clock,
+        lab: Surroundings,
         floor: Floor,
         machine: Machine,
         worklist: Worklist,
         seed: int,
         records: Records,
-        deliver: Callable[[Machine, BatchRecord], None],
-        changed: Callable[[], None],
     ) -> None:
         self.machine, self.unit, self.number, self.worklist = machine, machine.unit, machine.number, worklist
-        self.batch: BatchRecord | None = None
         self.wants_samples = self.on_floor = False
+        self._clock, self._lab, self._floor, self._records = clock, lab, floor, records
+        self._redo = floor.lab.execution.broken_batch == "redo"
+        self.luck = Luck(
+            *(stream(seed, use, self.unit.name, self.number) for use in ("durations", "rework", "repeats"))
+        )
+        self._own = Bay(clock, lab, machine, self.luck, self._redo)
+        self.bays = [self._own]
         self._given: deque[Process] = deque()
         self._call: simpy.Event | None = None
-        self._clock, self._floor, self._records, self._deliver = clock, floor, records, deliver
-        self._changed = changed
-        self._redo = floor.lab.execution.broken_batch == "redo"
-        self._durations = stream(seed, "durations", self.unit.name, self.number)
-        self._failures = stream(seed, "rework", self.unit.name, self.number)
-        self._working = self._asleep = False
-        self._inherited: Process | None = None
-        self._process = clock.process(self._live())
+        self._own.process = clock.process(self._live())
 
-    def carry_out(self, running: Running | None, planned: Batch | None) -> None:
+    def carry_out(self, batch: Running | None, planned: Batch | None) -> None:
         """Do what the floor has just begun here: this batch, or else a changeover."""
-        self._given.append(self._run(running, planned) if running else self._change_over())
-        self.wake()
+        if batch:
+            self._give(bay := self._bay(), self._run(bay, batch, planned))
+        else:
+            self._give(self._own, self._change_over())
 
     def wake(self) -> None:
         if call := self._call:
             self._call = None
             call.succeed()
-        if self._asleep:
-            self._asleep = self.wants_samples = False
-            self._process.interrupt()
+        self.wants_samples = False
+        for bay in self.bays:
+            bay.wake()
 
     def stop(self, kind: str, known_end: float | None) -> Stoppage:
         stoppage = self._records.stoppage(self.unit.name, self.number, self._clock.minutes, known_end, kind)
         self.machine.set_stoppages((*self.machine.stoppages, stoppage), self._clock.minutes)
-        self._changed()
-        if self._working:
-            self._working = False
-            self._process.interrupt()
+        self._lab.changed()
+        for bay in self.bays:
+            if bay.batch and bay.batch.needs is not None:
+                self._lab.release(bay.batch, done=False)
+                bay.wake()  # So that it learns if it is spoilt.
+            bay.pause()
         return stoppage
 
     def restart(self, stoppage: Stoppage) -> None:
         stoppage.end = now = self._clock.minutes
         self.machine.set_stoppages([other for other in self.machine.stoppages if other is not stoppage], now)
-        self._changed()
+        self._lab.changed()
         self.wake()
 
-    def inherit(self, batch: Batch) -> None:
+    def inherit(self, batch: Running, expected_end: float) -> None:
         """Begin the simulation in the middle of this batch."""
-        machine, now = self.machine, self._clock.minutes
-        assert machine.batch
-        minutes, left = (
-            machine.batch.option.minutes,
-            max(0, batch.end - self._floor.expected_up(machine, now)),
-        )
-        worked = max(0, minutes - left)
-        if self.unit.cv and left <= self.unit.expected_remaining(minutes, minutes) + EPS:
-            worked = max(worked, now - batch.start)
-        draws = (duration(self._durations, minutes, self.unit.cv) for _ in range(200))
-        length = next((draw for draw in draws if draw > worked), worked + left)
-        self.batch = self._records.batch(batch, machine.batch.ready, None)
-        machine.minutes, machine.worked, machine.since = minutes, worked, now
-        self._inherited = self._process_batch(self.batch, length)
+        bay, now, minutes = self._bay(), self._clock.minutes, batch.minutes
+        left = max(0, expected_end - self._floor.expected_up(self.machine, now))
+        batch.worked, batch.since = max(0, minutes - left), now
+        if batch.recipe.skill:
+            lengths = bay.draw(batch)
+        else:
+            if batch.recipe.cv and left <= batch.recipe.expected_remaining(minutes, minutes) + EPS:
+                batch.worked = max(batch.worked, now - batch.start)
+            draws = (duration(self.luck.durations, minutes, batch.recipe.cv) for _ in range(200))
+            lengths = [
+                (Stretch(minutes, False), next((d for d in draws if d > batch.worked), batch.worked + left))
+            ]
+        self._give(bay, bay.run(batch, self._record(bay, batch, expected_end, None), lengths))
+
+    def _bay(self) -> Bay:
+        if not self.unit.shares_machines:
+            return self._own
+        self.bays[1:] = [
+            *(bay for bay in self.bays[1:] if bay.batch),
+            Bay(self._clock, self._lab, self.machine, self.luck, self._redo),
+        ]
+        return self.bays[-1]
+
+    def _give(self, bay: Bay, work: Process) -> None:
+        if bay is self._own:
+            self._given.append(work)
+            self.wake()
+        else:
+            bay.process = self._clock.process(work)
 
     def _live(self) -> Process:
-        if self._inherited:
-            yield from self._inherited
-            if not self.on_floor:
-                yield self._clock.at(0, Phase.START)
-        else:
-            yield from self._sleep(Wait(self.unit.available, False), Phase.START)
+        if not self._given:
+            yield from self._own.sleep(self.unit.available, Phase.START)
         while True:
             if self._given:
                 yield from self._given.popleft()
-                continue
-            if self.on_floor:
+            elif self.on_floor:
                 self._call = self._clock.event()
                 yield self._call
+            elif not (yield from self._follow_list(self._clock.minutes)):
                 continue
-            now = self._clock.minutes
-            action = self._next_action(now)
-            if isinstance(action, Wait):
-                if not (yield from self._sleep(action, Phase.START)):
-                    continue
-            elif isinstance(action, Changeover):
-                self._floor.change_over(self.machine, action.family, now)
-                yield from self._change_over()
-            else:
-                yield from self._run(self._floor.start(self.machine, action.loads, now), action.planned)
             if not self.on_floor:
                 yield self._clock.at(0, Phase.START)
+
+    def _follow_list(self, now: float) -> Process:
+        """Returns whether the instant has yet to settle before the machine acts again."""
+        action = self._next_action(now)
+        if isinstance(action, Wait):
+            self.wants_samples = action.for_samples
+            woken = yield from self._own.sleep(action.until, Phase.START)
+            self.wants_samples = False
+            return woken
+        if isinstance(action, Changeover):
+            self._floor.change_over(self.machine, action.family, now)
+            yield from self._change_over()
+        else:
+            yield from self._run(
+                self._own, self._floor.start(self.machine, action.loads, now), action.planned
+            )
+        return True
 
     def _next_action(self, now: float) -> Wait | Changeover | Loading:
         if now < self.unit.available - EPS:
             return Wait(self.unit.available, False)
         return Wait(float("inf"), False) if self.machine.stoppages else self.worklist.next_action(now)
 
-    def _sleep(self, wait: Wait, phase: Phase) -> Process:
-        """Returns whether the machine was woken early."""
-        self._asleep, self.wants_samples = True, wait.for_samples
-        try:
-            yield self._clock.at(wait.until, phase)
-        except simpy.Interrupt:
-            return True
-        self._asleep = self.wants_samples = False
-        return False
-
     def _change_over(self) -> Process:
+        changeover = self.machine.changeover
+        assert changeover
         record = self._records.stoppage(self.unit.name, self.number, self._clock.minutes, None, "changeover")
-        yield from self._work(self.machine.minutes, fragile=False)
+        yield from self._own.work(changeover, changeover.minutes, fragile=False)
         record.end = self._clock.minutes
 
-    def _run(self, running: Running, planned: Batch | None) -> Process:
-        now, minutes = running.start, self.machine.minutes
-        started = Batch(self.unit.name, self.number, now, now + minutes, running.loads)
-        self.batch = self._records.batch(started, running.ready, planned)
-        length = duration(self._durations, minutes, self.unit.cv)
-        if planned and abs(planned.end - now - length) < EPS:
-            length = planned.end - now  # Keeps rounding to ticks from drifting off the plan.
-        return self._process_batch(self.batch, length)
+    def _run(self, bay: Bay, batch: Running, planned: Batch | None) -> Process:
+        lengths = bay.draw(batch)
+        if planned and len(lengths) == 1 and abs(planned.end - batch.start - lengths[0][1]) < EPS:
+            # Keeps rounding to ticks from drifting off the plan.
+            lengths = [(lengths[0][0], planned.end - batch.start)]
+        return bay.run(batch, self._record(bay, batch, batch.start + batch.minutes, planned), lengths)
 
-    def _process_batch(self, batch: BatchRecord, length: float) -> Process:
-        if not (yield from self._work(length, fragile=self._redo)):
-            batch.status = "aborted"
-        elif self.unit.rework and self._failures.random() < self.unit.rework:
-            batch.status = "failed"
-        else:
-            batch.status = "done"
-        batch.end, self.batch = self._clock.minutes, None
-        self._deliver(self.machine, batch)
-
-    def _work(self, length: float, fragile: bool) -> Process:
-        """Work until `length` is done, pausing while down. Returns False if a breakdown spoils it."""
-        machine = self.machine
-        while True:
-            while machine.stoppages:
-                if fragile and any(stoppage.kind != "maintenance" for stoppage in machine.stoppages):
-                    return False
-                yield from self._sleep(Wait(float("inf"), False), Phase.HAPPEN)
-            self._working = True
-            try:
-                yield self._clock.at(machine.since + length - machine.worked, Phase.HAPPEN)
-            except simpy.Interrupt:
-                if machine.worked < length - EPS:
-                    continue
-            self._working = False
-            return True
+    def _record(self, bay: Bay, batch: Running, end: float, planned: Batch | None) -> BatchRecord:
+        record = self._records.batch(Batch(*batch.place, batch.start, end, batch.loads), batch.ready, planned)
+        self._records.breaches += batch.breaches
+        bay.batch, bay.record = batch, record
+        return record

@@ -50,6 +50,13 @@ def summary(trace: Trace, plant: Plant, warmup_days: int = 0) -> dict[str, Any]:
         "on_time_rate": _on_time_rate(tasks, trace.end),
         **_adherence(trace),
     }
+    if plant.has_time_limits:
+        figures["samples_breached"] = samples_breached(trace.breaches, tasks)
+    if "order" in tasks:
+        orders = trace.orders[trace.orders["arrival"] >= began] if warmup_days else trace.orders
+        figures["order_turnaround_minutes"] = (orders["completed"] - orders["arrival"]).mean()
+        figures["order_on_time_rate"] = _on_time_rate(orders, trace.end)
+        figures |= {"orders_arrived": len(orders), "orders_completed": int(orders["completed"].count())}
     if trace.drained:
         # A mean over only the tasks that got through would flatter a policy that stalled.
         everyone = turnaround.iloc[:0] if turnaround.isna().any() else turnaround
@@ -57,6 +64,12 @@ def summary(trace: Trace, plant: Plant, warmup_days: int = 0) -> dict[str, Any]:
         figures |= {"drained_ams_minutes": everyone.mean(), "stalled": trace.stalled}
         figures |= _percentiles(everyone.to_numpy(), "drained") | {"drained_day": math.ceil(emptied / DAY)}
     return {key: _plain(value) for key, value in figures.items()}
+
+
+def samples_breached(breaches: pd.DataFrame, tasks: pd.DataFrame) -> int:
+    """Of each task, the most samples that broke any one limit. So no sample counts twice."""
+    worst = breaches.groupby(["task", "step", "limit"])["samples"].sum().groupby("task").max()
+    return int(np.minimum(worst.reindex(tasks["task"], fill_value=0).to_numpy(), tasks["samples"]).sum())
 
 
 def execution(trace: Trace, lab: Lab) -> str:

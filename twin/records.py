@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from labmodel.calendar import EPS
-from labmodel.floor import Stoppage
+from labmodel.machine import Breach, Stoppage, Visit
 from labmodel.plant import Task
 from labmodel.schedule import Batch, Load, Schedule, SolveRecord
 
@@ -12,7 +12,8 @@ from labmodel.schedule import Batch, Load, Schedule, SolveRecord
 class BatchRecord:
     """`status` is "running", "done", "failed" (needs rework) or "aborted" (by a breakdown).
 
-    `ready` holds, for each load, the mean time at which its samples reached the step.
+    `ready` holds, for each load, the mean time at which its samples reached the step. Of a batch that is
+    done, `repeats` may hold for each load the samples that must do the step again.
     """
 
     unit: str
@@ -23,6 +24,8 @@ class BatchRecord:
     ready: list[float]
     planned_start: float | None
     status: str = "running"
+    repeats: tuple[int, ...] = ()
+    visits: tuple[Visit, ...] = ()
 
 
 @dataclass
@@ -34,6 +37,7 @@ class Records:
     stoppages: list[Stoppage] = field(default_factory=list)
     horizons: list[tuple[float, str, str, SolveRecord]] = field(default_factory=list)
     plans: list[tuple[int, str, int, float, float, int]] = field(default_factory=list)
+    breaches: list[Breach] = field(default_factory=list)
     _in_force: tuple[Batch, ...] = ()
     _started: set[tuple[str, int, float]] = field(default_factory=set)
 

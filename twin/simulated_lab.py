@@ -2,24 +2,27 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from labmodel.calendar import day_of
 from labmodel.dispatcher import Dispatcher
-from labmodel.floor import Floor, Machine
+from labmodel.floor import Floor
 from labmodel.guidance import Guidance
 from labmodel.lab import Lab, Outage
+from labmodel.machine import Running
 from labmodel.plant import Task
 from labmodel.schedule import Batch, Schedule
 from labmodel.snapshot import Snapshot
+from labmodel.staff import Absence
 from labmodel.stock import Stage
 from twin import disruptions
 from twin.clock import Clock, Phase
-from twin.machine import MachineProcess, Process
+from twin.machine import MachineProcess
 from twin.records import BatchRecord, Records
+from twin.work import Bay, Process
 from twin.worklist import Worklist
 
 
@@ -35,9 +38,7 @@ class SimulatedLab:
         for (unit, _), machine in self.floor.machines.items():
             worklist = Worklist(self.floor, machine, missed[unit])
             self._units[unit].append(
-                MachineProcess(
-                    clock, self.floor, machine, worklist, seed, self.records, self._deliver, self._changed
-                )
+                MachineProcess(clock, self, self.floor, machine, worklist, seed, self.records)
             )
         self._machines = {(m.unit.name, m.number): m for unit in self._units.values() for m in unit}
         self._pinned: tuple[Batch, ...] = ()
@@ -46,6 +47,7 @@ class SimulatedLab:
         self._expected: dict[tuple[str, Stage], deque[Batch]] = {}
         self._looks: set[float] = set()
         self._ranked_on = 0
+        self._repeating = lab.plant.has_repeats
 
     def open(self, tasks: list[Task], start: Snapshot | None, broken: frozenset[tuple[str, int]]) -> None:
         """Set arrivals and disruptions going, in an empty lab or from the state in `start`."""
@@ -61,6 +63,9 @@ class SimulatedLab:
             for machine in self._units[outage.unit]:
                 if outage.machine in (None, machine.number):
                     clock.process(disruptions.outages(clock, machine, outage, notify))
+        unplanned = [absence for absence in self._lab.absences_by_person() if not absence.planned]
+        for person in dict.fromkeys(absence.person for absence in unplanned):
+            clock.process(self._fall_sick([absence for absence in unplanned if absence.person == person]))
         clock.process(self._arrive(tasks))
 
     def snapshot(self, until: float, memo: Mapping[str, Any] | None) -> Snapshot:
@@ -101,13 +106,54 @@ class SimulatedLab:
         """Give whatever is still under way its expected end."""
         floor, now = self.floor, self._clock.minutes
         self.records.retire_plan(now)
-        for process in self._machines.values():
-            if process.batch:
-                process.batch.end = floor.expected_free(process.machine, now)
+        for bay in self._bays():
+            if bay.batch and bay.record:
+                bay.record.end, bay.record.visits = floor.expected_end(bay.batch, now), bay.batch.visits
+        self.records.breaches += floor.overdue(now)
         for stoppage in self.records.stoppages:
             if stoppage.end is None:
                 expected = floor.expected_up if stoppage.kind == "breakdown" else floor.expected_free
                 stoppage.end = expected(floor.machines[stoppage.unit, stoppage.machine], now)
+
+    def deliver(self, batch: Running, record: BatchRecord) -> None:
+        floor, again = self.floor, self._repeats(batch, record)
+        if record.status == "done":
+            self.last_progress = record.end
+        if self._dispatcher:
+            self._dispatcher.finish(batch, record.end, again)
+            record.visits = batch.visits
+            self._look(record.end)
+            return
+        reached = [
+            o.unit
+            for t, step in floor.finish(batch, record.end, again)
+            for o in floor.route(t).steps[step - 1]
+        ]
+        if record.status != "done":
+            reached = [record.unit]
+        for stage, samples in again.items():
+            self._machines[batch.place].worklist.miss(stage, samples)
+        for unit in dict.fromkeys(reached):
+            for process in self._units[unit]:
+                if process.wants_samples:
+                    process.wake()
+
+    def call(self, batch: Running, minutes: float) -> None:
+        if self._dispatcher:
+            self._dispatcher.call(batch, minutes, now := self._clock.minutes)
+            self._look(now)
+        else:
+            self.floor.roster.call(batch, minutes, self._clock.minutes)
+
+    def release(self, batch: Running, done: bool) -> None:
+        if self._dispatcher:
+            self._dispatcher.release(batch, now := self._clock.minutes, done)
+            self._look(now)
+
+    def changed(self) -> None:
+        if self._dispatcher:
+            self._dispatcher.look_everywhere()
+            self._look(self._clock.minutes)
 
     def _switch(self, dispatcher: Dispatcher | None) -> None:
         if bool(dispatcher) != bool(self._dispatcher):
@@ -116,10 +162,8 @@ class SimulatedLab:
                 process.wake()
         self._dispatcher = dispatcher
 
-    def _changed(self) -> None:
-        if self._dispatcher:
-            self._dispatcher.look_everywhere()
-            self._look(self._clock.minutes)
+    def _bays(self) -> Iterator[Bay]:
+        return (bay for process in self._machines.values() for bay in process.bays)
 
     def _look(self, time: float) -> None:
         if time not in self._looks and time < math.inf:
@@ -129,12 +173,13 @@ class SimulatedLab:
     def _decide(self, asked_for: float) -> None:
         self._looks.remove(asked_for)
         if self._dispatcher:
-            for machine, running, *_ in self._dispatcher.decide(self._clock.minutes):
-                unit = machine.unit.name
-                planned = self._expected.get((unit, running.loads[0][:2])) if running else None
-                self._machines[unit, machine.number].carry_out(
-                    running, planned.popleft() if planned else None
-                )
+            for machine, batch, _, _, resumed in self._dispatcher.decide(self._clock.minutes):
+                process = self._machines[machine.unit.name, machine.number]
+                if resumed:
+                    process.wake()
+                    continue
+                planned = self._expected.get((machine.unit.name, batch.loads[0][:2])) if batch else None
+                process.carry_out(batch, planned.popleft() if planned else None)
             self._look(self._dispatcher.next_look())
 
     def _arrive(self, tasks: Iterable[Task]) -> Process:
@@ -142,32 +187,39 @@ class SimulatedLab:
             if task.arrival > self._clock.minutes:
                 yield self._clock.at(task.arrival, Phase.HAPPEN)
             self.records.tasks.append(task)
-            self.floor.receive(task)
+            stages = self.floor.receive(task)
             if self._dispatcher:
-                self._dispatcher.arrived([(task.name, task.step)], now := self._clock.minutes)
+                self._dispatcher.arrived(stages, now := self._clock.minutes)
                 self._look(now)
             self._notify("arrival")
             if task.priority > 0:
                 self._notify("rush")
 
-    def _deliver(self, machine: Machine, batch: BatchRecord) -> None:
-        floor, reached, done = self.floor, [batch.unit], batch.status == "done"
-        if done:
-            self.last_progress = batch.end
-        if self._dispatcher:
-            self._dispatcher.finish(machine, batch.end, repeat=not done)
-            self._look(batch.end)
-            return
-        stages = floor.finish(machine, batch.end, repeat=not done)
-        if done:
-            reached = [o.unit for t, step in stages for o in floor.route(t).steps[step - 1]]
-        else:
+    def _fall_sick(self, absences: list[Absence]) -> Process:
+        """One person's unplanned absences. Somebody else takes over the span in hand."""
+        for absence in sorted(absences, key=lambda absence: absence.start):
+            yield self._clock.at(absence.start, Phase.HAPPEN)
+            if absence.end > self._clock.minutes:
+                self.floor.roster.absences[absence.person].append(absence)
+                for bay in self._bays():
+                    if bay.batch and bay.batch.person == absence.person:
+                        self.release(bay.batch, done=False)
+                        bay.pause()
+                self.changed()
+                self._notify("breakdown")
+
+    def _repeats(self, batch: Running, record: BatchRecord) -> dict[Stage, int]:
+        """The samples that must do their step again: all of a spoilt batch, or else each by its chance."""
+        again: dict[Stage, int] = {}
+        if record.status != "done" or self._repeating:
+            rng = self._machines[batch.place].luck.repeats
             for task, step, samples in batch.loads:
-                self._machines[batch.unit, batch.machine].worklist.miss((task, step), samples)
-        for unit in dict.fromkeys(reached):
-            for process in self._units[unit]:
-                if process.wants_samples:
-                    process.wake()
+                if record.status == "done":
+                    chance = self._lab.plant.recipe(self.floor.option(task, step, record.unit)).repeat
+                    samples = sum(rng.random() < chance for _ in range(samples)) if chance else 0
+                    record.repeats += (samples,)
+                again[task, step] = again.get((task, step), 0) + samples
+        return again
 
     def _adopt(self, start: Snapshot, random_repairs: set[tuple[str, int]]) -> None:
         self.floor.take_over(start)
@@ -184,6 +236,7 @@ class SimulatedLab:
             elif (down.unit, down.machine) not in random_repairs:
                 stoppage = machine.stop("outage", down.end)
                 self._clock.process(disruptions.until_restart(self._clock, machine, stoppage))
+        inherited = {key: iter(list(machine.batches)) for key, machine in self.floor.machines.items()}
         for batch in start.running:
-            self._machines[batch.unit, batch.machine].inherit(batch)
+            self._machines[batch[:2]].inherit(next(inherited[batch[:2]]), batch.end)
         self._pinned = start.pinned

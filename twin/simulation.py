@@ -11,9 +11,9 @@ from labmodel.snapshot import Snapshot
 from optimizer.policy import Policy, floor_guidance, plan
 from twin.arrivals import arriving_tasks, renamed_apart
 from twin.clock import Clock, Phase
-from twin.machine import Process
 from twin.simulated_lab import SimulatedLab
 from twin.trace import Trace, to_trace
+from twin.work import Process
 
 
 def simulate(

@@ -1,14 +1,15 @@
 """What happened in a simulation, as flat tables. All analysis reads these."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from labmodel.plant import Plant
-from twin.records import Records
+from twin.records import BatchRecord, Records
 
 ROWS_AT_A_TIME = 20_000  # As Python objects, rows take many times the room they take in a table.
 TEXT, WHOLE, REAL = "str", "int64", "float64"
@@ -24,6 +25,18 @@ COLUMNS = {
     "downtime": {**_PLACE, "kind": TEXT},
     "plans": {"horizon": WHOLE, **_PLACE, "samples": WHOLE},
 }
+# A run has these only if its lab has people or time limits.
+OPTIONAL_COLUMNS = {
+    "attendance": {"person": TEXT, "batch": WHOLE, "start": REAL, "end": REAL},
+    "breaches": {
+        "task": TEXT,
+        "step": WHOLE,
+        "samples": WHOLE,
+        "limit": TEXT,
+        "deadline": REAL,
+        "start": REAL,
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,7 @@ class Trace:
 
     A task's `last_start` is when its last sample started its last step, and `completed` when that step
     ends; both are empty until then. `end` is when the simulation stopped, after `days` if it drained.
+    `tasks` has the column `order` if any task has one. A breach with no `start` still waited at the end.
     """
 
     batches: pd.DataFrame
@@ -43,17 +57,24 @@ class Trace:
     end: float
     drained: bool = False
     stalled: bool = False
+    attendance: pd.DataFrame = field(default_factory=lambda: _table("attendance", ()))
+    breaches: pd.DataFrame = field(default_factory=lambda: _table("breaches", ()))
+
+    @cached_property
+    def orders(self) -> pd.DataFrame:
+        """A task with no `order` is one by itself. An order is due when its last task is."""
+        tasks = self.tasks
+        names = (
+            tasks["order"].where(tasks["order"] != "", tasks["task"]) if "order" in tasks else tasks["task"]
+        )
+        groups = tasks.groupby(names.rename("order"), sort=False)
+        orders = groups.agg(arrival=("arrival", "min"), completed=("completed", "max"), due=("due", "max"))
+        orders.loc[groups["completed"].count() < groups.size(), "completed"] = np.nan
+        return orders.reset_index()
 
 
 def to_trace(records: Records, plant: Plant, days: int, end: float, drained: bool, stalled: bool) -> Trace:
-    batches = _table(
-        "batches",
-        (
-            (number, b.unit, b.machine, b.start, b.end, b.status, *load, ready, b.planned_start)
-            for number, b in enumerate(records.batches, 1)
-            for load, ready in zip(b.loads, b.ready, strict=True)
-        ),
-    )
+    batches = _table("batches", _load_rows(records.batches))
     tasks = _table(
         "tasks",
         [
@@ -61,6 +82,8 @@ def to_trace(records: Records, plant: Plant, days: int, end: float, drained: boo
             for t in records.tasks
         ],
     )
+    if any(task.order is not None for task in records.tasks):
+        tasks["order"] = pd.Series([task.order or "" for task in records.tasks], dtype=TEXT)
     last = last_steps(batches, tasks, plant)
     through = last[last["status"].isin(["done", "running", "planned"])].groupby("task")
     totals = through.agg(samples=("samples", "sum"), start=("start", "max"), end=("end", "max"))
@@ -70,7 +93,22 @@ def to_trace(records: Records, plant: Plant, days: int, end: float, drained: boo
     tasks["last_start"] = np.where(whole, totals["start"], np.nan)
     downtime = _table("downtime", [(s.unit, s.machine, s.start, s.end, s.kind) for s in records.stoppages])
     plans = _table("plans", records.plans)
-    return Trace(batches, tasks, _horizons(records), downtime, plans, days, end, drained, stalled)
+    visits = (
+        (v.person, n, v.start, v.end) for n, batch in enumerate(records.batches, 1) for v in batch.visits
+    )
+    people = {"attendance": _table("attendance", visits), "breaches": _table("breaches", records.breaches)}
+    return Trace(batches, tasks, _horizons(records), downtime, plans, days, end, drained, stalled, **people)
+
+
+def _load_rows(batches: list[BatchRecord]) -> Iterator[tuple]:
+    """Samples that repeat on their own have a row of their own, which has failed."""
+    for number, b in enumerate(batches, 1):
+        place, again = (number, b.unit, b.machine, b.start, b.end), b.repeats or [0] * len(b.loads)
+        for (task, step, samples), ready, repeats in zip(b.loads, b.ready, again, strict=True):
+            if samples > repeats:
+                yield *place, b.status, task, step, samples - repeats, ready, b.planned_start
+            if repeats:
+                yield *place, "failed", task, step, repeats, ready, b.planned_start
 
 
 def last_steps(batches: pd.DataFrame, tasks: pd.DataFrame, plant: Plant) -> pd.DataFrame:
@@ -91,8 +129,8 @@ def _horizons(records: Records) -> pd.DataFrame:
 
 
 def _table(name: str, rows: Iterable[tuple]) -> pd.DataFrame:
-    rows, parts = iter(rows), list[pd.DataFrame]()
+    rows, parts, columns = iter(rows), list[pd.DataFrame](), (COLUMNS | OPTIONAL_COLUMNS)[name]
     while not parts or len(parts[-1]) == ROWS_AT_A_TIME:
-        part = pd.DataFrame(list(islice(rows, ROWS_AT_A_TIME)), columns=list(COLUMNS[name]))
-        parts.append(part.astype(COLUMNS[name]))
+        part = pd.DataFrame(list(islice(rows, ROWS_AT_A_TIME)), columns=list(columns))
+        parts.append(part.astype(columns))
     return pd.concat(parts, ignore_index=True)

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from labmodel.calendar import EPS
-from labmodel.floor import Floor, Machine
+from labmodel.floor import Floor
+from labmodel.machine import Machine
 from labmodel.plant import Option
 from labmodel.schedule import Batch, Load
 from labmodel.stock import Stage

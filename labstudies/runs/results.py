@@ -16,7 +16,7 @@ from scenarios.folders import FORMAT_VERSION, read_versioned, write_json
 from scenarios.scenario import Scenario
 from scenarios.tables.writing import unescape, write_csv
 from twin import metrics, unit_metrics
-from twin.trace import COLUMNS, ROWS_AT_A_TIME, TEXT, Trace
+from twin.trace import COLUMNS, OPTIONAL_COLUMNS, ROWS_AT_A_TIME, TEXT, Trace
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +60,21 @@ class Run:
         """The batches as they were planned."""
         return self.trace.plans
 
+    @property
+    def attendance(self) -> pd.DataFrame:
+        """Who did each hands-on span of each batch."""
+        return self.trace.attendance
+
+    @property
+    def orders(self) -> pd.DataFrame:
+        """Each order, from its first arrival to the end of its last task."""
+        return self.trace.orders
+
+    @property
+    def breaches(self) -> pd.DataFrame:
+        """The samples that did not start a step within its time limit."""
+        return self.trace.breaches
+
     @cached_property
     def daily(self) -> pd.DataFrame:
         """The lab's figures for each day."""
@@ -83,7 +98,13 @@ class Run:
         """
         with result_folder(Path(path), overwrite) as folder:
             save_scenario(self.scenario, folder / "scenario")
-            for name in (*COLUMNS, "daily"):
+            plant = self.scenario.lab.plant
+            used = {
+                "attendance": plant.staff,
+                "breaches": plant.has_time_limits,
+                "orders": "order" in self.tasks,
+            }
+            for name in (*COLUMNS, "daily", *filter(used.get, used)):
                 write_table(folder / f"{name}.csv", getattr(self, name))
             write_table(folder / "unit_days.csv", self.units)  # A units.csv would pass for a scenario.
             write_json(folder / "summary.json", self.summary)
@@ -111,6 +132,11 @@ def load_run(path: str | Path) -> Run:
     require(kind in ("run", "solve"), f"{folder} holds a {kind} study, not a run. Give a run's folder.")
     checked = check_files(folder)
     tables = {name: read_table(folder / f"{name}.csv", columns) for name, columns in COLUMNS.items()}
+    for name, columns in OPTIONAL_COLUMNS.items():
+        if (folder / f"{name}.csv").exists():
+            tables[name] = read_table(folder / f"{name}.csv", columns)
+    if "order" in tables["tasks"]:
+        tables["tasks"] = read_table(folder / "tasks.csv", COLUMNS["tasks"] | {"order": TEXT})
     try:
         ending = {"drained": "stalled" in summary, "stalled": summary.get("stalled", False)}
         trace = Trace(**tables, days=summary["days"], end=summary["end_minutes"], **ending)

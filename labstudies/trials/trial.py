@@ -104,7 +104,7 @@ def execution_of(replications: pd.DataFrame) -> str:
 
 def is_random(lab: Lab) -> bool:
     """Whether the seed can change anything."""
-    if any(unit.cv or unit.mtbf or unit.rework for unit in lab.plant.units.values()):
+    if lab.plant.is_random:
         return True
     if not (arrivals := lab.arrivals):
         return False

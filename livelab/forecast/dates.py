@@ -92,7 +92,7 @@ def _date(ends: np.ndarray, share: float) -> float | None:
 def _notes(state: State, found: SampledFutures, policy: PolicyLike, rows: list[Row], days: int) -> list[str]:
     now = found.present.snapshot.now
     notes = [found.present.demand.note, *snapshots.repair_notes(state, now)]
-    if not any(unit.cv or unit.mtbf or unit.rework for unit in state.plant.units.values()):
+    if not state.plant.is_random:
         notes.append("No unit has a cv, mtbf or rework, so no future has a delay or a breakdown.")
     if found.planner == "fifo" != policy:
         notes.append(f"After its first plan, fifo stands in for {policy_name(policy)}, which is too slow.")

@@ -9,8 +9,8 @@ import numpy as np
 
 from labmodel.calendar import DAY, EPS, day_of
 from labmodel.errors import InputError, LabtwinError
-from labmodel.floor import MachineKey
 from labmodel.lab import Lab
+from labmodel.machine import MachineKey
 from labmodel.plant import Task
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
@@ -47,7 +47,7 @@ class Present:
 
     @property
     def is_random(self) -> bool:
-        disrupted = any(unit.cv or unit.mtbf or unit.rework for unit in self.lab.plant.units.values())
+        disrupted = self.lab.plant.is_random
         return bool(disrupted or self.demand.lab.arrivals or self.demand.past)
 
     @property

@@ -28,7 +28,7 @@ QUICK_EVALUATIONS = (
 LARGE = 75  # Orders, open or expected within a week.
 FEWEST_LONG = 20
 SETTLED_SHARE = 2 / 3  # The short futures last until this share of the orders has its 90% date.
-_RULES = ("fifo", "shortest", "edd")
+_RULES = ("fifo", "shortest", "edd", "expiry")
 _WORTH_WORKERS = 1_000  # Orders times replications. Below it, starting processes costs more than it saves.
 
 

@@ -103,7 +103,7 @@ class Foresight(Guidance):
         option = floor.option(loads[0].task, loads[0].step, unit.name)
         # No load waits longer than a batch takes, so a hope that keeps failing is given up.
         came = min(floor.stock.parcels[load[:2]][0].ready for load in loads)
-        free = min((m.since for m in view.machines[unit.name] if not m.batch), default=now)
+        free = min((m.free_since for m in view.machines[unit.name] if m.is_free), default=now)
         since = floor.plant.calendar_of(unit.name).next_open(max(came, free))
         first = int((now - times.start + EPS) // STEP) + 1
         end = min(len(times.times), int((since + option.minutes - times.start) // STEP) + 1)
@@ -208,8 +208,8 @@ def _on_their_way(
     floor, coming = view.floor, defaultdict[float, float](float)
     for feeder, places in traffic.feeders(option).items():
         for machine in view.machines[feeder]:
-            for name, step, samples in machine.batch.loads if machine.batch else ():
+            for batch, (name, step, samples) in ((b, load) for b in machine.batches for load in b.loads):
                 if (task := floor.tasks.get(name)) and (task.route, step) in places:
-                    due = floor.expected_free(machine, now) + machine.unit.cv * machine.minutes / 2
+                    due = floor.expected_end(batch, now) + batch.recipe.cv * batch.minutes / 2
                     coming[due] += samples / task.samples
     return coming.items()

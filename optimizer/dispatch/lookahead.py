@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from time import monotonic
 
+from labmodel import dispatcher
 from labmodel.errors import require
-from labmodel.features import require_honoured
+from labmodel.features import require_honoured, unhonoured
 from labmodel.schedule import Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
 from optimizer.dispatch.board import HONOURS
@@ -28,8 +29,9 @@ class Lookahead:
 
     def plan(self, snapshot: Snapshot, resources: Resources) -> Schedule:
         deadline = monotonic() + 0.9 * (resources.budget or math.inf)
-        require_honoured(snapshot, "lookahead", HONOURS, instead="a policy of your own")
-        if snapshot.execution == "plan" or (self.evaluations != 0 and _day_is_known(snapshot)):
+        require_honoured(snapshot, "lookahead", dispatcher.HONOURS, instead="a policy of your own")
+        searchable = snapshot.execution == "plan" or (self.evaluations != 0 and _day_is_known(snapshot))
+        if searchable and not unhonoured(snapshot, HONOURS):
             from optimizer.dispatch.known_work import search
 
             return search(snapshot, str(self), self.throughput, self.evaluations, deadline)
@@ -38,5 +40,6 @@ class Lookahead:
 
 
 def _day_is_known(snapshot: Snapshot) -> bool:
-    steady = not any(unit.cv for unit in snapshot.plant.units.values())
-    return steady and snapshot.demand.during_day <= FEW_LATECOMERS
+    """And whether its tasks stand alone, as the search takes them to."""
+    steady = not snapshot.plant.varies and snapshot.demand.during_day <= FEW_LATECOMERS
+    return steady and all(task.order is None for task in snapshot.tasks.values())

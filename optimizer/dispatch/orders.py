@@ -12,6 +12,7 @@ from labmodel.plant import Option, Task, Unit
 from labmodel.schedule import Batch, Load
 from labmodel.snapshot import Snapshot
 from labmodel.stock import Stage
+from labmodel.time_limits import expiry
 
 TaskKey = Callable[[Task], Any]
 
@@ -26,6 +27,28 @@ class OldestFirst(Guidance):
 class EarliestDueFirst(Guidance):
     def rank(self, view: FloorView, task: Task, step: int, option: Option, now: float) -> Any:
         return -task.priority, math.inf if task.due is None else task.due, task.arrival
+
+
+@dataclass(frozen=True)
+class EarliestExpiryFirst(Guidance):
+    """Limits of later steps and stages count, less the work before them. One that has passed does not."""
+
+    shifts = True
+
+    def rank(self, view: FloorView, task: Task, step: int, option: Option, now: float) -> Any:
+        floor, deadlines = view.floor, []
+        if option.max_wait is not None:
+            deadlines.append(floor.stock.parcels[task.name, step][0].ready + option.max_wait)
+        later = [
+            (floor.tasks[name], 1) for name in floor.orders.get(task.order or "", ()) if name in floor.gated
+        ]
+        for test, first in ((task, step), *later):
+            before = 0 if test is task else floor.route(task.name).minutes_from(step)
+            for ways in floor.route(test.name).steps[first - 1 :]:
+                deadlines += [end - before for way in ways if (end := expiry(test, way)) is not None]
+                before += min(way.minutes for way in ways)
+        first_to_save = min((each for each in deadlines if each >= now - EPS), default=math.inf)
+        return first_to_save, -task.priority, task.arrival
 
 
 @dataclass(frozen=True)

@@ -3,17 +3,26 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from labmodel import dispatcher
 from labmodel.calendar import DAY, EPS
-from labmodel.features import require_honoured
+from labmodel.features import require_honoured, unhonoured
 from labmodel.guidance import Guidance
 from labmodel.plant import Task
+from labmodel.rehearsal import rehearse
 from labmodel.schedule import Batch, Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
 from optimizer.dispatch.board import HONOURS, choices_for, empty_log, lay_out, open_tasks, read_batches
-from optimizer.dispatch.orders import EarliestDueFirst, FewestLeftFirst, KeyOrder, OldestFirst, TaskKey
+from optimizer.dispatch.orders import (
+    EarliestDueFirst,
+    EarliestExpiryFirst,
+    FewestLeftFirst,
+    KeyOrder,
+    OldestFirst,
+    TaskKey,
+)
 from optimizer.goal import Resources
 
 FARTHEST = 3660 * DAY  # How far ahead opening hours are laid out when a snapshot has no horizon.
@@ -37,8 +46,18 @@ def dispatch(snapshot: Snapshot, key: TaskKey, name: str = "dispatch") -> Schedu
     Returns:
         The schedule for the policy to return.
     """
-    batches = _play_out(snapshot, key)
-    return Schedule(batches, SolveRecord(name, "rule"), False, guidance=KeyOrder(key, snapshot, batches))
+    require_honoured(snapshot, name, dispatcher.HONOURS, instead="a policy of your own")
+    schedule = _expected(snapshot, key, KeyOrder(key, snapshot, ()), name)
+    return replace(schedule, guidance=KeyOrder(key, snapshot, schedule.batches))
+
+
+def _expected(snapshot: Snapshot, key: TaskKey, guidance: Guidance, name: str) -> Schedule:
+    """By the compiled play-out where that honours the lab, and else by the floor itself."""
+    schedule = Schedule((), SolveRecord(name, "rule"), timetable=False, guidance=guidance)
+    if not unhonoured(snapshot, HONOURS):
+        return replace(schedule, batches=_play_out(snapshot, key))
+    expected = rehearse(snapshot, guidance)
+    return replace(schedule, batches=expected.batches, attendance=expected.attendance)
 
 
 def _play_out(snapshot: Snapshot, key: TaskKey) -> tuple[Batch, ...]:
@@ -66,15 +85,17 @@ class Rule:
         return lambda task: (-task.priority, measure(task), task.arrival)
 
     def plan(self, snapshot: Snapshot, resources: Resources) -> Schedule:
-        require_honoured(snapshot, self.name, HONOURS, instead="a policy of your own")
-        batches = _play_out(snapshot, self.key(snapshot)) if snapshot.execution == "plan" else ()
-        return Schedule(batches, SolveRecord(self.name, "rule"), timetable=False, guidance=self.guidance)
+        require_honoured(snapshot, self.name, dispatcher.HONOURS, instead="a policy of your own")
+        if snapshot.execution == "plan":
+            return _expected(snapshot, self.key(snapshot), self.guidance, self.name)
+        return Schedule((), SolveRecord(self.name, "rule"), timetable=False, guidance=self.guidance)
 
 
 class Fifo(Rule):
     """The oldest task first."""
 
-    name, guidance = "fifo", OldestFirst()
+    name = "fifo"
+    guidance: ClassVar[Guidance] = OldestFirst()
 
     def measure(self, snapshot: Snapshot) -> Callable[[Task], float]:
         return lambda task: task.arrival
@@ -99,6 +120,12 @@ class Edd(Rule):
 
     def measure(self, snapshot: Snapshot) -> Callable[[Task], float]:
         return lambda task: math.inf if task.due is None else task.due
+
+
+class Expiry(Fifo):
+    """The task whose holding time or longest wait runs out first. Without time limits it is `fifo`."""
+
+    name, guidance = "expiry", EarliestExpiryFirst()
 
 
 RULES = (Fifo(), Shortest(), Edd())

@@ -5,11 +5,19 @@ from typing import Any
 
 from labmodel.guidance import Guidance
 from optimizer.dispatch.foresight import Foresight
-from optimizer.dispatch.orders import EarliestDueFirst, FewestLeftFirst, KeyOrder, OldestFirst, Turns
+from optimizer.dispatch.orders import (
+    EarliestDueFirst,
+    EarliestExpiryFirst,
+    FewestLeftFirst,
+    KeyOrder,
+    OldestFirst,
+    Turns,
+)
 
 _KINDS: dict[str, Any] = {
     "fifo": OldestFirst,
     "edd": EarliestDueFirst,
+    "expiry": EarliestExpiryFirst,
     "shortest": FewestLeftFirst,
     "turns": Turns,
     "foresight": Foresight,

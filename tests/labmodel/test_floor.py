@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from labmodel.errors import InputError
-from labmodel.floor import Floor, Stoppage
+from labmodel.floor import Floor
 from labmodel.lab import Lab
+from labmodel.machine import Stoppage
 from labmodel.plant import Task, Unit
 from labmodel.schedule import Load
 from tests.plants import make_plant
@@ -26,7 +27,10 @@ LOADS = st.builds(Load, NAMES, st.integers(0, 3), st.integers(0, 4))
 
 def contents(floor):
     parcels = {stage: list(each) for stage, each in floor.stock.parcels.items()}
-    machines = [(m.batch, m.stoppages, m.family, m.worked, m.since) for m in floor.machines.values()]
+    machines = [
+        ([(b.loads, b.worked, b.since) for b in m.batches], m.stoppages, m.family)
+        for m in floor.machines.values()
+    ]
     return dict(floor.tasks), dict(floor.left), dict(floor.stock.counts), parcels, machines
 
 
@@ -35,7 +39,7 @@ class FloorModel(RuleBasedStateMachine):
 
     def __init__(self):
         super().__init__()
-        self.floor, self.now = Floor(Lab(PLANT)), 0
+        self.floor, self.now, self.last = Floor(Lab(PLANT)), 0, {}
         self.routes, self.waiting, self.inside, self.down, self.used = {}, [], {}, set(), set()
 
     def attempt(self, possible, event, *arguments):
@@ -70,7 +74,7 @@ class FloorModel(RuleBasedStateMachine):
 
     @rule(name=NAMES)
     def withdraw(self, name):
-        self.attempt(self.is_open(name), self.floor.withdraw, name)
+        self.attempt(self.is_open(name), self.floor.withdraw, name, self.now)
         self.waiting = [s for s in self.waiting if s[0] != name]
         self.inside = {key: [s for s in batch if s[0] != name] for key, batch in self.inside.items()}
 
@@ -104,6 +108,7 @@ class FloorModel(RuleBasedStateMachine):
         )
         machine = self.floor.machines[key]
         if batch := self.attempt(possible, self.floor.start, machine, tuple(loads), self.now, "B", ids):
+            self.last[key] = batch
             assert batch.ready == pytest.approx([fmean(s[2] for s in got) for got in taken])
             if ids:  # Named samples go on in the order they were named.
                 taken = [
@@ -112,12 +117,16 @@ class FloorModel(RuleBasedStateMachine):
                 ]
             self.waiting, self.inside[key] = left, [s for got in taken for s in got]
 
-    @rule(key=KEYS, repeat=st.booleans())
+    @rule(key=KEYS, repeat=st.sampled_from([0, 0, 1, 9]))
     def finish(self, key, repeat):
-        self.attempt(key in self.inside, self.floor.finish, self.floor.machines[key], self.now, repeat)
+        if not (batch := self.last.get(key)):
+            return
+        again = {load[:2]: repeat for load in batch.loads}
+        self.attempt(key in self.inside, self.floor.finish, batch, self.now, again)
         for name, step, _, sample_id in self.inside.pop(key, ()):
-            if repeat or step < len(self.routes[name].steps):
-                self.waiting.append((name, step + (not repeat), self.now, sample_id))
+            repeats, again[name, step] = again[name, step] > 0, again[name, step] - 1
+            if repeats or step < len(self.routes[name].steps):
+                self.waiting.append((name, step + (not repeats), self.now, sample_id))
 
     @rule(key=KEYS)
     def break_or_repair(self, key):

@@ -29,7 +29,7 @@ def oven_lab(minutes=600, cv=0):
 
 def first_batch(plant, task, demand=BUSY):
     snapshot = replace(Snapshot.of_tasks(plant, [task]), demand=demand, execution="floor")
-    batches, held, _ = rehearse(snapshot, LOOKAHEAD(snapshot).guidance)
+    batches, held, *_ = rehearse(snapshot, LOOKAHEAD(snapshot).guidance)
     return batches[0].start, held[batches[0]].reason if batches[0] in held else ""
 
 

@@ -1,0 +1,29 @@
+"""Holding times and longest waits. A limit that is not kept is a breach, and the samples go on."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from labmodel.calendar import EPS
+from labmodel.machine import Breach
+from labmodel.plant import Option, Task
+from labmodel.stock import Parcel
+
+
+def expiry(task: Task, option: Option) -> float | None:
+    """When the step's holding time runs out."""
+    if option.holding_time is None:
+        return None
+    return (task.arrival if task.sampled is None else task.sampled) + option.holding_time
+
+
+def breaches(
+    task: Task, step: int, option: Option, parcels: Iterable[Parcel], now: float, started: bool = True
+) -> list[Breach]:
+    """Of samples that start the step now, or that have not `started` it by now."""
+    late, expires = Counter[tuple[str, float]](), expiry(task, option)
+    for parcel in parcels:
+        if expires is not None and now > expires + EPS:
+            late["holding_time", expires] += parcel.samples
+        if option.max_wait is not None and now > parcel.ready + option.max_wait + EPS:
+            late["max_wait", parcel.ready + option.max_wait] += parcel.samples
+    return [Breach(task.name, step, n, *limit, now if started else None) for limit, n in late.items()]
