@@ -1,6 +1,6 @@
 """What a lab knows of its usual demand. It is never an actual future arrival."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from copy import copy
 from dataclasses import dataclass, field
 
@@ -77,6 +77,8 @@ def _as_set(lab: Lab) -> UsualDemand:
     size = arrivals.mean_task_size()
     factor = sum(arrivals.weekday_factors[day] for day in weekdays) / len(weekdays)
     per_share = arrivals.samples_per_day * factor / size / sum(arrivals.mix.values())
-    return UsualDemand(
-        {(r, 1): share * per_share for r, share in arrivals.mix.items()}, size, arrivals.spread
-    )
+    tasks: dict[tuple[str, int], float] = defaultdict(float)
+    for name, share in arrivals.mix.items():
+        for route in lab.plant.routes_in(name):
+            tasks[route, 1] += share * per_share
+    return UsualDemand(dict(tasks), size, arrivals.spread)

@@ -105,6 +105,7 @@ class Option:
 
     @cached_property
     def own_settings(self) -> dict[str, Any]:
+        """The unit's settings that this step replaces, by name."""
         return {name: value for name in STEP_SETTINGS if (value := getattr(self, name)) is not None}
 
 

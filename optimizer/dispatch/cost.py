@@ -9,7 +9,7 @@ from labmodel.calendar import DAY, EPS
 from labmodel.snapshot import Snapshot
 from optimizer.dispatch.board import Board, Log, Records, open_tasks, record, records
 from optimizer.dispatch.compiled import compiled
-from optimizer.dispatch.foresight import PRIORITY_FACTOR
+from optimizer.dispatch.prospects import PRIORITY_FACTOR
 
 TASK = record("first_op last_op", "weight sample_weight arrival due patience committed_end")
 
