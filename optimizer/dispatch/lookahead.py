@@ -6,10 +6,9 @@ from time import monotonic
 
 from labmodel import dispatcher
 from labmodel.errors import require
-from labmodel.features import require_honoured, unhonoured
+from labmodel.features import beyond_lists, require_honoured
 from labmodel.schedule import Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
-from optimizer.dispatch.board import HONOURS
 from optimizer.dispatch.foresight import Foresight
 from optimizer.goal import Resources
 
@@ -31,7 +30,7 @@ class Lookahead:
         deadline = monotonic() + 0.9 * (resources.budget or math.inf)
         require_honoured(snapshot, "lookahead", dispatcher.HONOURS, instead="a policy of your own")
         searchable = snapshot.execution == "plan" or (self.evaluations != 0 and _day_is_known(snapshot))
-        if searchable and not unhonoured(snapshot, HONOURS):
+        if searchable and not beyond_lists(snapshot.plant):
             from optimizer.dispatch.known_work import search
 
             return search(snapshot, str(self), self.throughput, self.evaluations, deadline)
