@@ -18,7 +18,7 @@ from scenarios.scenario import Scenario
 from scenarios.tables.account import Use
 from scenarios.tables.cells import Cell, text_of
 from scenarios.tables.conventions import Conventions
-from scenarios.tables.headers import Column, find_header
+from scenarios.tables.headers import Column, find_header, locate
 from scenarios.tables.problems import Findings, Problem, ProblemsError
 from scenarios.tables.reading import Grid
 
@@ -39,7 +39,8 @@ class Draft:
     def of(
         cls, scenario: Scenario, warnings: tuple[Problem, ...] = (), account: tuple[Use, ...] = ()
     ) -> "Draft":
-        return cls(scenario.name, scenario_to_tables(scenario), scenario, warnings=warnings, account=account)
+        tables = scenario_to_tables(scenario, as_typed=True)
+        return cls(scenario.name, tables, scenario, warnings=warnings, account=account)
 
     @classmethod
     def open(cls, path: Path) -> "Draft":
@@ -51,9 +52,8 @@ class Draft:
                 raise
             grids, _ = storage.read_workbook(path, Conventions())
             schema = {SETTINGS: SETTINGS_COLUMNS, **TABLES}
-            draft = cls(
-                path.stem, {name: _as_typed(grids[name], columns) for name, columns in schema.items()}
-            )
+            sheets = {name: _as_typed(grids[name], columns) for name, columns in schema.items()}
+            draft = cls(path.stem, {name: sheet for name, sheet in sheets.items() if sheet[0]})
             units = [text_of(cell) for row in draft.tables["units"][1] for cell in row]
             if unfolded := unfold_routes(grids["routes"], units, Findings()):
                 draft.tables["routes"] = _as_typed(unfolded.grid, TABLES["routes"])
@@ -61,6 +61,19 @@ class Draft:
             if not draft.problems:  # They lie outside the tables, such as two sheets of one name.
                 raise
             return draft
+
+    def not_offered(self) -> dict[str, list[str]]:
+        """The columns of each table that are left out while the lab does not use them."""
+        lacking = {}
+        for name, columns in TABLES.items():
+            found = locate(self.tables[name][0], columns) if name in self.tables else {}
+            lacking[name] = [column.name for column in columns if column.name not in found]
+        return {name: titles for name, titles in lacking.items() if titles}
+
+    def offer_everything(self) -> None:
+        for name, titles in self.not_offered().items():
+            header, rows = self.tables.get(name, ([], []))
+            self.tables[name] = [*header, *titles], [[*row, *[None] * len(titles)] for row in rows]
 
     def texts(self, table: str) -> list[list[str]]:
         return [list(map(text_of, row)) for row in self.tables[table][1]]
@@ -115,11 +128,15 @@ def keep_workbook(workspace: Workspace, name: str, data: bytes) -> str:
 
 
 def _as_typed(grid: Grid, columns: Sequence[Column]) -> Sheet:
-    """The sheet's own named columns, then those it lacks."""
+    """The sheet's own named columns, then those it lacks that every lab is offered or that it needs."""
     top, found, header = find_header(grid, columns)
     titles = {title: at for at, title in reversed(list(enumerate(header)))} if found else {}
     places = sorted((at, title) for title, at in titles.items() if title)
-    absent = [column.name for column in columns if column.name not in found]
+    absent = [
+        column.name
+        for column in columns
+        if column.name not in found and (column.since == 1 or (found and column.required))
+    ]
     rows: list[list[Cell]] = [
         [*(row[at] if at < len(row) else None for at, _ in places), *[None] * len(absent)]
         for row in (grid.rows[top + 1 :] if found else ())

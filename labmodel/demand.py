@@ -37,7 +37,8 @@ class PastArrivals:
         day = self._days[number]
         day.tasks[task.route, task.step] += 1
         day.samples += task.samples
-        day.during_day += abs(task.arrival % DAY - calendar.opening) > EPS and calendar.is_open(task.arrival)
+        opening = calendar.opening_on(number)
+        day.during_day += abs(task.arrival % DAY - opening) > EPS and calendar.is_open(task.arrival)
 
     def usual(self, lab: Lab, now: float) -> UsualDemand:
         """From the lab's settings if it has them, or else learnt. Demand that has stopped fades away."""

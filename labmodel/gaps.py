@@ -36,16 +36,20 @@ def steps_that_never_fit(lab: Lab, tasks: Iterable[Task]) -> Iterator[str]:
             latest[task.route, step] = max(task.arrival, latest.get((task.route, step), 0))
     for (route, step), since in latest.items():
         gaps = {option: _room(lab, option, since) for option in lab.plant.routes[route].steps[step - 1]}
-        if all(gap < option.minutes - EPS for option, gap in gaps.items()):
+        if all(gap < _shortest(lab, option) - EPS for option, gap in gaps.items()):
             ways = "; ".join(
-                f"it takes {span(option.minutes)} on '{option.unit}', whose repeating outages leave at most "
-                f"{span(gap)} from a start within opening hours"
+                f"it takes {span(_shortest(lab, option))} on '{option.unit}', whose repeating outages "
+                f"leave at most {span(gap)} from a start within opening hours"
                 for option, gap in gaps.items()
             )
             yield (
                 f"Step {step} of route '{route}' can never fit: {ways}. Shorten the step or the outages. If "
                 "a batch may run on unattended, give opening hours in place of an outage."
             )
+
+
+def _shortest(lab: Lab, option: Option) -> float:
+    return lab.plant.recipe(option).duration(1)
 
 
 def _room(lab: Lab, option: Option, since: float) -> float:
@@ -59,7 +63,9 @@ def _room(lab: Lab, option: Option, since: float) -> float:
     calendar = replace(lab.plant.calendar_of(unit.name), holidays=frozenset())
     since = max(since, unit.available)
     return max(
-        _longest_gap(calendar, tuple(o for o in outages if o.machine in (None, m)), since, option.minutes)
+        _longest_gap(
+            calendar, tuple(o for o in outages if o.machine in (None, m)), since, _shortest(lab, option)
+        )
         for m in machines
     )
 

@@ -349,7 +349,9 @@ class Plant:
     def _leads_up_to_opening(self, time: float, day: int) -> bool:
         """Whether `time`, in the horizon of `day`, is rather the run-up to the next day."""
         midnight, opening = day * DAY, self.calendar.opening
-        closings = (closes for each in self._calendars if each.works_on(day) for _, closes in each.shifts)
+        closings = (
+            closes for each in self._calendars if each.works_on(day) for _, closes in each.shifts_on(day)
+        )
         shifts_over = time >= midnight - DAY + max(closings, default=0)
         small_hours = time >= midnight and opening < DAY / 2
         return shifts_over or small_hours or time >= midnight + opening - _RUN_UP

@@ -19,6 +19,7 @@ from livelab.store import Event, Events, Store
 from optimizer.goal import Resources
 from optimizer.registry import DEFAULT_POLICY, make_policy
 from scenarios.catalog import builtin_names, given_scenario
+from scenarios.format.demand_values import working_days_in
 from scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -629,6 +630,8 @@ class LiveLab:
         return later if later > now and set(names) - set(self._ledger.state(now).batches) else now
 
     def _due(self, due: When, now: float) -> float | None:
+        if isinstance(due, str) and (days := working_days_in(due)):
+            return self._ledger.state(now).plant.calendar.after_working_days(now, days.days)
         return None if due is None else self.clock.minutes(due, now, end_of_day=True)
 
     def _record(self, at: When, kind: str, /, **data: Any) -> list[Entry]:

@@ -8,9 +8,10 @@ from labmodel.errors import InputError, require, suggest, warn
 from scenarios.first_release import as_first_release, stored_by_first_release
 from scenarios.fjsplib import read_fjsplib
 from scenarios.format import storage
-from scenarios.format.build import Reading, build
+from scenarios.format.build import Reading
 from scenarios.format.effects import idle_settings
 from scenarios.format.export import scenario_to_tables, settings_of, tables_of
+from scenarios.format.old_files import build_as_declared
 from scenarios.scenario import Scenario
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.problems import Findings
@@ -79,7 +80,7 @@ def read_scenario(
     if suffix == ".toml":
         return _read_folder(path.parent, overrides, path)
     if suffix in WORKBOOK_SUFFIXES:
-        return build(path.stem, *storage.read_workbook(path, overrides))
+        return build_as_declared(path.stem, *storage.read_workbook(path, overrides))
     if suffix in (".fjs", ".fjsp", ".txt") and not storage.table_named(path.stem):
         return Reading(read_fjsplib(path))
     raise InputError(
@@ -102,22 +103,21 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
         with storage.new_file(path) as draft:
             storage.write_sheets(draft, scenario_to_tables(scenario))
     else:
-        sheets = tables_of(scenario)
-        filled = {name: sheet for name, sheet in sheets.items() if sheet[1]}
+        filled = {name: sheet for name, sheet in tables_of(scenario).items() if sheet[1]}
         tables = {name: storage.without_empty_columns(name, sheet) for name, sheet in filled.items()}
-        storage.save_folder(path, storage.settings_text(settings_of(scenario, sheets)), tables)
+        storage.save_folder(path, storage.settings_text(settings_of(scenario)), tables)
 
 
 def workbook_bytes(scenario: Scenario) -> bytes:
-    """For a download."""
+    """For people, so with lengths of time as they were typed. What `save_scenario` writes has minutes."""
     buffer = io.BytesIO()
-    storage.write_sheets(buffer, scenario_to_tables(scenario))
+    storage.write_sheets(buffer, scenario_to_tables(scenario, as_typed=True))
     return buffer.getvalue()
 
 
 def _read_folder(folder: Path, overrides: Conventions, toml: Path | None = None) -> Reading:
     grids, settings = storage.read_folder(folder, overrides, toml)
-    reading = build((toml.resolve().parent if toml else folder.resolve()).name, grids, settings)
+    reading = build_as_declared((toml.resolve().parent if toml else folder.resolve()).name, grids, settings)
     if stored_by_first_release(folder):
         return reading._replace(scenario=as_first_release(reading.scenario, settings.values))
     return reading

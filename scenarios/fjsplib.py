@@ -103,10 +103,7 @@ def _route(line: _NumberLine, name: str, machines: int, setups: bool) -> Route:
             if unit in options:
                 raise line.error(f"operation {step} lists machine {unit[1:]} twice. Keep one.")
             minutes = line.take(f"a time of operation {step}", 0, MAX_MINUTES)
-            try:
-                options[unit] = Option(unit, minutes, f"{name}.{step}" if setups else name)
-            except InputError as error:
-                raise line.error(f"operation {step}: {error}") from None
+            options[unit] = Option(unit, minutes, f"{name}.{step}" if setups else name)
         steps.append(tuple(options.values()))
     if line.taken < len(line.words):
         raise line.error(

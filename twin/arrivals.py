@@ -142,7 +142,9 @@ def _draw_day(plant: Plant, arrivals: Arrivals, day: int, wanted: float, rng: Ra
         samples = rng.randint(*arrivals.task_size)
         route = rng.choices(routes, cum_weights=shares)[0]
         moment, rush = rng.random(), rng.random() < arrivals.rush_share
-        arrival = _within(hours, moment) if arrivals.spread else opening
+        arrival = (
+            _within(hours, moment) if arrivals.spread else (day - 1) * DAY + plant.calendar.opening_on(day)
+        )
         if arrivals.task_size_of:
             least, most = arrivals.size_range(route)
             samples = least + math.floor(rng.random() * (most - least + 1))

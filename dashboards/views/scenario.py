@@ -17,9 +17,10 @@ from dashboards.views.run import new_run
 from dashboards.workspace import file_stem
 from labmodel.wording import count, share
 from labstudies.capacity import loads
-from scenarios.catalog import save_scenario, workbook_bytes
+from scenarios.catalog import workbook_bytes
 from scenarios.format.effects import idle_settings
 from scenarios.format.example import write_example
+from scenarios.format.storage import new_file
 from scenarios.lims.importer import import_orders
 from scenarios.lims.mapping import Mapping
 from scenarios.lims.replay import with_orders
@@ -38,6 +39,11 @@ _HINTS = {
     "changeovers": "The time to clean or set up a machine between two families.",
     "outages": "Maintenance and other times out of use. An empty machine means all of the unit's.",
     "surges": "Days on which the generated demand is multiplied by the factor.",
+    "staff": "A row for each person. Skills are those that the units name, with semicolons between them. "
+    "Write shifts as 08:00-16:00, or as Mon-Thu 08:00-17:00; Fri 08:00-13:00.",
+    "absences": "Leave and sickness. An end that is a date alone includes that day. "
+    "Write no under planned for sickness.",
+    "panels": "What a client orders. The routes of one stage run side by side, after the stage before.",
 }
 
 
@@ -124,7 +130,8 @@ def _saves() -> int:
 
 def _save(scenario: Scenario, wanted: str) -> None:
     name = common.workspace().free_name(wanted, suffix=".xlsx")
-    save_scenario(replace(scenario, name=Path(name).stem), common.workspace().path(name))
+    with new_file(common.workspace().path(name)) as file:
+        file.write_bytes(workbook_bytes(replace(scenario, name=Path(name).stem)))
     _open(name)
 
 
@@ -139,7 +146,10 @@ def _headline(draft: Draft) -> None:
     demand = [count(len(lab.tasks), "listed order")] if lab.tasks or not lab.arrivals else []
     demand += [f"about {lab.arrivals.samples_per_day:,.0f} new samples a working day"] if lab.arrivals else []
     plant = f"{count(len(lab.plant.units), 'unit')} with {count(machines, 'machine')}"
-    text = f"{plant}, {count(len(lab.plant.routes), 'route')}, and {' plus '.join(demand)}."
+    parts = [plant, count(len(lab.plant.routes), "route")]
+    parts += [count(len(lab.plant.panels), "panel")] if lab.plant.panels else []
+    parts += [count(len(lab.plant.people), "person", "people")] if lab.plant.people else []
+    text = f"{', '.join(parts)}, and {' plus '.join(demand)}."
     common.draw(
         [lead(f"No problems. {text}"), *([note(scenario.description)] if scenario.description else [])]
     )
@@ -172,16 +182,26 @@ def _unsaved(source: str, draft: Draft) -> None:
 
 def _tables(source: str, draft: Draft) -> None:
     usual = draft.problems[0].file if draft.problems and draft.problems[0].file in draft.tables else "units"
-    name = st.segmented_control(
-        "Table",
-        draft.tables,
-        default=usual,
-        required=True,
-        format_func=str.capitalize,
-        label_visibility="collapsed",
-        key=f"table-{source}",
-        wrap=True,
-    )
+    with st.container(horizontal=True, vertical_alignment="center"):
+        name = st.segmented_control(
+            "Table",
+            draft.tables,
+            default=usual,
+            required=True,
+            format_func=str.capitalize,
+            label_visibility="collapsed",
+            key=f"table-{source}",
+            wrap=True,
+        )
+        if draft.not_offered():
+            st.button(
+                "More tables and columns",
+                type="tertiary",
+                icon=":material/add:",
+                help="For people, time per sample, controls, holding times and panels of tests.",
+                on_click=_offer_everything,
+                args=(draft,),
+            )
     header, key = draft.tables[name][0], f"editor-{source}-{name}-{_version()}"
     marks, texts = _marks(draft, name), draft.texts(name)
     if key not in st.session_state:  # The editor keeps its edits against the table that it began with.
@@ -205,6 +225,11 @@ def _tables(source: str, draft: Draft) -> None:
         if _marks(draft, name) != marks or len(now) != len(texts):
             _start_afresh()
         st.rerun()
+
+
+def _offer_everything(draft: Draft) -> None:
+    draft.offer_everything()
+    _start_afresh()
 
 
 def _marks(draft: Draft, name: str) -> dict[int, str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import count, islice
 
 from labmodel import wording
-from labmodel.calendar import DAY, Calendar, day_of
+from labmodel.calendar import DAY, Calendar, Window, day_of
 from labmodel.errors import InputError, require, suggest
 from labmodel.lab import Lab, Outage, Surge
 from labmodel.plant import Option, Route, Task, Unit
@@ -140,10 +140,14 @@ class Shift:
         return _with_units(lab, longer)
 
     def _extended(self, calendar: Calendar) -> Calendar | None:
-        opens, closes = max(calendar.shifts, key=lambda shift: shift[1])
-        later = min(closes + (self.hours * 60 if self.hours else closes - opens), calendar.opening + DAY)
-        shifts = tuple((opens, later) if shift == (opens, closes) else shift for shift in calendar.shifts)
-        return replace(calendar, shifts=shifts) if later > closes else None
+        def longer(shifts: tuple[Window, ...]) -> tuple[Window, ...]:
+            opens, closes = last = max(shifts, key=lambda shift: shift[1])
+            later = min(closes + (self.hours * 60 if self.hours else closes - opens), min(shifts)[0] + DAY)
+            return tuple((opens, max(later, closes)) if shift == last else shift for shift in shifts)
+
+        own = tuple((weekday, longer(shifts)) for weekday, shifts in calendar.weekday_shifts)
+        extended = replace(calendar, shifts=longer(calendar.shifts), weekday_shifts=own)
+        return extended if extended != calendar else None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Tables and settings to a Scenario, with every problem found in one pass."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from labmodel.errors import InputError, suggest
@@ -19,6 +19,7 @@ from scenarios.format.route_shapes import unfold_routes
 from scenarios.format.rows import Rows
 from scenarios.format.schema import SETTINGS, TABLES
 from scenarios.format.settings import Settings, read_settings, sheet_entries
+from scenarios.format.spellings import spellings_in
 from scenarios.format.staff_tables import read_absences, read_staff
 from scenarios.format.work_tables import first_arrival_date, read_arrivals, read_outages, read_tasks
 from scenarios.scenario import Scenario
@@ -51,14 +52,18 @@ def tables_to_scenario(
     return build(name, grids, read_settings(SETTINGS, entries, findings, Conventions()))
 
 
-def build(name: str, grids: Mapping[str, Grid], settings: Settings) -> Reading:
+def build(
+    name: str, grids: Mapping[str, Grid], settings: Settings, skipped: Collection[tuple[str, str]] = ()
+) -> Reading:
+    """`skipped` holds the table and the name of each column that is not to be read."""
     findings, values = settings.findings, settings.values
     rows: dict[str, Rows] = {}
     for title in TABLES:
+        without = [column for table, column in skipped if table == title]
         if title == "routes" and title in grids:
-            rows[title] = _route_rows(grids[title], rows["units"], settings)
+            rows[title] = _route_rows(grids[title], rows["units"], settings, without)
         else:
-            rows[title] = Rows(title, grids.get(title), settings)
+            rows[title] = Rows(title, grids.get(title), settings, without)
     for needed in ("units", "routes"):
         table = rows[needed].table
         if not len(table) and not any(
@@ -98,18 +103,19 @@ def build(name: str, grids: Mapping[str, Grid], settings: Settings) -> Reading:
         start,
         values.get("timezone"),
         values.get("description", ""),
+        spellings_in(rows, settings),
     )
     findings.warnings += idle_settings(lab)
     account = sorted(findings.account, key=lambda use: use.column is None and use.read_as is None)
     return Reading(scenario, tuple(dict.fromkeys(findings.warnings)), tuple(account))
 
 
-def _route_rows(grid: Grid, units: Rows, settings: Settings) -> Rows:
+def _route_rows(grid: Grid, units: Rows, settings: Settings, without: Collection[str]) -> Rows:
     findings = settings.findings
     if not (unfolded := unfold_routes(grid, units.names("unit") or (), findings)):
-        return Rows("routes", grid, settings)
+        return Rows("routes", grid, settings, without)
     before = len(findings.account)
-    rows = Rows("routes", unfolded.grid, settings)
+    rows = Rows("routes", unfolded.grid, settings, without)
     findings.account[before:] = [
         own for use in findings.account[before:] for own in unfolded.uses.get(use.column or "", [use])
     ]

@@ -44,3 +44,11 @@ def parse_time_allowed(value: Any, decimal: str | None, title: Measure = _NO_TIT
         return minutes
     require(minutes % DAY == 0 and minutes <= limits.MAX_DAYS * DAY, cure)
     return WorkingDays(int(minutes // DAY))
+
+
+def working_days_in(text: str) -> WorkingDays | None:
+    """Those of a typed time such as `+2 working days`. None if it is a time of another kind."""
+    if not Measure(text.lower()).working:
+        return None
+    allowed = parse_time_allowed(text.strip().removeprefix("+"), ".")
+    return allowed if isinstance(allowed, WorkingDays) else None

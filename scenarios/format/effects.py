@@ -1,28 +1,31 @@
 """Settings that can have no effect. They are judged on the lab itself, however it was given."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
 
-from labmodel.lab import Lab
+from labmodel.lab import Arrivals, Execution, Lab
 from labmodel.panels import all_tests, least_minutes
 from scenarios.format.hours import WEEKDAYS
 from scenarios.format.schema import SETTINGS
+from scenarios.format.step_effects import Idle, idle_limits, idle_staff, idle_step_settings, some
 from scenarios.tables.cells import shown
 from scenarios.tables.problems import Problem
 
 
 def idle_settings(lab: Lab) -> list[Problem]:
     """A warning for each, with the table's name for a file."""
-    checks = (_families, _changeovers, _units, _minimum_loads, _demand, _execution)
+    checks = (
+        _families,
+        _changeovers,
+        _units,
+        _minimum_loads,
+        _demand,
+        _own_demand,
+        _execution,
+        idle_step_settings,
+        idle_limits,
+        idle_staff,
+    )
     return [Problem(table, None, name, message) for check in checks for table, name, message in check(lab)]
-
-
-Idle = Iterator[tuple[str, str | None, str]]  # table, column or setting, message
-
-
-def _some(names: Iterable[str]) -> str:
-    found = list(dict.fromkeys(names))
-    return ", ".join(map(shown, found[:3])) + (f" and {len(found) - 3:,} more" if len(found) > 3 else "")
 
 
 def _families_on(lab: Lab) -> dict[str, dict[str, None]]:
@@ -43,8 +46,8 @@ def _families(lab: Lab) -> Idle:
     counted = {family for unit in plant.changeover_units for family in families.get(unit, ())}
     if idle := [(unit, family) for unit, family in named if family not in counted]:
         message = (
-            f"The family has no effect for {_some(family for _, family in idle)}: "
-            f"there are no changeovers on {_some(unit for unit, _ in idle)}, so families share its batches. "
+            f"The family has no effect for {some(family for _, family in idle)}: "
+            f"there are no changeovers on {some(unit for unit, _ in idle)}, so families share its batches. "
             "To keep them apart, add a row to the table changeovers, if need be of 0 minutes."
         )
         yield "routes", "family", message
@@ -68,7 +71,7 @@ def _units(lab: Lab) -> Idle:
         yield (
             "outages",
             None,
-            f"Those of {_some(idle)} have no effect, as no route goes there. Check the unit.",
+            f"Those of {some(idle)} have no effect, as no route goes there. Check the unit.",
         )
 
 
@@ -77,13 +80,20 @@ def _minimum_loads(lab: Lab) -> Idle:
     if lab.arrivals or not any(unit.min_load > 1 for unit in lab.plant.units.values()):
         return
     entering, most = Counter[tuple[str, int]](), Counter[str]()
+    eased: set[str] = set()
     for task in all_tests(lab.plant, lab.tasks):
         entering[task.route, task.step] += task.samples
     for (route, step), samples in entering.items():
         for options in lab.plant.routes[route].steps[step - 1 :]:
             most.update({option.unit: samples for option in options})
+            recipes = {option.unit: lab.plant.recipe(option) for option in options}
+            eased.update(
+                unit
+                for unit, recipe in recipes.items()
+                if recipe.fill_wait is not None or recipe.min_load < lab.plant.units[unit].min_load
+            )
     for name, samples in most.items():
-        if samples < (least := lab.plant.units[name].min_load):
+        if samples < (least := lab.plant.units[name].min_load) and name not in eased:
             message = f"{shown(name)} needs {least:,} samples to start, but the tasks bring only {samples:,}."
             yield "units", "min_load", f"{message} Lower it, or they wait there until more come."
 
@@ -119,7 +129,7 @@ def _demand(lab: Lab) -> Idle:
         WEEKDAYS[day] for day, each in factors if each not in (0, 1) and day not in calendar.weekdays
     ]:
         message = (
-            f"The factor has no effect for {_some(closed)}: no work is generated while the lab is closed."
+            f"The factor has no effect for {some(closed)}: no work is generated while the lab is closed."
         )
         yield SETTINGS, "arrivals.weekday_factors", f"{message} Write 0, or change calendar.weekdays."
     for surge in arrivals.surges:
@@ -128,8 +138,19 @@ def _demand(lab: Lab) -> Idle:
             yield "surges", None, f"That of {days} has no effect, as the lab is closed then. Check its days."
 
 
+def _own_demand(lab: Lab) -> Idle:
+    if not (arrivals := lab.arrivals):
+        return
+    for name, own in (("due_after", arrivals.due_after_of), ("task_size", arrivals.task_size_of)):
+        if getattr(arrivals, name) != getattr(Arrivals, name) and own.keys() >= arrivals.mix.keys():
+            yield SETTINGS, f"arrivals.{name}", "This has no effect, as every row of the mix gives its own."
+
+
 def _execution(lab: Lab) -> Idle:
     execution = lab.execution
+    if execution.mode == "floor" and execution.patience != Execution.patience:
+        message = "This has no effect on the floor, where no batch waits by a list. It is for the mode plan."
+        yield SETTINGS, "execution.patience", message
     if not lab.tasks and not lab.arrivals:  # A live lab's plant: its orders and breakdowns are still to come.
         return
     breaks = any(unit.mtbf for unit in lab.plant.units.values()) or any(not o.planned for o in lab.outages)

@@ -1,6 +1,6 @@
 """A Scenario as settings and tables. Reading them back gives the same Scenario."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import MISSING, fields
 from datetime import date, datetime, time, timedelta
 from typing import Any
@@ -13,7 +13,10 @@ from scenarios.format import hours
 from scenarios.format.dues import due_cell
 from scenarios.format.hands_on import format_hands_on
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS, TABLES
+from scenarios.format.spellings import still_due
 from scenarios.format.step_settings import NOBODY
+from scenarios.format.versions import later_parts
+from scenarios.format.weekly_hours import format_week
 from scenarios.scenario import Scenario
 from scenarios.tables.cells import Cell, text_of
 from scenarios.tables.dates import EXCEL_DAYS, YEARS
@@ -24,13 +27,13 @@ _UNLIMITED = "unlimited"
 Sheet = tuple[list[str], list[list[Cell]]]
 
 
-def scenario_to_tables(scenario: Scenario, everything: bool = False) -> dict[str, Sheet]:
+def scenario_to_tables(scenario: Scenario, as_typed: bool = False) -> dict[str, Sheet]:
     """The tables, and the settings as one, as (header, rows). A default is left empty.
 
-    A table or a column that version 1 lacks is there only if it is used, or with `everything`.
+    A table or a column that version 1 lacks is there only if it is used. With `as_typed`, a
+    length of time is spelt as its author did, and otherwise it is minutes.
     """
-    tables = tables_of(scenario, everything)
-    settings = settings_of(scenario, tables)
+    tables, settings = tables_of(scenario, as_typed), settings_of(scenario, as_typed)
     rows: list[list[Cell]] = [[name, as_cell(value)] for name, value in settings.items()]
     return {SETTINGS: (["setting", "value"], rows), **tables}
 
@@ -41,11 +44,12 @@ def as_cell(value: Any) -> Cell:
     return str(value) if isinstance(value, WorkingDays) else value
 
 
-def settings_of(scenario: Scenario, tables: Mapping[str, Sheet]) -> dict[str, Any]:
+def settings_of(scenario: Scenario, as_typed: bool = False) -> dict[str, Any]:
     lab, calendar = scenario.lab, scenario.lab.plant.calendar
-    settings = {"format_version": _version_needed(scenario, tables), "name": scenario.name} | _changed(
-        scenario
-    )
+    settings = {
+        "format_version": FORMAT_VERSION if later_parts(lab) else 1,
+        "name": scenario.name,
+    } | _changed(scenario)
     usual = _hours(Calendar(first_weekday=_first_weekday(scenario)), scenario)
     opening = {name: value for name, value in _hours(calendar, scenario).items() if value != usual[name]}
     if len(opening.get("shifts", ())) == 1:
@@ -70,10 +74,13 @@ def settings_of(scenario: Scenario, tables: Mapping[str, Sheet]) -> dict[str, An
     for section, values in sections.items():
         for name, value in values.items():
             settings[f"{section}.{name}"] = sorted(value) if isinstance(value, frozenset) else value
+    for (table, name, _, minutes), text in scenario.spellings.items() if as_typed else ():
+        if table == SETTINGS and settings.get(name) == minutes:
+            settings[name] = text
     return settings
 
 
-def tables_of(scenario: Scenario, everything: bool = False) -> dict[str, Sheet]:
+def tables_of(scenario: Scenario, as_typed: bool = False) -> dict[str, Sheet]:
     lab, plant = scenario.lab, scenario.lab.plant
     records: dict[str, Iterable[dict[str, Any]]] = {
         "units": (
@@ -136,8 +143,17 @@ def tables_of(scenario: Scenario, everything: bool = False) -> dict[str, Sheet]:
         ),
     }
 
-    def cell(column: Column, value: Any) -> Cell:
-        if column.kind != "time" or value is None:
+    spellings = scenario.spellings if as_typed else {}
+
+    def cell(table: str, column: Column, record: dict[str, Any]) -> Cell:
+        if (value := record.get(column.name)) is None:
+            return None
+        owner = record[TABLES[table][0].name]
+        if isinstance(value, int | float) and (text := spellings.get((table, column.name, owner, value))):
+            dated = column.kind == "time" and scenario.start
+            if still_due(text, plant.calendar, record["arrival"], value) if column.deadline else not dated:
+                return text
+        if column.kind != "time":
             return as_cell(value)
         when = _time(value, scenario.start)
         return due_cell(when) if column.name == "due" else when
@@ -146,29 +162,10 @@ def tables_of(scenario: Scenario, everything: bool = False) -> dict[str, Sheet]:
     for name, columns in TABLES.items():
         listed = list(records[name])
         used = {key for record in listed for key, value in record.items() if value is not None}
-        if kept := [c for c in columns if everything or c.since == 1 or c.name in used]:
-            rows = [[cell(column, record.get(column.name)) for column in kept] for record in listed]
+        if kept := [c for c in columns if c.since == 1 or c.name in used]:
+            rows = [[cell(name, column, record) for column in kept] for record in listed]
             tables[name] = [column.name for column in kept], rows
     return tables
-
-
-def _version_needed(scenario: Scenario, tables: Mapping[str, Sheet]) -> int:
-    """The oldest that holds the scenario, so that a lab without the newer parts opens in older releases."""
-    plant, arrivals = scenario.lab.plant, scenario.lab.arrivals
-    later = {(name, c.name) for name, columns in TABLES.items() for c in columns if c.since > 1}
-    newer = (
-        any(
-            row[at] is not None
-            for name, (header, rows) in tables.items()
-            for at, title in enumerate(header)
-            if (name, title) in later
-            for row in rows
-        )
-        or any(unit.unlimited_machines or unit.capacity == UNLIMITED for unit in plant.units.values())
-        or any(not o.minutes for route in plant.routes.values() for step in route.steps for o in step)
-        or (arrivals and isinstance(arrivals.due_after, WorkingDays))
-    )
-    return FORMAT_VERSION if newer else 1
 
 
 def _in_words(settings: Unit | Option) -> dict[str, str]:
@@ -217,7 +214,7 @@ def _hours(calendar: Calendar, scenario: Scenario) -> dict[str, Any]:
     turn = _first_weekday(scenario) - calendar.first_weekday
     days = {day: _time((day - 1) * DAY, scenario.start) for day in sorted(calendar.holidays)}
     return {
-        "shifts": hours.format_shifts(calendar.shifts),
+        "shifts": format_week(calendar, turn),
         "weekdays": hours.format_weekdays((day + turn) % 7 for day in calendar.weekdays),
         "holidays": [when.date() if isinstance(when, datetime) else day for day, when in days.items()],
     }

@@ -5,11 +5,12 @@ from datetime import date
 
 from labmodel.calendar import Calendar
 from scenarios.format import hours
-from scenarios.format.rows import Row, Rows, given
+from scenarios.format.rows import Rows, given
+from scenarios.format.weekly_hours import parse_week, with_week
 
 
 def read_own_hours(rows: Rows, start: date | None) -> None:
-    rows.convert("shifts", hours.parse_shifts)
+    rows.convert("shifts", parse_week)
     rows.convert("weekdays", hours.parse_weekdays)
     order = rows.table.conventions.date_order
     rows.convert(
@@ -17,6 +18,10 @@ def read_own_hours(rows: Rows, start: date | None) -> None:
     )
 
 
-def own_calendar(row: Row, calendar: Calendar) -> Calendar | None:
-    own = given(row, "shifts", "weekdays", "holidays")
-    return replace(calendar, **own) if own else None
+def own_calendar(rows: Rows, index: int, calendar: Calendar) -> Calendar | None:
+    row = rows.rows[index]
+    own = replace(calendar, **given(row, "weekdays", "holidays"))
+    if row["shifts"]:
+        with rows.at(index, "shifts"):
+            return with_week(own, row["shifts"], row["weekdays"])
+    return own if given(row, "weekdays", "holidays") else None

@@ -12,6 +12,7 @@ from scenarios.format.own_hours import own_calendar, read_own_hours
 from scenarios.format.rows import Rows, given
 from scenarios.format.settings import Settings
 from scenarios.format.step_settings import fits, read_step_settings
+from scenarios.format.weekly_hours import Week, with_week
 from scenarios.tables.assumptions import assumptions
 from scenarios.tables.cells import has_no_value, shown
 
@@ -28,7 +29,7 @@ def read_calendar(settings: Settings, start: date | None) -> Calendar:
         if opens is not None and closes is not None:
             with assumptions() as assumed:
                 ends = (settings.written[f"calendar.{end}"] for end in ("open", "close"))
-                values["shifts"] = (hours.read_shift(*ends),)
+                values["shifts"] = Week((hours.read_shift(*ends),), {})
             for message in assumed:
                 settings.warn("calendar.close", message)
     except InputError as error:
@@ -40,7 +41,13 @@ def read_calendar(settings: Settings, start: date | None) -> Calendar:
     if start and values.setdefault("first_weekday", start.weekday()) != start.weekday():
         message = f"Day 1 is {start}, a {hours.WEEKDAYS[start.weekday()]}. Delete this setting."
         settings.problem("calendar.first_weekday", message)
-    return Calendar(**values)
+    week = values.pop("shifts", None)
+    calendar = Calendar(**values)
+    try:
+        return with_week(calendar, week, values.get("weekdays")) if week else calendar
+    except InputError as error:
+        settings.problem("calendar.shifts", str(error))
+        return calendar
 
 
 def read_units(rows: Rows, calendar: Calendar, start: date | None) -> dict[str, Unit]:
@@ -71,7 +78,7 @@ def read_units(rows: Rows, calendar: Calendar, start: date | None) -> dict[str, 
                 row["unit"],
                 **given(row, "machines", "minutes", "mtbf", "mttr", "loading", *STEP_SETTINGS),
                 available=max(0, row["available"] or 0),
-                calendar=own_calendar(row, calendar),
+                calendar=own_calendar(rows, index, calendar),
                 unlimited_machines=index in unlimited,
             )
     return units

@@ -26,12 +26,18 @@ _MOST_SUGGESTIONS = 200  # Each costs a search through all names.
 class Rows:
     """A table's rows as values. A row with a problem stays in, so that its other cells are checked too."""
 
-    def __init__(self, name: str, grid: Grid | None, settings: Settings) -> None:
+    def __init__(
+        self, name: str, grid: Grid | None, settings: Settings, without: Collection[str] = ()
+    ) -> None:
+        """The columns `without` are read as empty."""
         absent = grid is None or not any(text_of(cell) for row in grid.rows for cell in row)
         if grid is None or absent:
             grid = Grid(grid.file if grid else name, [[column.name for column in TABLES[name]]])
         timezone = settings.values.get("timezone")
         self.table = table = Table(grid, TABLES[name], settings.findings, settings.conventions, timezone)
+        for column in without:
+            table.places.pop(column, None)
+            table.clocks.pop(column, None)
         self._drop_remarks()
         self._fold_headings()
         table.check_widths()
@@ -97,7 +103,9 @@ class Rows:
                 self.warn(index, column, f"Read {shown(name)} as {shown(meant[0])}.")
         return unknown
 
-    def check_unique(self, columns: tuple[str, ...], describe: Callable[[Row], str]) -> None:
+    def check_unique(
+        self, columns: tuple[str, ...], describe: Callable[[Row], str], cure: str = "Change or delete one."
+    ) -> None:
         first: dict[tuple[Any, ...], int] = {}
         for index, key in enumerate(
             zip(*([row[name] for row in self.rows] for name in columns), strict=True)
@@ -105,7 +113,7 @@ class Rows:
             if first.setdefault(key, index) != index and None not in key:
                 earlier = self.table.numbers[first[key]]
                 message = f"{describe(self.rows[index])} is listed twice, first in row {earlier}."
-                self.problem(index, columns[-1], f"{message} Change or delete one.")
+                self.problem(index, columns[-1], f"{message} {cure}")
 
     def convert(self, column: str, parse: Callable[[Any], Any]) -> None:
         with assumptions() as assumed:

@@ -12,6 +12,7 @@ from scenarios.format import hours
 from scenarios.format.demand_values import parse_task_size, parse_time_allowed
 from scenarios.format.schema import FORMAT_VERSION, SETTINGS_COLUMNS
 from scenarios.format.unused import account_for
+from scenarios.format.weekly_hours import parse_week
 from scenarios.tables.assumptions import assume, assumptions
 from scenarios.tables.cells import key_of, shown, text_of
 from scenarios.tables.conventions import Conventions, zone
@@ -145,11 +146,15 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
             assume("The time of day has no effect: day 1 begins at midnight. Did you mean calendar.open?")
         return moment.date()
 
+    def version(value: Any) -> int:
+        check_version(value, FORMAT_VERSION)
+        return int(float(value))
+
     def word(value: Any) -> str:
         return text_of(value).lower()
 
     return {
-        "format_version": lambda value: check_version(value, FORMAT_VERSION),
+        "format_version": version,
         "name": text_of,
         "description": text_of,
         "days": days,
@@ -157,7 +162,7 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
         "timezone": lambda value: zone(text_of(value)).key,
         "calendar.open": parse_time_of_day,
         "calendar.close": parse_time_of_day,
-        "calendar.shifts": hours.parse_shifts,
+        "calendar.shifts": parse_week,
         "calendar.weekdays": hours.parse_weekdays,
         "calendar.holidays": lambda value: hours.parse_days(value, conventions.date_order),
         "calendar.first_weekday": hours.parse_weekday,

@@ -11,12 +11,14 @@ from scenarios.format.own_hours import own_calendar, read_own_hours
 from scenarios.format.rows import Rows, given, loosely
 from scenarios.tables.cells import Cell, has_no_value, shown, text_of
 
+_ONE_ROW = "Give a person one row, with skills as in prep; review and shifts as in Mon 8-12; Tue-Fri 8-16."
+
 
 def read_staff(
     rows: Rows, skills: Collection[str], calendar: Calendar, start: date | None
 ) -> dict[str, Person]:
     """`skills` are those that steps need. One that differs from these only in case takes their spelling."""
-    rows.check_unique(("person",), lambda row: f"Person {shown(row['person'])}")
+    rows.check_unique(("person",), lambda row: f"Person {shown(row['person'])}", _ONE_ROW)
     rows.check_range("count", 1, limits.MAX_PEOPLE)
     read_own_hours(rows, start)
     spelt = {loosely(skill): skill for skill in skills}
@@ -31,7 +33,9 @@ def read_staff(
             rows.problem(index, "skills", "Give at least one skill, as in the column skill of the units.")
             continue
         own = frozenset(each if each in skills else spelt.get(loosely(each), each) for each in listed)
-        person = Person(row["person"], own, calendar=own_calendar(row, calendar), **given(row, "count"))
+        person = Person(
+            row["person"], own, calendar=own_calendar(rows, index, calendar), **given(row, "count")
+        )
         if twice := taken.intersection(person.names):
             message = f"Two people are called {shown(min(twice))}, as a row with a count numbers its people."
             rows.problem(index, "person", f"{message} Rename one.")

@@ -59,7 +59,19 @@ def read_tasks(
         elif step > 1 and rows.rows[index]["route"] in panels:
             message = "An order for a panel begins at step 1. For one that is under way, give each"
             rows.problem(index, "step", f"{message} of its tests a row, with the same order.")
+    _check_test_names(rows, panels)
     return tuple(Task(row["task"], **given(row, *TASK_FIELDS)) for _, row in rows.sound())
+
+
+def _check_test_names(rows: Rows, panels: dict[str, Panel]) -> None:
+    """The tests of an order for a panel are named ORDER/ROUTE, which no other row may be."""
+    orders = {row["task"]: panels[row["route"]] for row in rows.rows if row["route"] in panels}
+    for index, name in rows.filled("task") if orders else ():
+        for cut in (at for at, letter in enumerate(name) if letter == "/"):
+            if (panel := orders.get(name[:cut])) and any(name[cut + 1 :] in stage for stage in panel.stages):
+                rows.problem(
+                    index, "task", f"A test of the order {shown(name[:cut])} has this name. Rename one."
+                )
 
 
 def read_arrivals(

@@ -167,7 +167,9 @@ class Layout:
             return False
         others = [self.header[at] for at in self.unused() if at < len(self.header) and self.header[at]]
         absent = [name for name in self.columns if name not in self.places]
-        slips = {near_miss(title, absent): title for title in others}
+        # `Sample ID` is no slip for the time `sampled`.
+        names = [name for name in absent if self.columns[name].kind != "time"]
+        slips = {near_miss(t, names if key_of(t).endswith(("id", "ids")) else absent): t for t in others}
         for name in absent:
             if name in required:
                 cure = (

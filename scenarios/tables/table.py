@@ -274,6 +274,8 @@ def _count(cell: Cell, decimal: str | None) -> int:
 
 
 def _duration(cell: Cell, decimal: str | None, measure: Measure) -> float:
+    if isinstance(cell, str) and Measure(cell.lower()).working:
+        raise InputError(f"{shown(cell)} cannot be counted here. Give clock time, such as 48 h or 2 days.")
     if measure.minutes_and_seconds and re.fullmatch(r"\d+:\d\d", text_of(cell)):
         return _within_limit(cell, parse_duration(cell) / 60)
     return _within_limit(cell, parse_duration(cell, decimal, measure.scale))

@@ -76,3 +76,8 @@ def test_errors_name_the_line(tmp_path, text, message):
 def test_a_missing_file_is_bad_input(tmp_path):
     with pytest.raises(InputError, match="Cannot read"):
         read_fjsplib(tmp_path / "none.fjs")
+
+
+def test_an_operation_may_take_no_time(tmp_path):
+    route = read_fjsplib(write(tmp_path, "1 2\n2  1 1 5  1 2 0\n")).lab.plant.routes["J1"]
+    assert [options[0].minutes for options in route.steps] == [5, 0]

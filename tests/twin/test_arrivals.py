@@ -10,7 +10,7 @@ from labmodel.plant import Option, Plant, Route, Unit
 from labstudies.capacity.loads import check, unit_loads
 from labstudies.runs.simulating import run
 from scenarios.scenario import Scenario
-from twin.arrivals import arriving_tasks
+from twin.arrivals import arriving_tasks, demand_warnings
 
 PLANT = Plant({"A": Unit("A", 1, 1)}, {"r": Route("r", ((Option("A", 1, "r"),),))})
 
@@ -58,7 +58,7 @@ def test_a_surge_adds_what_was_asked_and_changes_no_other_day(size):
         ({"due_factor": 0.5}, "arrivals.due_factor"),
         ({"due_after": 60, "rush_share": 0.1, "rush_due_scale": 0}, "arrivals.rush_due_scale"),
         ({"overshoot": True}, "above 10 samples"),
-        ({"due_after": 0, "due_factor": 1, "rush_due_scale": 0}, "no effect without arrivals.rush_share"),
+        ({"due_after": 0, "due_factor": 1}, None),
         ({}, None),
     ],
 )
@@ -66,6 +66,10 @@ def test_check_and_run_warn_of_demand_that_will_surprise(settings, warned):
     scenario = Scenario("lab", lab_with(10, **settings), days=1)
     for warnings in (check(scenario).warnings, run(scenario, "fifo").summary["warnings"]):
         assert [warned in each for each in warnings] == ([True] if warned else [])
+
+
+def test_the_rush_scale_makes_nothing_late_without_rush_tasks():
+    assert not list(demand_warnings(lab_with(10, due_after=0, due_factor=1, rush_due_scale=0)))
 
 
 def test_overshoot_puts_the_last_tasks_excess_on_top():
