@@ -14,6 +14,7 @@ from labstudies.damage import check_counts, check_files, result_folder, stored_s
 from scenarios.catalog import save_scenario
 from scenarios.folders import FORMAT_VERSION, read_versioned, write_json
 from scenarios.scenario import Scenario
+from scenarios.steplog.export import step_log_of, write_step_log
 from scenarios.tables.writing import unescape, write_csv
 from twin import metrics, unit_metrics
 from twin.trace import COLUMNS, OPTIONAL_COLUMNS, ROWS_AT_A_TIME, TEXT, Trace
@@ -108,6 +109,17 @@ class Run:
                 write_table(folder / f"{name}.csv", getattr(self, name))
             write_table(folder / "unit_days.csv", self.units)  # A units.csv would pass for a scenario.
             write_json(folder / "summary.json", self.summary)
+
+    def save_step_log(self, path: str | Path) -> None:
+        """Write what happened as a LIMS would export it, with one row for each task in each batch.
+
+        Args:
+            path: A name that ends in .xlsx for a workbook, or else a CSV file.
+
+        Raises:
+            InputError: `path` is taken.
+        """
+        write_step_log(step_log_of(self.trace, self.scenario), Path(path))
 
     def __repr__(self) -> str:
         shown = ("ttp", "ams_minutes") if self.summary["kind"] == "run" else ("objective", "status")

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from labmodel.errors import InputError, LabtwinError
-from labtwin.cli import demo, files, front, lab, runs, studies
+from labtwin.cli import demo, files, front, history, lab, runs, studies
 from labtwin.cli.output import warnings_as_notes
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (demo.demo, runs.run, runs.solve, studies.compare, studies.stress
 app.command()(files.init)
 app.command()(files.convert)
 app.command("import")(files.import_export)
+app.command()(history.steplog)
 app.command()(files.cases)
 app.command()(front.dashboard)
 app.command()(front.report)

@@ -46,7 +46,7 @@ _MOST_CODES = 2_000
 def draft_mapping(export: str | Path, routes: Collection[str] = (), preset: str | None = None) -> str:
     """TOML text with the likely columns, and the export's test codes from the most frequent down."""
     base = load_mapping(preset=preset) if preset else None
-    columns = _columns(Path(export), base.files if base else Files())
+    columns = export_columns(Path(export), base.files if base else Files())
     lines = [
         "# How the rows of an export become tasks. Check the columns, then give each test code its route.",
         f"format_version = {MAPPING_VERSION}",
@@ -66,7 +66,7 @@ def draft_mapping(export: str | Path, routes: Collection[str] = (), preset: str 
             ]
             if (clock := f"{role}_time") in chosen:
                 lines.append(f"{clock} = {toml_value(chosen[clock])}")
-        lines += _filters(columns)
+        lines += filter_lines(columns)
         lines += [
             "",
             "# Without [group], a sample is a task. With it, those of one route and priority form one task",
@@ -89,7 +89,7 @@ def draft_mapping(export: str | Path, routes: Collection[str] = (), preset: str 
     return "\n".join(lines) + "\n"
 
 
-def _columns(path: Path, files: Files) -> dict[str, list[Cell]]:
+def export_columns(path: Path, files: Files) -> dict[str, list[Cell]]:
     """The longest sheet's columns. Its header is the first row that is about as full as any."""
     findings = Findings()
     grid = max(read_export(path, findings, [], files), key=lambda g: len(g.rows), default=Grid(path.name, []))
@@ -105,7 +105,7 @@ def _columns(path: Path, files: Files) -> dict[str, list[Cell]]:
 
 def guess_columns(columns: dict[str, list[Cell]], settled: dict[str, str]) -> dict[str, str]:
     """The likely title for each role, beside those that are `settled`."""
-    dated = {title for title, cells in columns.items() if any(map(_has_date, cells[:500]))}
+    dated = {title for title, cells in columns.items() if any(map(has_date, cells[:500]))}
     clocks = [
         title for title, cells in columns.items() if title not in dated and _are_times(title, cells[:500])
     ]
@@ -153,11 +153,11 @@ def _are_times(title: str, cells: Sequence[Cell]) -> bool:
     return bool(texts) and all(re.fullmatch(pattern, text) for text in texts)
 
 
-def _has_date(cell: Cell) -> bool:
+def has_date(cell: Cell) -> bool:
     return looks_like_date(cell) and any(map(str.isdigit, text_of(cell)))
 
 
-def _filters(columns: dict[str, list[Cell]]) -> list[str]:
+def filter_lines(columns: dict[str, list[Cell]]) -> list[str]:
     lines = ["", "# A filter drops the rows with these values. Write keep in place of drop for the reverse."]
     states = {title: _counts(cells) for title, cells in columns.items() if _holds_states(title)}
     for title, counts in states.items():

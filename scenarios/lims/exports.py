@@ -29,7 +29,7 @@ def open_export(path: Path, mapping: Mapping, findings: Findings, timezone: str 
     grids = read_export(path, findings, headers, mapping.files)
     if not grids:
         findings.raise_problems()
-    grid = _sheet(path, grids, mapping.sheet, columns, findings)
+    grid = choose_sheet(path, grids, mapping.sheet, columns, findings)
     table = Table(grid, columns, findings, mapping.files.conventions(), timezone)
     if table.places and len(named.test) > 1 and not table.places.keys() & set(named.test):
         message = f"It has none of the columns {', '.join(named.test)}. Add one, for the test code."
@@ -46,7 +46,7 @@ def open_export(path: Path, mapping: Mapping, findings: Findings, timezone: str 
         if table.columns[name].kind == "date":
             _rewrite_dates(table, name, mapping.files.date_format)
         elif table.columns[name].kind == "clock":
-            _restore_clock_digits(table, name)
+            restore_clock_digits(table, name)
     # Rows that are about to be dropped may be the ones that show the order of day and month.
     table.conventions = replace(table.conventions, date_order=table.date_order)
     return table
@@ -70,7 +70,7 @@ def _columns(mapping: Mapping) -> list[Column]:
     ]
 
 
-def _sheet(
+def choose_sheet(
     path: Path, grids: list[Grid], title: str | None, columns: list[Column], findings: Findings
 ) -> Grid:
     """The sheet of that title, or else the first with the most of the columns."""
@@ -127,7 +127,7 @@ def _rewrite_dates(table: Table, name: str, forms: list[str]) -> None:
             _put(table, index, name, plain)
 
 
-def _restore_clock_digits(table: Table, name: str) -> None:
+def restore_clock_digits(table: Table, name: str) -> None:
     """Times such as 143000, and those from which a spreadsheet has taken the zeros: 830 for 0830."""
     texts = ["" if has_no_value(cell) else text_of(cell) for cell in table.cells(name)]
     lengths = {len(text) for text in texts if text.isdecimal()}

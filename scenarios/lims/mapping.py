@@ -3,7 +3,7 @@
 from collections.abc import Mapping as Lookup
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -31,13 +31,13 @@ Value = TypeVar("Value")
 OneOrMore = Annotated[list[str], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 
 
-class _Section(BaseModel):
+class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True
     )
 
 
-class Columns(_Section):
+class Columns(Section):
     """The export's header for each thing that a task needs. Of several, the first that serves counts."""
 
     test: OneOrMore = Field(min_length=1)
@@ -55,7 +55,7 @@ class Columns(_Section):
         return self
 
 
-class Filter(_Section):
+class Filter(Section):
     column: str
     keep: list[str] | None = None
     drop: list[str] | None = None
@@ -70,7 +70,7 @@ class Filter(_Section):
         return bool(listed) == (self.keep is not None)
 
 
-class Group(_Section):
+class Group(Section):
     """Rows form one task if they agree in these columns and arrive in the same window of minutes."""
 
     by: list[str] = []
@@ -84,7 +84,7 @@ class Group(_Section):
         return minutes
 
 
-class Files(_Section):
+class Files(Section):
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
@@ -102,7 +102,7 @@ class Files(_Section):
         return Conventions(encoding=self.encoding, decimal=self.decimal, date_order=self.date_order)
 
 
-class Mapping(_Section):
+class Mapping(Section):
     """`file` is only the name that messages give. `optional` columns may be absent from an export."""
 
     file: str = "mapping"
@@ -126,12 +126,7 @@ class Mapping(_Section):
         return {"\\n": "\n", "\\t": "\t"}.get(value, value.strip() or value)
 
 
-_SECTIONS: dict[object, type[_Section]] = {
-    "columns": Columns,
-    "filters": Filter,
-    "group": Group,
-    "files": Files,
-}
+Model = TypeVar("Model", bound=Section)
 
 
 def look_up(text: str, table: Lookup[str, Value]) -> Value | None:
@@ -164,15 +159,20 @@ def load_mapping(
         content = _merged(_preset(str(preset), findings), content)
     if date_order:
         content = _merged(content, {"files": {"date_order": Conventions(date_order=date_order).date_order}})
+    return validated(Mapping, content, file, findings)
+
+
+def validated(model: type[Model], content: dict[str, Any], file: str, findings: Findings) -> Model:
+    """The settings of a mapping file, or an error that lists all that is wrong with them."""
     try:
-        return Mapping.model_validate(content | {"file": file})
+        return model.model_validate(content | {"file": file})
     except ValidationError as invalid:
         for fault in invalid.errors():
             findings.problem(
                 file,
                 None,
                 ".".join(str(p + 1 if isinstance(p, int) else p) for p in fault["loc"]),
-                _explain(fault),
+                _explain(fault, model),
             )
         raise ProblemsError(findings.problems, findings.warnings) from None
 
@@ -194,9 +194,11 @@ def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return base | own | {key: base[key] | own[key] for key in both}
 
 
-def _explain(fault: Any) -> str:
+def _explain(fault: Any, model: type[Section]) -> str:
     if fault["type"] == "extra_forbidden":
-        model = _SECTIONS.get(fault["loc"][0], Mapping) if len(fault["loc"]) > 1 else Mapping
+        if len(fault["loc"]) > 1:
+            kind: Any = model.model_fields[fault["loc"][0]].annotation
+            model = next(each for each in (*get_args(kind), kind) if each and issubclass(each, Section))
         return f"Unknown setting. {suggest(str(fault['loc'][-1]), set(model.model_fields) - {'file'})}"
     if fault["type"] == "missing":
         return "This setting is missing. Add it."

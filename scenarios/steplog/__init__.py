@@ -1,0 +1,1 @@
+"""Step logs: one row for each sample or order at each step."""
