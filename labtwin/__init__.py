@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from labmodel.errors import InputError, LabtwinError
     from labmodel.schedule import Batch, Load, Schedule
     from labmodel.snapshot import Snapshot
-    from labstudies.capacity.loads import check
+    from labstudies.capacity.checking import check
     from labstudies.comparison.comparing import compare
     from labstudies.runs.results import Run, load_run
     from labstudies.runs.simulating import run
@@ -28,7 +28,7 @@ _HOMES = {
     "labmodel.errors": ["InputError", "LabtwinError"],
     "labmodel.schedule": ["Batch", "Load", "Schedule"],
     "labmodel.snapshot": ["Snapshot"],
-    "labstudies.capacity.loads": ["check"],
+    "labstudies.capacity.checking": ["check"],
     "scenarios.catalog": ["load_scenario", "save_scenario"],
     "livelab.lab": ["LiveLab"],
     "labstudies.runs.simulating": ["run"],

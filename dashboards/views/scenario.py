@@ -10,13 +10,13 @@ import pandas as pd
 import streamlit as st
 
 from dashboards.drafts import Draft, keep_workbook
-from dashboards.markup import lead, note, table
+from dashboards.markup import heading, lead, note, table
 from dashboards.views import common, progress
 from dashboards.views.exports import export_form
 from dashboards.views.run import new_run
 from dashboards.workspace import file_stem
-from labmodel.wording import count, share
-from labstudies.capacity import loads
+from labmodel.wording import count
+from labstudies.capacity import checking
 from scenarios.catalog import workbook_bytes
 from scenarios.format.effects import idle_settings
 from scenarios.format.example import write_example
@@ -71,7 +71,9 @@ def show() -> None:
     views = {
         "Tables": lambda: _tables(source, draft),
         "How it was read": lambda: _account(draft),
-        "Load on each unit": lambda: _loads(scenario),
+        "Load on each unit" + " and skill" * bool(scenario and scenario.lab.plant.staffed_units): lambda: (
+            _loads(scenario)
+        ),
         "Import orders": lambda: _import(scenario),
     }
     common.tabs("view", views)
@@ -260,20 +262,16 @@ def _account(draft: Draft) -> None:
 def _loads(scenario: Scenario | None) -> None:
     if not scenario:
         return common.say("info", "Mend the problems first. Then each unit's load shows here.")
-    found, said = loads.check(scenario), set(map(str, idle_settings(scenario.lab)))
+    found, said = checking.check(scenario), set(map(str, idle_settings(scenario.lab)))
     warnings = [warning for warning in found.warnings if warning not in said]  # The others stand above.
-    rows = [
-        (
-            u.unit,
-            u.machines,
-            f"{u.samples_per_day:,.1f}",
-            f"{u.capacity_per_day:,.1f}" if u.load else "unused",
-            *(share(load) if load < float("inf") else "closed" for load in (u.load, u.peak_load)),
+    troubled = found.overloaded or found.overloaded_skills or found.obstacles
+    common.say("warning" if troubled else "good", "\n".join([*found.verdict, *warnings]))
+    st.html(table(checking.UNIT_HEADER, checking.unit_rows(found)))
+    if len(found.skills):
+        about = "Hands-on work with full batches. People with several skills are shared out between them."
+        common.draw(
+            [heading("Load on each skill", about), table(checking.SKILL_HEADER, checking.skill_rows(found))]
         )
-        for u in found.loads.itertuples()
-    ]
-    common.say("warning" if found.overloaded else "good", "\n".join([*found.verdict, *warnings]))
-    st.html(table(["Unit", "Machines", "Samples a day", "Capacity a day", "Load", "Worst week"], rows))
 
 
 def _import(scenario: Scenario | None) -> None:

@@ -15,6 +15,21 @@ _EXACT_UP_TO = 200_000
 
 def step_demand(lab: Lab, days: int) -> dict[tuple[str, int], np.ndarray]:
     """For each route and step, the samples bound for it that arrive on each day."""
+    demand: dict[tuple[str, int], np.ndarray] = {}
+    for (name, first), samples in _entering(lab, days).items():
+        for route in lab.plant.routes_in(name):
+            for step in range(first, len(lab.plant.routes[route].steps) + 1):
+                demand[route, step] = demand.get((route, step), 0) + samples
+    return {key: samples for key, samples in demand.items() if samples.any()}
+
+
+def samples_per_day(lab: Lab, days: int) -> float:
+    """A sample counts once, however many tests its panel has."""
+    return float(sum(each.mean() for each in _entering(lab, days).values()))
+
+
+def _entering(lab: Lab, days: int) -> dict[tuple[str, int], np.ndarray]:
+    """Each day's samples, by their route or panel and their first step."""
     entering: dict[tuple[str, int], np.ndarray] = defaultdict(lambda: np.zeros(days))
     for task in lab.tasks:
         if day_of(task.arrival) <= days:
@@ -23,18 +38,11 @@ def step_demand(lab: Lab, days: int) -> dict[tuple[str, int], np.ndarray]:
         samples = np.array([daily_demand(lab.plant, arrivals, day) for day in range(1, days + 1)], float)
         if arrivals.overshoot:
             samples = np.array([expected_samples(math.ceil(each), *arrivals.task_size) for each in samples])
-        for route, share in arrivals.mix.items():
-            entering[route, 1] += samples * share / sum(arrivals.mix.values())
-    demand: dict[tuple[str, int], np.ndarray] = {}
-    for (route, first), samples in entering.items():
-        for step in range(first, len(lab.plant.routes[route].steps) + 1):
-            demand[route, step] = demand.get((route, step), 0) + samples
-    return {key: samples for key, samples in demand.items() if samples.any()}
-
-
-def samples_per_day(lab: Lab, days: int) -> float:
-    last_steps = {(name, len(route.steps)) for name, route in lab.plant.routes.items()}
-    return float(sum(each.mean() for key, each in step_demand(lab, days).items() if key in last_steps))
+        # The mix shares out tasks, so a route with larger ones gets more of the samples.
+        weights = {name: share * arrivals.mean_task_size(name) for name, share in arrivals.mix.items()}
+        for name, weight in weights.items():
+            entering[name, 1] += samples * weight / sum(weights.values())
+    return entering
 
 
 @lru_cache(maxsize=256)

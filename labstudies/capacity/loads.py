@@ -1,9 +1,9 @@
-"""Each unit's load against its capacity under the calendar, worked out without simulating."""
+"""The load of each unit and skill against its capacity, worked out without simulating."""
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,74 +11,15 @@ import pandas as pd
 from labmodel.calendar import DAY, day_of
 from labmodel.lab import Lab
 from labmodel.plant import Option, Plant, Unit
-from labmodel.wording import count, share
+from labmodel.recipe import UNLIMITED
+from labmodel.staffing import WEEK, full_load, least_load, usual_hours, why_nobody_can
 from labstudies.capacity.demand import step_demand
-from labstudies.capacity.saturation import WEEK, batches_per_day, open_minutes
-from labstudies.runs.simulating import days_to_run
-from scenarios.catalog import read_scenario
-from scenarios.format.build import Reading
-from scenarios.format.effects import idle_settings
-from scenarios.scenario import Scenario
-from scenarios.tables.account import Use
-from twin.arrivals import demand_warnings
+from labstudies.capacity.saturation import Starters, batches_per_day, open_minutes
+from labstudies.capacity.sharing import Way, balance
+from labstudies.capacity.skills import skill_table, team_minutes
 
-NEARLY_FULL = 0.9
 COLUMNS = ["unit", "machines", "samples_per_day", "capacity_per_day", "load", "peak_load"]
 Step = tuple[str, int]
-
-
-@dataclass(frozen=True, eq=False)
-class Check:
-    """What `check` found.
-
-    Attributes:
-        scenario: The scenario as it was read.
-        days: The days covered.
-        loads: A pandas table with a row for each unit, the busiest first. A `load` of 1 is full.
-        verdict: What the loads mean, in sentences.
-        warnings: What was assumed, in reading the files or here.
-        account: How each column of the files was understood, and each column and sheet that was not used.
-    """
-
-    scenario: Scenario
-    days: int
-    loads: pd.DataFrame
-    verdict: list[str]
-    warnings: list[str]
-    account: tuple[Use, ...] = ()
-
-    @property
-    def overloaded(self) -> list[str]:
-        """The units with more work than they can do, the busiest first."""
-        return list(self.loads["unit"][self.loads["load"] > 1])
-
-
-def check(scenario: Scenario | str | Path, days: int | None = None) -> Check:
-    """Read a scenario, and work out each unit's load against its capacity without simulating.
-
-    Args:
-        scenario: A Scenario, or a path or built-in name that `load_scenario` takes.
-        days: The days to cover. By default as many as a run would simulate.
-
-    Returns:
-        The loads, and what they mean.
-
-    Raises:
-        InputError: The scenario has problems. The message lists them all.
-    """
-    if isinstance(scenario, Scenario):
-        reading = Reading(scenario, tuple(idle_settings(scenario.lab)))
-    else:
-        reading = read_scenario(scenario)
-    warnings, days = list(map(str, reading.warnings)), days_to_run(reading.scenario, days)
-    scenario = replace(reading.scenario, days=days)
-    lab, loads = scenario.lab, unit_loads(scenario.lab, days)
-    warnings += demand_warnings(lab)
-    if later := sum(day_of(task.arrival) > days for task in lab.tasks):
-        warnings.append(f"Not counted: {count(later, 'task')} arriving after day {days}.")
-    if lab.plant.changeovers:
-        warnings.append("Changeovers depend on the policy and are not counted, so true loads are higher.")
-    return Check(scenario, days, loads, _verdict(loads, days, ongoing(lab)), warnings, reading.account)
 
 
 def ongoing(lab: Lab) -> bool:
@@ -87,65 +28,148 @@ def ongoing(lab: Lab) -> bool:
 
 
 def unit_loads(lab: Lab, days: int) -> pd.DataFrame:
-    """The busiest unit first. Figures are per calendar day, and a `load` of 1 is full.
+    return Workload(lab, days).units()
 
-    Batches count as full and repeats as demand. `peak_load` is that of the worst seven days in a row.
+
+class Workload:
+    """The demand, shared out over alternative units. Batches count as full and repeats as demand.
+
+    Figures are per calendar day, and a `load` of 1 is full. `peak_load` is that of the worst seven days in
+    a row. Each table has the busiest first.
     """
-    plant, demand = lab.plant, step_demand(lab, days)
-    options = {key: plant.routes[key[0]].steps[key[1] - 1] for key in demand}
-    shares = {(key, o): 1 / len(options[key]) for key in demand for o in options[key]}
-    minutes = _machine_minutes(lab, demand, shares, days)
-    if len(shares) > len(demand):
-        shares = _balance(plant, demand, list(shares), minutes)
-        minutes |= _machine_minutes(lab, demand, shares, days)
-    samples, work = (defaultdict[str, np.ndarray](lambda: np.zeros(days)) for _ in range(2))
-    for (key, option), part in shares.items():
-        samples[option.unit] += part * demand[key] / (1 - plant.units[option.unit].rework)
-        work[option.unit] += part * demand[key] * _cost(plant, option)
-    rows = []
-    for name, unit in plant.units.items():
-        if not work[name].any():
-            rows.append((name, unit.machines, 0.0, math.nan, 0.0, 0.0))
-            continue
-        week = np.ones(min(7, days))
-        needed, offered = (np.convolve(each[name], week, "valid") for each in (work, minutes))
-        load = work[name].sum() / minutes[name].sum() if minutes[name].any() else math.inf
-        peak = max([load, *(needed[offered > 0] / offered[offered > 0])])
-        rows.append((name, unit.machines, samples[name].mean(), samples[name].mean() / load, load, peak))
-    table = pd.DataFrame(rows, columns=COLUMNS).round(6)
-    return table.sort_values("load", ascending=False, kind="stable", ignore_index=True)
+
+    def __init__(self, lab: Lab, days: int) -> None:
+        self._lab, self._plant, self._days = lab, lab.plant, days
+        self._demand = step_demand(lab, days)
+        self._shares: dict[tuple[Step, Option], float] = {}
+        for route, step in self._demand:
+            options = lab.plant.routes[route].steps[step - 1]
+            usable = [option for option in options if not why_nobody_can(lab.plant, option)] or options
+            self._shares |= {((route, step), option): 1 / len(usable) for option in usable}
+        self._minutes = self._machine_minutes()
+        if len(self._shares) > len(self._demand):
+            self._shares = self._balanced()
+            self._minutes |= self._machine_minutes()
+
+    def units(self) -> pd.DataFrame:
+        """A unit that no number of samples would fill has an infinite capacity."""
+        samples, work = (defaultdict[str, np.ndarray](lambda: np.zeros(self._days)) for _ in range(2))
+        for option, runs in self._runs():
+            samples[option.unit] += runs
+            work[option.unit] += runs * _machine_cost(self._plant, option)
+        rows = []
+        for name, unit in self._plant.units.items():
+            daily = samples[name].mean()
+            if not work[name].any():
+                rows.append((name, unit.machines, daily, math.inf if daily else math.nan, 0.0, 0.0))
+                continue
+            week, minutes = np.ones(min(7, self._days)), self._minutes[name]
+            needed, offered = (np.convolve(each, week, "valid") for each in (work[name], minutes))
+            load = work[name].sum() / minutes.sum() if minutes.any() else math.inf
+            peak = max([load, *(needed[offered > 0] / offered[offered > 0])])
+            rows.append((name, unit.machines, daily, daily / load, load, peak))
+        table = pd.DataFrame(rows, columns=COLUMNS).round(6)
+        return table.sort_values("load", ascending=False, kind="stable", ignore_index=True)
+
+    def skills(self, peaks: bool = True) -> pd.DataFrame:
+        work = defaultdict[str, np.ndarray](lambda: np.zeros(self._days))
+        for option, runs in self._runs():
+            if skill := self._plant.recipe(option).skill:
+                work[skill] += runs * _hands_on_cost(self._plant, option)
+        return skill_table(self._lab, work, self._days, peaks)
+
+    def limits(self) -> pd.DataFrame:
+        """Units and skills together: `name`, `load`, and `capacity_per_day` in samples."""
+        table = self.units().rename(columns={"unit": "name"})[["name", "load", "capacity_per_day"]]
+        for row in self.skills(peaks=False).query("load > 0").itertuples():
+            samples = sum(runs.mean() for o, runs in self._runs() if self._plant.recipe(o).skill == row.skill)
+            table.loc[len(table)] = f"the skill {row.skill}", row.load, samples / row.load
+        return table.sort_values("load", ascending=False, kind="stable", ignore_index=True)
+
+    def _runs(self) -> list[tuple[Option, np.ndarray]]:
+        """The samples that each step must run on each of its units, by their day of arrival."""
+        return [
+            (option, part * self._demand[step] * _tries(self._plant, option))
+            for (step, option), part in self._shares.items()
+            if part
+        ]
+
+    def _machine_minutes(self) -> dict[str, np.ndarray]:
+        """The processing time that each unit in use can give on each day."""
+        lab, plant = self._lab, self._plant
+        mixes: dict[str, dict[float, float]] = defaultdict(lambda: defaultdict(float))
+        options: dict[str, list[Option]] = defaultdict(list)
+        for option, runs in self._runs():
+            if _machine_cost(plant, option):
+                load = full_load(plant, option)
+                mixes[option.unit][plant.recipe(option).duration(load)] += float(runs.sum()) / load
+                options[option.unit].append(option)
+        minutes = {}
+        for name, mix in mixes.items():
+            unit, starters = plant.units[name], _starters(plant, options[name])
+            mean = sum(length * weight for length, weight in mix.items()) / sum(mix.values())
+            named = {outage.machine for outage in lab.outages if outage.unit == name}
+            # Machines that no outage names are alike, so the first stands for them all.
+            plain = next((m for m in range(1, unit.machines + 1) if m not in named), 0)
+            alike = Counter(m if m in named else plain for m in range(1, unit.machines + 1))
+            minutes[name] = np.zeros(self._days)
+            for machine, times in alike.items():
+                batches = batches_per_day(lab, unit, machine, mix, starters)
+                minutes[name] += times * mean * batches * _open_share(lab, unit, machine, self._days)
+        return minutes
+
+    def _balanced(self) -> dict[tuple[Step, Option], float]:
+        """People count too, or a step might go to a machine whose operator has no time."""
+        plant, teams = self._plant, team_minutes(self._lab, self._days)
+        choices, ways = [], []
+        for step, option in self._shares:
+            runs, skill = self._demand[step].sum() * _tries(plant, option), plant.recipe(option).skill
+            offered = max(np.sum(self._minutes.get(option.unit, 0)), 1e-3)
+            on_unit: dict[Hashable, float] = {option.unit: runs * _machine_cost(plant, option) / offered}
+            on_people: list[dict[Hashable, float]] = [
+                {team: runs * _hands_on_cost(plant, option) / max(minutes.sum(), 1e-3)}
+                for team, minutes in teams.items()
+                if skill in team
+            ]
+            for on_team in on_people or [{}]:
+                choices.append((step, option))
+                ways.append(Way(step, on_unit | on_team))
+        shares = dict.fromkeys(self._shares, 0.0)
+        for choice, part in zip(choices, balance(ways), strict=True):
+            shares[choice] += part
+        return shares
 
 
-def _cost(plant: Plant, option: Option) -> float:
-    """Machine minutes for one sample."""
-    unit = plant.units[option.unit]
-    return option.minutes / unit.capacity / (1 - unit.rework)
+def _tries(plant: Plant, option: Option) -> float:
+    """How often a sample is run, on average, until it passes."""
+    recipe = plant.recipe(option)
+    return 1 / (1 - recipe.rework) / (1 - recipe.repeat)
 
 
-def _machine_minutes(
-    lab: Lab, demand: dict[Step, np.ndarray], shares: dict[tuple[Step, Option], float], days: int
-) -> dict[str, np.ndarray]:
-    """The processing time that each unit in use can give on each day."""
-    mixes: dict[str, dict[float, float]] = defaultdict(lambda: defaultdict(float))
-    for (key, option), part in shares.items():
-        if part:
-            mixes[option.unit][option.minutes] += part * float(demand[key].sum())
-    minutes = {}
-    for name, mix in mixes.items():
-        unit = lab.plant.units[name]
-        mean = sum(length * weight for length, weight in mix.items()) / sum(mix.values())
-        named = {outage.machine for outage in lab.outages if outage.unit == name}
-        # Machines that no outage names are alike, so the first stands for them all.
-        plain = next((m for m in range(1, unit.machines + 1) if m not in named), 0)
-        alike = Counter(m if m in named else plain for m in range(1, unit.machines + 1))
-        minutes[name] = sum(
-            (
-                n * mean * batches_per_day(lab, unit, m, mix) * _open_share(lab, unit, m, days)
-                for m, n in alike.items()
-            ),
-            np.zeros(days),
-        )
-    return minutes
+def _machine_cost(plant: Plant, option: Option) -> float:
+    """Machine minutes for one run of one sample."""
+    unit, recipe, load = plant.units[option.unit], plant.recipe(option), full_load(plant, option)
+    if unit.unlimited_machines or (unit.capacity >= UNLIMITED and unit.shares_machines):
+        return 0
+    if recipe.capacity >= UNLIMITED and not recipe.minutes_per_sample:
+        return 0
+    part_of_machine = recipe.positions(load) / unit.capacity if unit.shares_machines else 1
+    return recipe.duration(load) * part_of_machine / load
+
+
+def _hands_on_cost(plant: Plant, option: Option) -> float:
+    load = full_load(plant, option)
+    return plant.recipe(option).hands_on_minutes(load) / load
+
+
+def _starters(plant: Plant, options: list[Option]) -> Starters | None:
+    """None if some batch starts without anybody, or if nobody can start any, which is no matter of load."""
+    recipes = [plant.recipe(option) for option in options if not why_nobody_can(plant, option)]
+    spans = [recipe.first_span(least_load(recipe)) for recipe in recipes]
+    if not spans or None in spans:
+        return None
+    hours = frozenset(each for recipe in recipes for each in usual_hours(plant, recipe.skill or ""))
+    return Starters(hours, min(minutes or 0 for minutes in spans))
 
 
 def _open_share(lab: Lab, unit: Unit, machine: int, days: int) -> np.ndarray:
@@ -162,64 +186,3 @@ def _open_share(lab: Lab, unit: Unit, machine: int, days: int) -> np.ndarray:
             hours[day] += open_minutes(calendar, max(now, first), min(start, first + DAY))
         now = max(now, end)
     return hours * 7 / open_minutes(replace(calendar, holidays=frozenset()), WEEK, 2 * WEEK)
-
-
-def _balance(
-    plant: Plant,
-    demand: dict[Step, np.ndarray],
-    choices: list[tuple[Step, Option]],
-    minutes: dict[str, np.ndarray],
-) -> dict[tuple[Step, Option], float]:
-    """Split steps over their alternatives so that the highest load is least, then the next, and so on."""
-    from scipy.optimize import linprog
-    from scipy.sparse import coo_array, hstack
-
-    units, steps = ({key: row for row, key in enumerate(keys)} for keys in (minutes, demand))
-    columns = range(len(choices))
-    costs = [demand[key].sum() * _cost(plant, o) / max(minutes[o.unit].sum(), 1e-3) for key, o in choices]
-    loads = coo_array((costs, ([units[o.unit] for _, o in choices], columns)))
-    whole = coo_array(
-        (np.ones(len(choices)), ([steps[key] for key, _ in choices], columns)), (len(steps), len(choices) + 1)
-    )
-    free, caps = np.ones(len(units)), np.zeros(len(units))
-    parts = [1 / len(plant.routes[route].steps[step - 1]) for (route, step), _ in choices]
-    while free.any():
-        bounded = hstack([loads, coo_array(-free[:, None])])
-        found = linprog([0] * len(choices) + [1], bounded, caps, whole, np.ones(len(steps)))
-        if not found.success:
-            break
-        *parts, highest = found.x
-        prices = -found.ineqlin.marginals * free
-        binding = (prices > 1e-9) if prices.max() > 1e-9 else free > 0
-        free[binding], caps[binding] = 0, highest * (1 + 1e-8)
-    return {choice: part if part > 1e-6 else 0 for choice, part in zip(choices, parts, strict=True)}
-
-
-def _verdict(loads: pd.DataFrame, days: int, work_keeps_coming: bool) -> list[str]:
-    top = loads.iloc[0]
-    if not top["load"]:
-        return [f"No work arrives in {count(days, 'day')}, so every unit is idle."]
-    outlook = (
-        "Its queue will keep growing." if work_keeps_coming else f"It needs more than {count(days, 'day')}."
-    )
-    lines = []
-    for row in loads.itertuples():
-        if row.load == math.inf:
-            lines.append(f"Overload: {row.unit} has work but is never open in {count(days, 'day')}.")
-        elif row.load > 1:
-            lines.append(
-                f"Overload: {row.unit} is at {share(row.load)} of its capacity, with "
-                f"{row.samples_per_day:,.1f} samples a day against {row.capacity_per_day:,.1f}. {outlook}"
-            )
-    if not lines:
-        lines.append(
-            f"No unit is overloaded. The busiest is {top['unit']}, at {share(top['load'])} of its capacity."
-        )
-    for row in loads[loads["load"] <= 1].itertuples():
-        if row.load >= NEARLY_FULL:
-            lines.append(
-                f"{row.unit} is nearly full at {share(row.load)}: expect long waits and slow recovery."
-            )
-        elif row.peak_load > 1:
-            lines.append(f"{row.unit} copes on average but reaches {share(row.peak_load)} in its worst week.")
-    return lines

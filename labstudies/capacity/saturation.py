@@ -1,18 +1,19 @@
 """How many batches one machine gets through when work is always waiting."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import cycle
 from random import Random
+from typing import NamedTuple
 
 from labmodel.calendar import DAY, EPS, Calendar
 from labmodel.lab import Lab, Outage
 from labmodel.plant import Plant, Unit
+from labmodel.staffing import WEEK, next_start
 from twin.chance import duration
 
-WEEK = 7 * DAY
 _MOST_BATCHES = 20_000
 _LONGEST_WALK = 104  # Weeks.
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -20,7 +21,16 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 Stop = tuple[float, float, bool]  # Start, end, and whether it is planned.
 
 
-def batches_per_day(lab: Lab, unit: Unit, machine: int, mix: Mapping[float, float]) -> float:
+class Starters(NamedTuple):
+    """The `hours` of those who can start a batch, for which they must stay so many `minutes`."""
+
+    hours: frozenset[Calendar]
+    minutes: float
+
+
+def batches_per_day(
+    lab: Lab, unit: Unit, machine: int, mix: Mapping[float, float], starters: Starters | None
+) -> float:
     """The long-run mean, by a walk through the weekly hours, the repeating outages and breakdowns.
 
     `mix` weighs the durations of the unit's batches. Holidays and one-off outages play no part.
@@ -32,7 +42,8 @@ def batches_per_day(lab: Lab, unit: Unit, machine: int, mix: Mapping[float, floa
         if outage.every and outage.unit == unit.name and outage.machine in (None, machine)
     )
     shares = tuple((minutes, round(weight / sum(mix.values()), 9)) for minutes, weight in mix.items())
-    return _rate(replace(unit, machines=1), calendar, repeating, shares, lab.execution.broken_batch == "redo")
+    redo = lab.execution.broken_batch == "redo"
+    return _rate(replace(unit, machines=1), calendar, repeating, shares, redo, starters)
 
 
 @lru_cache(maxsize=4096)  # A stress study asks again for every case, and most units are as they were.
@@ -42,7 +53,15 @@ def _rate(
     outages: tuple[Outage, ...],
     shares: tuple[tuple[float, float], ...],
     redo: bool,
+    starters: Starters | None,
 ) -> float:
+    def next_open(time: float) -> float:
+        return (
+            next_start(calendar, starters.hours, time, starters.minutes)
+            if starters
+            else calendar.next_open(time)
+        )
+
     mix, plant = dict(shares), Plant({unit.name: unit}, {})
     mean = sum(minutes * weight for minutes, weight in shares)
     weekly = open_minutes(calendar, WEEK, 2 * WEEK) / mean
@@ -50,14 +69,14 @@ def _rate(
     weeks = max(1, min(_LONGEST_WALK, int(_MOST_BATCHES / weekly)))
     rng = Random(0)
     lengths = _lengths(mix, unit.cv, min(997, math.ceil(weekly * weeks)), mean * lumped, rng)
-    first = calendar.next_open(WEEK)
+    first = next_open(WEEK)
     last = first + weeks * WEEK
     stops = _breakdowns(unit, first, last, rng)
     for outage in outages:
         begun = outage.start // WEEK * WEEK  # The walk begins once it has started to repeat.
         spans = outage.spans(plant, first + begun, last + begun)
         stops += [(span.start - begun, span.end - begun, outage.planned) for span in spans]
-    done, end = _walk(calendar, lengths, sorted(stops), redo, first, last)
+    done, end = _walk(next_open, lengths, sorted(stops), redo, first, last)
     return done * lumped * DAY / (end - first)
 
 
@@ -99,12 +118,17 @@ def _scaled(values: list[float], total: float) -> list[float]:
 
 
 def _walk(
-    calendar: Calendar, lengths: Sequence[float], stops: list[Stop], redo: bool, now: float, last: float
+    next_open: Callable[[float], float],
+    lengths: Sequence[float],
+    stops: list[Stop],
+    redo: bool,
+    now: float,
+    last: float,
 ) -> tuple[int, float]:
     """The batches done from `now`, and when the first one from `last` on could start."""
     pending = [(math.inf, math.inf, False), *reversed(stops)]
     done, durations = 0, cycle(lengths)
-    while (now := calendar.next_open(now)) < last - EPS:
+    while (now := next_open(now)) < last - EPS:
         left = next(durations)
         start, end, planned = pending[-1]
         # No batch starts on a machine that is down, or so as to run into planned maintenance.

@@ -9,6 +9,7 @@ from typing import Any
 from labmodel.calendar import DAY, day_of
 from labmodel.errors import InputError, warn
 from labmodel.gaps import require_steps_fit
+from labmodel.staffing import staffing_warnings
 from labmodel.wording import count
 from labstudies.fingerprints import identify
 from labstudies.policies import PolicyLike, policy_name, resolve_policy
@@ -157,7 +158,7 @@ def figures(trace: Trace, scenario: Scenario) -> dict[str, Any]:
 
 def _warnings(trace: Trace, scenario: Scenario, found: dict[str, Any]) -> list[str]:
     calls, tasks, execution = found["planning_calls"], trace.tasks, scenario.lab.execution
-    warnings = list(demand_warnings(scenario.lab))
+    warnings = [*staffing_warnings(scenario.lab), *demand_warnings(scenario.lab)]
     if found["solves_cut"]:
         warnings.append(
             f"A wall-clock limit cut {found['solves_cut']} of {calls} planning calls, so the same seed may "

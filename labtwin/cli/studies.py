@@ -119,13 +119,13 @@ def check(
     days: Annotated[int | None, typer.Option(help="The days to cover. Default: the scenario's.")] = None,
     json: o.Json = False,
 ) -> None:
-    """List a scenario's problems, or show each unit's load against its capacity."""
-    from labstudies.capacity import loads
+    """List a scenario's problems, or show the load of each unit and skill against its capacity."""
+    from labstudies.capacity import checking
     from labtwin.cli.study_summaries import check_json, print_check, problems_json
     from scenarios.tables.problems import ProblemsError
 
     try:
-        result = loads.check(scenario, days)
+        result = checking.check(scenario, days)
     except ProblemsError as error:
         if json:
             print_json(problems_json(error))

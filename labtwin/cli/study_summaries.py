@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from labmodel.wording import count, share, span
-from labstudies.capacity.loads import Check
+from labstudies.capacity.checking import SKILL_HEADER, UNIT_HEADER, Check, skill_rows, unit_rows
 from labstudies.comparison.verdict import amount
 from labstudies.study_results import Comparison, StressStudy, Study, extent, records
 from labtwin.cli.output import print_table
@@ -56,19 +56,10 @@ def print_check(result: Check) -> None:
     if result.account:
         print("How the files were read:\n", *account_lines(result.account), "", sep="\n")
     print(f"{result.scenario.name} has no problems in its files. Loads over {count(result.days, 'day')}:\n")
-    print_table(
-        ["Unit", "Machines", "Samples a day", "Capacity a day", "Load", "Worst week"],
-        [
-            (
-                unit.unit,
-                unit.machines,
-                f"{unit.samples_per_day:,.1f}",
-                f"{unit.capacity_per_day:,.1f}" if unit.load else "unused",
-                *(share(load) if load < math.inf else "closed" for load in (unit.load, unit.peak_load)),
-            )
-            for unit in result.loads.itertuples()
-        ],
-    )
+    print_table(UNIT_HEADER, unit_rows(result))
+    if len(result.skills):
+        print()
+        print_table(SKILL_HEADER, skill_rows(result))
     print()
     _print_sentences([*result.verdict, *(f"Note: {warning}" for warning in result.warnings)])
 
@@ -83,6 +74,9 @@ def check_json(result: Check) -> dict[str, Any]:
         "verdict": result.verdict,
         "overloaded": result.overloaded,
         "loads": records(result.loads.replace(math.inf, math.nan)),
+        "overloaded_skills": result.overloaded_skills,
+        "skills": records(result.skills.replace(math.inf, math.nan)),
+        "obstacles": result.obstacles,
     }
 
 

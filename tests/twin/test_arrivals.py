@@ -7,7 +7,8 @@ import pytest
 from labmodel.calendar import DAY
 from labmodel.lab import Arrivals, Lab, Surge
 from labmodel.plant import Option, Plant, Route, Unit
-from labstudies.capacity.loads import check, unit_loads
+from labstudies.capacity.checking import check
+from labstudies.capacity.loads import unit_loads
 from labstudies.runs.simulating import run
 from scenarios.scenario import Scenario
 from twin.arrivals import arriving_tasks, demand_warnings

@@ -7,8 +7,9 @@ import pytest
 from labmodel.calendar import DAY, Calendar
 from labmodel.lab import Arrivals, Execution, Lab, Outage, Surge
 from labmodel.plant import Task, Unit
+from labstudies.capacity.checking import check
 from labstudies.capacity.demand import expected_samples
-from labstudies.capacity.loads import check, unit_loads
+from labstudies.capacity.loads import unit_loads
 from labstudies.runs.simulating import run
 from scenarios.scenario import Scenario
 from tests.labstudies.labs import DAY_SHIFT, line
