@@ -14,6 +14,11 @@ def span(minutes: float | None) -> str:
     return f"{minutes / 60:.1f} h" if abs(minutes) < 2 * DAY else f"{minutes / DAY:,.1f} days"
 
 
+def hours(minutes: float) -> str:
+    """Working time, which is never put in days."""
+    return f"{minutes / 60:,.1f} h"
+
+
 def share(fraction: float | None, decimals: int = 0) -> str:
     return "n/a" if fraction is None or fraction != fraction else f"{fraction:.{decimals}%}"
 

@@ -4,48 +4,50 @@ import numpy as np
 import pandas as pd
 
 from labmodel.calendar import EPS
+from labmodel.lab import Lab
 from labmodel.plant import Plant
 from twin.trace import Trace
+from twin.waiting import CAUSES, causes
 
 
-def journey(trace: Trace, plant: Plant, task: str) -> pd.DataFrame:
-    """The task's batches, with the minutes it `waited` for each and how many of those the unit was `closed`.
+def journey(trace: Trace, lab: Lab, task: str) -> pd.DataFrame:
+    """The task's batches, with the minutes it `waited` for each, and those under each of the CAUSES.
 
     Samples that still wait when the trace ends have a row too, with the status "waiting".
     """
     facts = trace.tasks[trace.tasks["task"] == task].iloc[0]
-    columns = ["step", "unit", "machine", "samples", "ready", "start", "end", "status"]
+    entered = facts.get("ready", facts["arrival"])  # Empty while an earlier stage of its panel goes on.
+    columns = ["batch", "step", "unit", "machine", "samples", "ready", "start", "end", "status"]
     loads = trace.batches.loc[trace.batches["task"] == task, columns]
     rows = loads.to_dict("records")
-    for step, options in enumerate(plant.routes[facts["route"]].steps, 1):
+    for step, options in enumerate(lab.plant.routes[facts["route"]].steps, 1):
         before, here = loads[loads["step"] == step - 1], loads[loads["step"] == step]
         came = before[before["status"].isin(["done", "planned"])]
         spoilt = here[here["status"].isin(["failed", "aborted"])]
         supply = facts["samples"] if step == facts["step"] else came["samples"].sum()
-        if (left := supply + spoilt["samples"].sum() - here["samples"].sum()) > 0:
-            ready = max([facts["arrival"], *came["end"], *spoilt["end"]])
+        if (left := supply + spoilt["samples"].sum() - here["samples"].sum()) > 0 and pd.notna(entered):
+            ready = max([entered, *came["end"], *spoilt["end"]])
             now = max(ready, trace.end)
             rows.append(
-                dict(zip(columns, (step, options[0].unit, 0, left, ready, now, now, "waiting"), strict=True))
+                dict(
+                    zip(columns, (0, step, options[0].unit, 0, left, ready, now, now, "waiting"), strict=True)
+                )
             )
     table = pd.DataFrame(rows, columns=columns).sort_values(["step", "start"], ignore_index=True)
-    waited = table["start"] - table["ready"]
-    open_minutes = [
-        sum(closes - opens for opens, closes in plant.calendar_of(unit).windows(ready, start))
-        for unit, ready, start in zip(table["unit"], table["ready"], table["start"], strict=True)
-    ]
-    return table.assign(waited=waited, closed=waited - open_minutes)
+    waited = (table["start"] - table["ready"]).clip(lower=0)
+    return table.assign(waited=waited).join(causes(table.assign(task=task), trace, lab))
 
 
 def step_times(loads: pd.DataFrame) -> pd.DataFrame:
-    """A `journey` by step: its `units`, and the mean sample's minutes `waited`, `closed` and `worked`."""
-    minutes = loads.assign(worked=loads["end"] - loads["start"])[["waited", "closed", "worked"]]
+    """A `journey` by step: its `units`, and the mean sample's minutes `waited`, `worked` and by cause."""
+    minutes = loads.assign(worked=loads["end"] - loads["start"])[["waited", "worked", *CAUSES]]
     totals = minutes.mul(loads["samples"], axis=0).groupby(loads["step"]).sum()
     # A sample that repeats a step has two rows, but is one sample.
     once = loads["samples"].where(~loads["status"].isin(["failed", "aborted"]), 0)
     steps = totals.div(once.groupby(loads["step"]).sum(), axis=0)
     units = loads.groupby("step")["unit"].agg(lambda names: ", ".join(dict.fromkeys(names)))
-    return steps.assign(units=units, batches=(loads["status"] != "waiting").groupby(loads["step"]).sum())
+    batches = loads["batch"].where(loads["status"] != "waiting").groupby(loads["step"]).nunique()
+    return steps.assign(units=units, batches=batches)
 
 
 def state_at(trace: Trace, plant: Plant, queues: pd.DataFrame, time: float) -> pd.DataFrame:

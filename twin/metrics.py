@@ -47,7 +47,7 @@ def summary(trace: Trace, plant: Plant, warmup_days: int = 0) -> dict[str, Any]:
         "backlog_samples": int(trace.tasks["samples"].sum() - ttp),
         **_backlog(trace.tasks["arrival"].to_numpy(), trace.tasks["last_start"].to_numpy(), cutoff),
         **_percentiles(counted.to_numpy(), "turnaround"),
-        "on_time_rate": _on_time_rate(tasks, trace.end),
+        "on_time_rate": on_time_rate(tasks, trace.end),
         **_adherence(trace),
     }
     if plant.has_time_limits:
@@ -55,7 +55,7 @@ def summary(trace: Trace, plant: Plant, warmup_days: int = 0) -> dict[str, Any]:
     if "order" in tasks:
         orders = trace.orders[trace.orders["arrival"] >= began] if warmup_days else trace.orders
         figures["order_turnaround_minutes"] = (orders["completed"] - orders["arrival"]).mean()
-        figures["order_on_time_rate"] = _on_time_rate(orders, trace.end)
+        figures["order_on_time_rate"] = on_time_rate(orders, trace.end)
         figures |= {"orders_arrived": len(orders), "orders_completed": int(orders["completed"].count())}
     if trace.drained:
         # A mean over only the tasks that got through would flatter a policy that stalled.
@@ -122,7 +122,7 @@ def _percentiles(turnaround: np.ndarray, prefix: str) -> dict[str, float]:
     return {f"{prefix}_p{p}_minutes": value for p, value in zip(PERCENTILES, values, strict=True)}
 
 
-def _on_time_rate(tasks: pd.DataFrame, now: float) -> float:
+def on_time_rate(tasks: pd.DataFrame, now: float) -> float:
     """Among tasks with a due date whose fate is known: an open task past its date counts as late."""
     settled = tasks[tasks["due"].notna() & (tasks["completed"].notna() | (tasks["due"] < now))]
     return (settled["completed"] <= settled["due"] + EPS).mean()

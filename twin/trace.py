@@ -1,5 +1,6 @@
 """What happened in a simulation, as flat tables. All analysis reads these."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,7 +9,8 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from labmodel.plant import Plant
+from labmodel.calendar import EPS
+from labmodel.plant import Plant, Task
 from twin.records import BatchRecord, Records
 
 ROWS_AT_A_TIME = 20_000  # As Python objects, rows take many times the room they take in a table.
@@ -46,6 +48,7 @@ class Trace:
     A task's `last_start` is when its last sample started its last step, and `completed` when that step
     ends; both are empty until then. `end` is when the simulation stopped, after `days` if it drained.
     `tasks` has the column `order` if any task has one. A breach with no `start` still waited at the end.
+    Where panels have stages, it has `ready`: when the stages before the task had ended, or else empty.
     """
 
     batches: pd.DataFrame
@@ -61,13 +64,18 @@ class Trace:
     breaches: pd.DataFrame = field(default_factory=lambda: _table("breaches", ()))
 
     @cached_property
-    def orders(self) -> pd.DataFrame:
-        """A task with no `order` is one by itself. An order is due when its last task is."""
+    def order_names(self) -> pd.Series:
+        """The order of each task. A task with no `order` is one by itself."""
         tasks = self.tasks
         names = (
             tasks["order"].where(tasks["order"] != "", tasks["task"]) if "order" in tasks else tasks["task"]
         )
-        groups = tasks.groupby(names.rename("order"), sort=False)
+        return names.rename("order")
+
+    @cached_property
+    def orders(self) -> pd.DataFrame:
+        """An order is due when its last task is."""
+        groups = self.tasks.groupby(self.order_names, sort=False)
         orders = groups.agg(arrival=("arrival", "min"), completed=("completed", "max"), due=("due", "max"))
         orders.loc[groups["completed"].count() < groups.size(), "completed"] = np.nan
         return orders.reset_index()
@@ -91,6 +99,8 @@ def to_trace(records: Records, plant: Plant, days: int, end: float, drained: boo
     whole = totals["samples"].to_numpy() == tasks["samples"].to_numpy()
     tasks["completed"] = np.where(whole, totals["end"], np.nan)
     tasks["last_start"] = np.where(whole, totals["start"], np.nan)
+    if any(task.stage > 1 for task in records.tasks):
+        tasks["ready"] = _stage_openings(records.tasks, tasks["completed"].fillna(np.inf), end)
     downtime = _table("downtime", [(s.unit, s.machine, s.start, s.end, s.kind) for s in records.stoppages])
     plans = _table("plans", records.plans)
     visits = (
@@ -98,6 +108,18 @@ def to_trace(records: Records, plant: Plant, days: int, end: float, drained: boo
     )
     people = {"attendance": _table("attendance", visits), "breaches": _table("breaches", records.breaches)}
     return Trace(batches, tasks, _horizons(records), downtime, plans, days, end, drained, stalled, **people)
+
+
+def _stage_openings(tasks: list[Task], ends: Iterable[float], now: float) -> list[float]:
+    tests: dict[str | None, list[tuple[int, float]]] = defaultdict(list)
+    for task, end in zip(tasks, ends, strict=True):
+        if task.panel_order:
+            tests[task.panel_order].append((task.stage, end))
+    before = [[end for stage, end in tests[task.panel_order] if stage < task.stage] for task in tasks]
+    return [
+        np.nan if max(ends, default=0) > now + EPS else max([task.arrival, *ends])
+        for task, ends in zip(tasks, before, strict=True)
+    ]
 
 
 def _load_rows(batches: list[BatchRecord]) -> Iterator[tuple]:

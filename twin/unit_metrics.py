@@ -10,7 +10,10 @@ import pandas as pd
 
 from labmodel.calendar import DAY, EPS, Calendar
 from labmodel.plant import Plant, Unit
+from labmodel.recipe import UNLIMITED
 from twin.metrics import total_by
+from twin.occupancy import stops_of, whole_batches
+from twin.timelines import elapsed, without_overlap
 from twin.trace import Trace
 
 MACHINE_MINUTES = ["open_minutes", "down_minutes", "busy_minutes"]
@@ -20,8 +23,10 @@ def unit_days(trace: Trace, plant: Plant, until: float = math.inf) -> pd.DataFra
     """One row for each unit and day.
 
     `use` is busy over available machine time, which is the open time less the down time, all counted up to
-    `until`. `fill` is the share of the started batches' capacity that held samples. `wait_minutes` is the
-    mean over the samples that started that day, and `queue` the samples waiting at the day's end.
+    `until`. `fill` is the share of the started batches' room, beside their controls, that held samples.
+    `wait_minutes` is the mean over the samples that started that day, and `queue` the samples waiting at
+    the day's end. With continuous loading, `use` is the share of the positions taken, and there is no
+    `fill`. What is unlimited has no share: machines no `use`, and a capacity no `fill`.
     """
     days = np.arange(1, max(trace.days, math.ceil(trace.end / DAY)) + 1)
     edges = np.arange(len(days) + 1) * float(DAY)
@@ -36,11 +41,13 @@ def unit_days(trace: Trace, plant: Plant, until: float = math.inf) -> pd.DataFra
     tables = []
     for name, unit in plant.units.items():
         loads = trace.batches.iloc[by_unit.get(name, [])]
-        batches = loads.drop_duplicates("batch")
+        batches = whole_batches(loads, trace, plant)
         count, samples = per_day(batches, batches["batch"] * 0 + 1), per_day(loads, loads["samples"])
-        waited = per_day(loads, (loads["start"] - loads["ready"]) * loads["samples"])
+        waited = per_day(loads, (loads["start"] - loads["ready"]).clip(lower=0) * loads["samples"])
         stops = downtime.iloc[stops_by_unit.get(name, [])]
         minutes = _machine_minutes(unit, plant.calendar_of(name), batches, stops, edges.clip(max=until))
+        limited = (batches["room"] < UNLIMITED / 2) & (unit.loading == "batch")
+        fills = per_day(batches, (batches["samples"] / batches["room"]).where(limited))
         queue = changes[changes["unit"] == name]
         with np.errstate(divide="ignore", invalid="ignore"):
             columns = {
@@ -49,7 +56,7 @@ def unit_days(trace: Trace, plant: Plant, until: float = math.inf) -> pd.DataFra
                 "batches": count.astype(int),
                 "samples": samples.astype(int),
                 "use": _use(minutes),
-                "fill": samples / (count * unit.capacity),
+                "fill": fills / count,
                 "wait_minutes": waited / samples,
                 "queue": total_by(queue["time"], queue["change"], edges[1:] - 2 * EPS),
                 **{column: values.round(6) for column, values in minutes.items()},
@@ -64,7 +71,7 @@ def unit_totals(units: pd.DataFrame) -> pd.DataFrame:
         fill=units["fill"] * units["batches"], waited=units["wait_minutes"] * units["samples"]
     )
     groups = weighted.groupby("unit", sort=False)
-    sums = groups[["batches", "samples", "fill", "waited", *MACHINE_MINUTES]].sum()
+    sums = groups[["batches", "samples", "fill", "waited", *MACHINE_MINUTES]].sum(min_count=1)
     totals = sums[["batches", "samples"]].assign(
         use=_use(sums),
         working=sums["busy_minutes"] / sums["open_minutes"],
@@ -79,7 +86,8 @@ def unit_totals(units: pd.DataFrame) -> pd.DataFrame:
 def queue_changes(trace: Trace, plant: Plant) -> pd.DataFrame:
     """Every change to the samples waiting: `time, task, step, change, unit`.
 
-    Samples that wait for one of several alternative units count at the first one listed.
+    Samples that wait for one of several alternative units count at the first one listed. A later stage
+    of a panel waits for no unit until the stage before has ended.
     """
     tasks, batches = trace.tasks, trace.batches
     names, units = pd.Index(tasks["task"]), {name: code for code, name in enumerate(plant.units)}
@@ -94,9 +102,10 @@ def queue_changes(trace: Trace, plant: Plant) -> pd.DataFrame:
     task = np.concatenate([np.arange(len(tasks)), loaded, loaded[ended]])
     step = np.concatenate([tasks["step"], batches["step"], (batches["step"] + passed)[ended]])
     unit = places[first_place[task] + step - 1]
-    waits = unit >= 0
+    time = np.concatenate([tasks.get("ready", tasks["arrival"]), batches["start"], batches["end"][ended]])
+    waits = (unit >= 0) & ~np.isnan(time)
     columns = {
-        "time": np.concatenate([tasks["arrival"], batches["start"], batches["end"][ended]])[waits],
+        "time": time[waits],
         "task": pd.Categorical.from_codes(task[waits], names),
         "step": step[waits],
         "change": np.concatenate([tasks["samples"], -batches["samples"], batches["samples"][ended]])[waits],
@@ -110,36 +119,37 @@ def _machine_minutes(
 ) -> dict[str, np.ndarray]:
     """Between each two edges, the machine minutes that were open, and of those the down and the busy ones."""
     spans = np.array(calendar.windows(0, edges[-1]) or [(0, 0)], float)
-    elapsed = np.cumsum(np.column_stack([np.zeros(len(spans)), spans[:, 1] - spans[:, 0]]).ravel())
+    opened = np.cumsum(np.column_stack([np.zeros(len(spans)), spans[:, 1] - spans[:, 0]]).ravel())
 
-    def open_before(times: np.ndarray) -> np.ndarray:
-        return np.interp(times, spans.ravel(), elapsed)
+    def in_open_time(rows: np.ndarray) -> np.ndarray:
+        """With the closed hours cut out of the clock."""
+        return np.column_stack([rows[:, 0], np.interp(rows[:, 1:], spans.ravel(), opened)])
 
-    def since(moments: np.ndarray) -> np.ndarray:
-        earlier = np.searchsorted(moments := np.sort(moments), bounds)
-        return earlier * bounds - np.concatenate([[0], np.cumsum(moments)])[earlier]
-
-    def covered(rows: np.ndarray) -> np.ndarray:
-        starts, ends = map(open_before, _without_overlap(rows))
-        return np.diff(since(starts) - since(ends))
-
-    bounds = open_before(edges)
-    stopped, held = (rows[["machine", "start", "end"]].to_numpy(float) for rows in (downtime, batches))
-    if unit.available > 0:
-        not_yet = [(machine, 0, unit.available) for machine in range(1, unit.machines + 1)]
-        stopped = np.concatenate([stopped, not_yet])
-    down = covered(stopped)
-    busy = covered(np.concatenate([stopped, held])) - down  # A batch that waits for a repair is not work.
+    bounds = np.interp(edges, spans.ravel(), opened)
+    stopped, held = map(
+        in_open_time, (stops_of(unit, downtime), batches[["machine", "start", "end"]].to_numpy(float))
+    )
+    down = np.diff(elapsed(*without_overlap(stopped), bounds))
+    if unit.unlimited_machines or (unit.shares_machines and unit.capacity >= UNLIMITED):
+        busy = np.full(len(down), np.nan)
+    elif unit.shares_machines:
+        busy = np.diff(_filled(held, batches["positions"].to_numpy() / unit.capacity, stopped, bounds))
+    else:  # A batch that waits for a repair is not work.
+        busy = np.diff(elapsed(*without_overlap(np.concatenate([stopped, held])), bounds)) - down
     minutes = {"open_minutes": np.diff(bounds) * unit.machines, "down_minutes": down, "busy_minutes": busy}
     return {name: values.clip(min=0) for name, values in minutes.items()}
 
 
-def _without_overlap(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The starts and ends of (machine, start, end) rows, each cut to what no earlier one covers."""
-    machines, starts, ends = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T
-    reached = pd.Series(ends).groupby(machines).cummax().groupby(machines).shift().to_numpy()
-    starts = np.fmax(starts, reached)
-    return starts, np.maximum(starts, ends)
+def _filled(held: np.ndarray, parts: np.ndarray, stopped: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """The machine minutes before each bound, where a batch takes only its part of a machine that is up."""
+    total = np.zeros(len(bounds))
+    for machine in np.unique(held[:, 0]):
+        stops, here = without_overlap(stopped[stopped[:, 0] == machine]), held[:, 0] == machine
+        starts, ends, times = (
+            each - elapsed(*stops, each) for each in (held[here, 1], held[here, 2], bounds)
+        )
+        total += elapsed(starts, ends, times, parts[here])
+    return total
 
 
 def _use(minutes: Mapping[str, Any] | pd.DataFrame) -> np.ndarray:

@@ -99,7 +99,7 @@ def timetable(
 
 def order_story(shown: Analysis, order: str) -> list[Block]:
     facts, start = shown.orders[shown.orders["task"] == order].iloc[0], shown.run.scenario.start
-    loads = journey(shown.run.trace, shown.plant, order)
+    loads = journey(shown.run.trace, shown.run.scenario.lab, order)
     steps = step_times(loads)
     waited, worst = steps["waited"].sum(), steps.loc[steps["waited"].idxmax()]
     if pd.notna(facts["completed"]):

@@ -88,6 +88,10 @@ def check(scenario: Scenario | str | Path, days: int | None = None) -> Check:
         warnings.append("Changeovers depend on the policy and are not counted, so true loads are higher.")
     workload = Workload(lab, days)
     units, people = workload.units(), workload.skills()
+    if len(people):
+        warnings.append(
+            "Loads count full batches. Smaller ones cost people more, so a run shows a higher use."
+        )
     unstaffed, unreachable = list(staffing_warnings(lab)), list(out_of_reach(lab, days, scenario.start))
     return Check(
         scenario=scenario,

@@ -16,8 +16,10 @@ from scenarios.folders import FORMAT_VERSION, read_versioned, write_json
 from scenarios.scenario import Scenario
 from scenarios.steplog.export import step_log_of, write_step_log
 from scenarios.tables.writing import unescape, write_csv
-from twin import metrics, unit_metrics
+from twin import metrics, service, unit_metrics
+from twin.staff_metrics import staff_use
 from twin.trace import COLUMNS, OPTIONAL_COLUMNS, ROWS_AT_A_TIME, TEXT, Trace
+from twin.waiting import waits_by_unit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,6 +87,26 @@ class Run:
     def units(self) -> pd.DataFrame:
         """Each unit's figures for each day, saved as unit_days.csv."""
         return unit_metrics.unit_days(self.trace, self.scenario.lab.plant)
+
+    @cached_property
+    def waiting(self) -> pd.DataFrame:
+        """For each unit, the minutes that all its samples waited, split by cause."""
+        return waits_by_unit(self.trace, self.scenario.lab)
+
+    @cached_property
+    def staff(self) -> pd.DataFrame:
+        """Each person's time at work, and how much of it was hands-on."""
+        return staff_use(self.trace, self.scenario.lab)
+
+    @cached_property
+    def by_test(self) -> pd.DataFrame:
+        """Turnaround, on-time rate and breaches for each route."""
+        return service.by_test(self.trace, self.scenario.lab.plant)
+
+    @cached_property
+    def by_order(self) -> pd.DataFrame:
+        """Turnaround and on-time rate for each kind of order: a panel, or a single route."""
+        return service.by_kind_of_order(self.trace, self.scenario.lab.plant)
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write a folder that `load_run` opens. It appears whole or not at all.

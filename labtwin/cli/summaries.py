@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from labmodel.wording import count, moment, share, span
+from labmodel.wording import count, hours, moment, share, span
 from labtwin.cli.output import print_table
 
 if TYPE_CHECKING:
@@ -13,9 +13,12 @@ if TYPE_CHECKING:
 
     from labstudies.runs.results import Run
 
+_LISTED = 10
+
 
 def print_run(run: "Run", out: Path | None) -> None:
     from twin.unit_metrics import unit_totals
+    from twin.waiting import shares_of_waiting
 
     s = run.summary
     print(f"{s['scenario']} under {s['policy']}: {count(s['days'], 'day')}, seed {s['seed']}")
@@ -34,6 +37,11 @@ def print_run(run: "Run", out: Path | None) -> None:
         lines["Drained turnaround"] = f"{_minutes(s['drained_ams_minutes'])}; empty on day {s['drained_day']}"
     if s["on_time_rate"] is not None:
         lines["On time"] = f"{share(s['on_time_rate'])} of tasks with a due date"
+    lines |= _order_lines(s)
+    if "samples_breached" in s:
+        lines["Breaches"] = f"{count(s['samples_breached'], 'sample')} missed a time limit"
+    if waiting := shares_of_waiting(run.waiting):
+        lines["Waiting"] = ", ".join(f"{share(part)} {cause.lower()}" for cause, part in waiting.items())
     if s["batches_planned"] and not s["batches_planned"] == s["batches_run_as_planned"] == s["batches_run"]:
         lines["Plan against reality"] = (
             f"{s['batches_planned']:,} batches planned; {s['batches_run_as_planned']:,} started on time, "
@@ -47,7 +55,50 @@ def print_run(run: "Run", out: Path | None) -> None:
     _print_lines(lines)
     print()
     _print_busiest(unit_totals(run.units[run.units["day"] <= s["days"]]).head(5))
+    if len(run.staff):
+        _print_staff(run.staff)
+    if "order_turnaround_minutes" in s or "samples_breached" in s:
+        _print_service("Test", run.by_test)
+    if "order_turnaround_minutes" in s:
+        _print_service("Kind of order", run.by_order)
     _print_ending(s, out)
+
+
+def _order_lines(s: dict[str, Any]) -> dict[str, str]:
+    if "order_turnaround_minutes" not in s:
+        return {}
+    over = f"over {s['orders_completed']:,} of {count(s['orders_arrived'], 'order')}"
+    lines = {"Order turnaround": f"{_minutes(s['order_turnaround_minutes'])}, {over}"}
+    if s["order_on_time_rate"] is not None:
+        lines["Orders on time"] = f"{share(s['order_on_time_rate'])} of orders with a due date"
+    return lines
+
+
+def _print_staff(staff: "pd.DataFrame") -> None:
+    busiest = staff.sort_values("use", ascending=False, kind="stable").head(_LISTED)
+    print()
+    print_table(
+        ["Staff" if len(staff) <= _LISTED else "Busiest staff", "Use", "Hands-on", "At work", "Absent"],
+        [
+            (p.person, share(p.use), *map(hours, (p.hands_on_minutes, p.present_minutes, p.absent_minutes)))
+            for p in busiest.itertuples()
+        ],
+    )
+
+
+def _print_service(title: str, kinds: "pd.DataFrame") -> None:
+    slowest = kinds.sort_values("turnaround_minutes", ascending=False, kind="stable").head(_LISTED)
+    columns = {title: slowest.iloc[:, 0], "Completed": slowest["completed"].map("{:,}".format)}
+    columns |= {"Turnaround": slowest["turnaround_minutes"].map(span)}
+    columns |= {"90% within": slowest["turnaround_p90_minutes"].map(span)}
+    if slowest["on_time_rate"].notna().any():
+        columns["On time"] = slowest["on_time_rate"].map(share)
+    if "samples_breached" in slowest:
+        columns["Breached"] = slowest["samples_breached"].map("{:,}".format)
+    print()
+    print_table(list(columns), list(zip(*columns.values(), strict=True)))
+    if len(kinds) > _LISTED:
+        print(f"These are the slowest {_LISTED} of {len(kinds):,}. The dashboard has all.")
 
 
 def _print_busiest(units: "pd.DataFrame") -> None:

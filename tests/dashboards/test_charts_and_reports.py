@@ -32,7 +32,7 @@ def test_a_journey_tells_waits_from_closed_hours(tmp_path):
     plant = make_plant(units, {"R": ["A", "B"]}, calendar=Calendar(((480, 600),)))
     shown = analysed(tmp_path, Lab(plant, (Task("T", "R", 4, 480),)), days=2)
     # Two samples start A at 480 and B at 570. Two start A at 570, end after closing, and start B at 1920.
-    steps = step_times(journey(shown.run.trace, plant, "T"))
+    steps = step_times(journey(shown.run.trace, shown.run.scenario.lab, "T"))
     assert steps[["waited", "closed", "worked"]].to_numpy().tolist() == [[45, 0, 90], [630, 630, 30]]
     state = state_at(shown.run.trace, plant, shown.queues, 700).set_index("unit")
     assert state.loc["B", ["busy", "idle", "waiting", "open"]].tolist() == [0, 1, 2, False]
@@ -45,7 +45,7 @@ def test_closer_looks_lose_no_sample(tmp_path, seed):
     shown = analysed(tmp_path, Lab(plant, tasks), days=3)
     trace, waiting = shown.run.trace, 0
     for task in tasks:
-        loads = journey(trace, plant, task.name)
+        loads = journey(trace, shown.run.scenario.lab, task.name)
         last = loads["step"] == len(plant.routes[task.route].steps)
         placed = loads["status"].isin(["waiting", "running"]) | (last & (loads["status"] == "done"))
         assert loads["samples"][placed].sum() == task.samples
