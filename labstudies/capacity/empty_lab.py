@@ -108,7 +108,7 @@ class EmptyLab:
     def _follow(self, task: Task, ready: float) -> tuple[float, list[Miss]]:
         """When the task ends at the earliest, and the limits that it breaks on its way."""
         first = last = ready  # When its first and its last sample reach the step.
-        missed = []
+        missed: list[Miss] = []
         for number, options in enumerate(self._steps[task.route][task.step - 1 :], task.step):
             if not options or last == math.inf:
                 return math.inf, missed

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from labmodel.calendar import DAY
+from labmodel.calendar import DAY, Calendar
 from labmodel.lab import Lab
 from labstudies.capacity.demand import samples_per_day
-from labstudies.capacity.loads import unit_loads
+from labstudies.capacity.loads import Workload
 from labstudies.statistics import interval
 from labstudies.stress.changes import Demand
 from labstudies.trials.runner import Runner
 from labstudies.trials.trial import Trial, is_random
 
-FIRST_PROBES = (0.95, 1.1, 1.3)  # Times the demand that fills the busiest unit.
+FIRST_PROBES = (0.95, 1.1, 1.3)  # Times the demand that fills the busiest unit or skill.
 RESOLUTION = 0.04
 LEAST_GROWTH = 0.005  # As a share of demand. Less may be a lab that is still settling.
 LEAST_FACTOR, MOST_SIMULATED = 0.01, 20
@@ -49,7 +49,7 @@ class BreakingSearch:
         self._block = self._cycle * math.ceil(max(28, days if lab.arrivals else 0) / self._cycle)
         self._lab = _ordinary(lab, self._cycle)
         self._today = samples_per_day(self._lab, self._cycle)
-        self._loads = unit_loads(self._lab, self._cycle)
+        self._loads = Workload(self._lab, self._cycle).limits()
         self._probes: list[Probe] = []
         self.trials: list[Trial] = []
 
@@ -58,11 +58,11 @@ class BreakingSearch:
         return pd.DataFrame(sorted(self._probes), columns=list(Probe._fields))
 
     def answer(self) -> dict[str, Any] | None:
-        """None if there is no demand to scale."""
-        if not self._today:
+        """None if there is no demand to scale, or nothing that it could fill."""
+        if not self._today or not self._loads["load"][0]:
             return None
         ceiling = self._ceiling()
-        found = {"factor": ceiling, "unit": self._loads["unit"][0], "basis": "capacity"}
+        found = {"factor": ceiling, "unit": self._loads["name"][0], "basis": "capacity"}
         found |= {"capacity_factor": ceiling, "next_unit": self._next_unit()}
         if LEAST_FACTOR < ceiling <= MOST_SIMULATED:
             self._probe([ceiling * times for times in FIRST_PROBES])
@@ -83,7 +83,7 @@ class BreakingSearch:
             holds, fails = self._bracket()
         units = (probe.fastest_queue for probe in sorted(self._probes) if probe.grows)
         factor = _rounded((holds + fails) / 2 if fails < math.inf else holds)
-        return {"factor": factor, "unit": next(units, self._loads["unit"][0]), "basis": "simulation"}
+        return {"factor": factor, "unit": next(units, self._loads["name"][0]), "basis": "simulation"}
 
     def _bracket(self) -> tuple[float, float]:
         fails = min((probe.factor for probe in self._probes if self._fails(probe)), default=math.inf)
@@ -127,24 +127,27 @@ class BreakingSearch:
         return _rounded(low)
 
     def _next_unit(self) -> str | None:
-        return next(iter(self._loads["unit"][1:][self._loads["load"][1:] > 0]), None)
+        return next(iter(self._loads["name"][1:][self._loads["load"][1:] > 0]), None)
 
 
 def _ordinary(lab: Lab, cycle: int) -> Lab:
-    """Without what passes: holidays, surges, one-off outages, and listed tasks beside generated ones."""
+    """Without holidays, surges, one-off outages, absences, and listed tasks beside generated ones."""
     plant = lab.plant
-    units = {
-        name: replace(
-            unit, available=0, calendar=unit.calendar and replace(unit.calendar, holidays=frozenset())
-        )
-        for name, unit in plant.units.items()
-    }
+
+    def usual(calendar: Calendar | None) -> Calendar | None:
+        return calendar and replace(calendar, holidays=frozenset())
+
+    units = {name: replace(u, available=0, calendar=usual(u.calendar)) for name, u in plant.units.items()}
+    staff = {name: replace(person, calendar=usual(person.calendar)) for name, person in plant.staff.items()}
     return replace(
         lab,
-        plant=replace(plant, units=units, calendar=replace(plant.calendar, holidays=frozenset())),
+        plant=replace(
+            plant, units=units, staff=staff, calendar=replace(plant.calendar, holidays=frozenset())
+        ),
         tasks=() if lab.arrivals else tuple(task for task in lab.tasks if task.arrival < cycle * DAY),
         arrivals=lab.arrivals and replace(lab.arrivals, surges=()),
         outages=tuple(outage for outage in lab.outages if outage.every),
+        absences=(),
     )
 
 
@@ -152,7 +155,12 @@ def _repeated(lab: Lab, cycle: int, days: int) -> Lab:
     """The listed tasks come again every `cycle` days."""
     tasks = (
         replace(
-            task, name=f"{shift}/{task.name}", arrival=task.arrival + shift, due=task.due and task.due + shift
+            task,
+            name=f"{shift}/{task.name}",
+            arrival=task.arrival + shift,
+            due=task.due and task.due + shift,
+            order=task.order and f"{shift}/{task.order}",
+            sampled=None if task.sampled is None else task.sampled + shift,
         )
         for shift in range(0, days * DAY, cycle * DAY)
         for task in lab.tasks

@@ -4,15 +4,18 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import count, islice
+from typing import Any, TypeVar, get_args
 
 from labmodel import wording
 from labmodel.calendar import DAY, Calendar, Window, day_of
 from labmodel.errors import InputError, require, suggest
 from labmodel.lab import Lab, Outage, Surge
 from labmodel.plant import Option, Route, Task, Unit
-from scenarios.limits import MAX_DAYS
+from labstudies.stress.periods import check_period, period_words, working_days
+from labstudies.stress.staff_changes import Absent, Hire, Train
 from scenarios.scenario import Scenario
+
+Timed = TypeVar("Timed", Unit, Option)
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,10 @@ class Demand:
     def __post_init__(self) -> None:
         require(0 < self.factor <= 1000, "The demand's factor must be above 0 and at most 1,000.")
         require(self.day is None or self.days, "Demand that changes on a day needs a number of days too.")
-        _check_period(self.day, self.days)
+        check_period(self.day, self.days)
 
     def __str__(self) -> str:
-        return f"Demand times {self.factor:g}{_period_words(self.day, self.days)}"
+        return f"Demand times {self.factor:g}{period_words(self.day, self.days)}"
 
     @property
     def helps(self) -> bool:
@@ -64,20 +67,25 @@ class Down:
 
     def __post_init__(self) -> None:
         require(self.machines is None or self.machines >= 1, "At least 1 machine must be down.")
-        _check_period(self.day, self.days)
+        check_period(self.day, self.days)
 
     def __str__(self) -> str:
         part = f"{wording.count(self.machines, 'machine')} of " if self.machines else ""
-        return f"{part}{self.unit} down{_period_words(self.day, self.days)}"
+        return f"{part}{self.unit} down{period_words(self.day, self.days)}"
 
     @property
     def helps(self) -> bool:
         return False
 
     def apply(self, lab: Lab) -> Lab:
-        owned = _unit(lab, self.unit).machines
+        unit = _unit(lab, self.unit)
+        require(
+            not (self.machines and unit.unlimited_machines),
+            f"'{self.unit}' has unlimited machines, so it can only be down as a whole. Leave out machines.",
+        )
+        owned = unit.machines
         require((self.machines or 0) <= owned, f"'{self.unit}' has only {wording.count(owned, 'machine')}.")
-        first, last = _working_days(lab, self.day, self.days)
+        first, last = working_days(lab.plant.calendar, self.day, self.days)
         # To the next opening time, so that the last day's night shift is lost too.
         start, end = (day * DAY + lab.plant.calendar.opening for day in (first - 1, last))
         machines = range(1, self.machines + 1) if self.machines else [None]
@@ -105,6 +113,10 @@ class Machines:
 
     def apply(self, lab: Lab) -> Lab:
         unit = _unit(lab, self.unit)
+        require(
+            not unit.unlimited_machines,
+            f"'{self.unit}' has unlimited machines, so their number cannot change.",
+        )
         machines = unit.machines + self.add
         require(machines >= 1, f"'{self.unit}' would have no machine left.")
         kept = tuple(o for o in lab.outages if o.unit != self.unit or (o.machine or 0) <= machines)
@@ -113,7 +125,10 @@ class Machines:
 
 @dataclass(frozen=True)
 class Shift:
-    """Open `hours` longer each working day, or by default for one more shift like the last one."""
+    """Open `hours` longer each working day, or by default for one more shift like the last one.
+
+    Those with a skill that is needed there stay longer too, which stands for overtime or a second crew.
+    """
 
     hours: float | None = None
     unit: str | None = None
@@ -130,19 +145,33 @@ class Shift:
         return True
 
     def apply(self, lab: Lab) -> Lab:
-        # The units get the hours, not the plant, so that tasks arrive when they did.
-        longer = [
+        # The units and people get the hours, not the plant, so that tasks arrive when they did.
+        plant, chosen = lab.plant, {unit.name: unit for unit in _units(lab, self.unit)}
+        units = [
             replace(unit, calendar=calendar)
-            for unit in _units(lab, self.unit)
-            if (calendar := self._extended(lab.plant.calendar_of(unit.name)))
+            for name, unit in chosen.items()
+            if (calendar := self._extended(plant.calendar_of(name), whole_day=False))
         ]
-        require(longer, f"{f'{self.unit!r}' if self.unit else 'The lab'} already works 24 hours a day.")
-        return _with_units(lab, longer)
+        options = (option for route in plant.routes.values() for step in route.steps for option in step)
+        skills = {plant.recipe(option).skill for option in options if option.unit in chosen}
+        people = {
+            name: replace(person, calendar=calendar)
+            for name, person in plant.staff.items()
+            if person.skills & skills
+            and (calendar := self._extended(person.calendar or plant.calendar, whole_day=True))
+        }
+        require(
+            units or people, f"{f'{self.unit!r}' if self.unit else 'The lab'} already works 24 hours a day."
+        )
+        return _with_units(replace(lab, plant=replace(plant, staff={**plant.staff, **people})), units)
 
-    def _extended(self, calendar: Calendar) -> Calendar | None:
+    def _extended(self, calendar: Calendar, whole_day: bool) -> Calendar | None:
+        """A person's shift is their `whole_day`, breaks included."""
+
         def longer(shifts: tuple[Window, ...]) -> tuple[Window, ...]:
             opens, closes = last = max(shifts, key=lambda shift: shift[1])
-            later = min(closes + (self.hours * 60 if self.hours else closes - opens), min(shifts)[0] + DAY)
+            more = self.hours * 60 if self.hours else closes - (min(shifts)[0] if whole_day else opens)
+            later = min(closes + more, min(shifts)[0] + DAY)
             return tuple((opens, max(later, closes)) if shift == last else shift for shift in shifts)
 
         own = tuple((weekday, longer(shifts)) for weekday, shifts in calendar.weekday_shifts)
@@ -169,12 +198,10 @@ class Slower:
         return self.factor < 1
 
     def apply(self, lab: Lab) -> Lab:
-        units = {
-            u.name: replace(u, minutes=u.minutes and u.minutes * self.factor) for u in _units(lab, self.unit)
-        }
+        units = {unit.name: self._scaled(unit) for unit in _units(lab, self.unit)}
 
         def scaled(option: Option) -> Option:
-            return replace(option, minutes=option.minutes * self.factor) if option.unit in units else option
+            return self._scaled(option) if option.unit in units else option
 
         routes = {
             name: Route(name, tuple(tuple(map(scaled, step)) for step in route.steps))
@@ -182,11 +209,22 @@ class Slower:
         }
         return _with_units(replace(lab, plant=replace(lab.plant, routes=routes)), units.values())
 
+    def _scaled(self, timed: Timed) -> Timed:
+        """The hands-on spans stretch with the step."""
+        spans = timed.hands_on and tuple(
+            span._replace(start=span.start * self.factor, end=span.end * self.factor)
+            for span in timed.hands_on
+        )
+        times: dict[str, Any] = {
+            name: getattr(timed, name) * self.factor
+            for name in ("minutes", "minutes_per_sample")
+            if getattr(timed, name)
+        }
+        return replace(timed, hands_on=spans, **times)
 
-StressChange = Demand | Down | Machines | Shift | Slower
-CHANGES: dict[str, type[StressChange]] = {
-    kind.__name__.lower(): kind for kind in (Demand, Down, Machines, Shift, Slower)
-}
+
+StressChange = Demand | Down | Machines | Shift | Slower | Absent | Hire | Train
+CHANGES: dict[str, type[StressChange]] = {kind.__name__.lower(): kind for kind in get_args(StressChange)}
 
 
 def changed(scenario: Scenario, changes: Iterable[StressChange]) -> Scenario:
@@ -199,23 +237,11 @@ def changed(scenario: Scenario, changes: Iterable[StressChange]) -> Scenario:
 
 def period(change: StressChange, lab: Lab) -> tuple[int, int] | None:
     """The first and last day of a change that passes."""
+    if isinstance(change, Absent):
+        return change.period(lab)
     if isinstance(change, Demand | Down) and change.days:
-        return _working_days(lab, change.day, change.days)
+        return working_days(lab.plant.calendar, change.day, change.days)
     return None
-
-
-def _working_days(lab: Lab, day: int | None, days: int) -> tuple[int, int]:
-    found = list(islice(filter(lab.plant.calendar.works_on, count(day or 1)), days))
-    return found[0], found[-1]
-
-
-def _check_period(day: int | None, days: int | None) -> None:
-    for name, value in (("day", day), ("days", days)):
-        require(value is None or 1 <= value <= MAX_DAYS, f"'{name}' must be from 1 to {MAX_DAYS:,}.")
-
-
-def _period_words(day: int | None, days: int | None) -> str:
-    return (f" for {wording.count(days, 'day')}" if days else "") + (f" from day {day}" if day else "")
 
 
 def _unit(lab: Lab, name: str) -> Unit:

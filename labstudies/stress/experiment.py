@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 
 from labmodel.lab import Lab
-from labstudies.capacity.loads import ongoing, unit_loads
+from labstudies.capacity.loads import Workload, ongoing
 from labstudies.statistics import interval
 from labstudies.stress import answers, effects
 from labstudies.stress.breaking import FIRST_PROBES, BreakingSearch, Probe
 from labstudies.stress.changes import Down, Machines
+from labstudies.stress.staff_changes import Absent, Hire, StaffChange, Train
 from labstudies.stress.suites import Case
 from labstudies.study_results import records
 from labstudies.trials.runner import Runner
@@ -40,7 +41,7 @@ class Experiment:
         self.demand = pd.DataFrame(columns=list(Probe._fields))
 
     def carry_out(self, search: bool, policy: str) -> tuple[dict[str, Any], list[str]]:
-        """The answers to the four questions, None where one was not asked, and all findings as sentences."""
+        """The answers, None where a question was not asked, and all findings as sentences."""
         self._simulate(len(FIRST_PROBES) * self._count * (search and ongoing(self._first.lab)))
         self.cases = pd.DataFrame(map(self._row, self._cases.values()))
         found: dict[str, Any] = dict.fromkeys(("breaking_point", "worst_loss", "recovery", "best_machine"))
@@ -56,7 +57,9 @@ class Experiment:
             found["recovery"] = self._recovery(worst[0])
         if len(gains := answers.leaders(self.cases, cases, Machines)) > 1:
             found["best_machine"] = answers.best_machine(gains, self._clear_lead(gains))
-        told = {found[key]["case"] for key in ("worst_loss", "best_machine") if found[key]}
+        if self._first.lab.plant.staff:
+            found |= self._staff_answers(gains)
+        told = {answer.get("case") for key, answer in found.items() if answer and key != "recovery"}
         rest = self.cases[1:][~self.cases["ranking"][1:].duplicated() | (self.cases["ranking"][1:] == "")]
         verdict = [answer["text"] for answer in found.values() if answer]
         return found, verdict + [answers.effect_text(row) for row in records(rest) if row["case"] not in told]
@@ -108,7 +111,12 @@ class Experiment:
         mean = effects.effect(
             self._runner, self._trials[case.name][:count], self._trials[UNCHANGED], True
         ).mean
-        helps = all(change.helps for change in case.changes if getattr(change, "unit", None) == case.unit)
+        swept = (
+            change
+            for change in case.changes
+            if (getattr(change, "unit", None) == case.unit if case.unit else isinstance(change, StaffChange))
+        )
+        helps = all(change.helps for change in swept)
         return math.inf if math.isnan(mean) else mean if helps else -mean
 
     def _row(self, case: Case) -> dict[str, Any]:
@@ -126,12 +134,19 @@ class Experiment:
             "unit": case.unit,
         }
         row |= {"ranking": case.ranking}
-        means = {
+        means: dict[str, Any] = {
             name: interval(effects.figure(runner, trials, name)).mean
             for name in ("turnaround_minutes", "ttp", "backlog_samples", "on_time_rate")
         }
+        if lab.plant.has_time_limits:
+            breached, usual = (
+                effects.figure(runner, each, "samples_breached") for each in (trials, base[: len(trials)])
+            )
+            more = interval(breached - usual, exact=self._exact)
+            means |= {"samples_breached": interval(breached).mean, "effect_breaches": more.mean}
+            means |= {"breaches_clear": bool(more.sign)}
         _, extra = effects.backlog(runner, trials, base)
-        load = unit_loads(lab, self._first.days)["load"][0]
+        load = Workload(lab, self._first.days).limits()["load"][0]
         return {
             **row,
             "replications": len(runner.backlogs(trials)),
@@ -142,6 +157,24 @@ class Experiment:
             "top_load": load if load < math.inf else math.nan,
             **effects.recovery(extra, effects.disturbance(case, lab), lab),
         }
+
+    def _staff_answers(self, machines: list[dict[str, Any]]) -> dict[str, Any]:
+        cases = list(self._cases.values())
+        absences, hires, trainings = (
+            answers.leaders(self.cases, cases, kind) for kind in (Absent, Hire, Train)
+        )
+        found: dict[str, Any] = dict.fromkeys(("worst_absence", "best_hire", "best_training", "best_remedy"))
+        for key, ranked in (("worst_absence", absences), ("best_hire", hires), ("best_training", trainings)):
+            if len(ranked) > 1:
+                (change,) = self._cases[ranked[0]["case"]].changes
+                assert isinstance(change, StaffChange)
+                found[key] = answers.staff_leader(ranked, change, self._clear_lead(ranked))
+        remedies = sorted(
+            (each[0] for each in (hires, trainings, machines) if each), key=lambda row: row["effect_minutes"]
+        )
+        if len(remedies) > 1:
+            found["best_remedy"] = answers.best_remedy(remedies, self._clear_lead(remedies))
+        return found
 
     def _clear_lead(self, ranked: list[dict[str, Any]]) -> bool:
         first, second = (self._trials[row["case"]] for row in ranked[:2])
@@ -155,7 +188,8 @@ class Experiment:
             self._probes += search.trials
         if not found:
             self.warnings.append(
-                "No breaking point was sought: that needs arrivals that go on for a week or more."
+                "No breaking point was sought: that needs arrivals that go on for a week or more, "
+                "and something that they could fill."
             )
         return found and answers.breaking_point(found, policy)
 

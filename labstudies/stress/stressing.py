@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from labmodel.errors import require
+from labmodel.staffing import staffing_warnings
 from labstudies.capacity.loads import ongoing, unit_loads
 from labstudies.policies import PolicyLike, policy_name
 from labstudies.runs.simulating import prepare
 from labstudies.stress import suites
+from labstudies.stress.answers import policy_caveat
 from labstudies.stress.changes import Demand, Down, StressChange, changed
 from labstudies.stress.effects import disturbance
 from labstudies.stress.experiment import UNCHANGED, Experiment
+from labstudies.stress.staff_changes import Absent
 from labstudies.stress.suites import Case, CaseLike, Suite
 from labstudies.study_results import StressStudy, records
 from labstudies.trials.runner import (
@@ -60,7 +63,7 @@ def stress(
             together.
         suite: A TOML file of cases, or "standard", which is also what runs without `changes` and `suite`.
         policy: A built-in policy as `name` or `name:key=value`, `FILE.py:FUNCTION`, or a function from a
-            Snapshot to a Schedule.
+            Snapshot to a Schedule. The answers depend on it, so give the one that the lab uses.
         replications: Simulations of each case. By default 5, or 1 if nothing is random.
         days: The days to simulate. By default 35 with generated arrivals, and otherwise the scenario's.
         warmup: Days before anything is measured. By default up to 7 if work keeps coming, and otherwise 0.
@@ -119,8 +122,14 @@ def stress(
         summary: dict[str, Any] = settings | {"replications": replications, "random": is_random(lab)}
         summary |= runner.account() | {"verdict": verdict, "answers": answers}
         summary["execution"] = execution_of(experiment.replications)
+        verdict.append(policy_caveat(settings["policy"], summary["execution"]))
         summary |= {"cases": records(experiment.cases), "demand": records(experiment.demand)}
-        summary["warnings"] += [*demand_warnings(lab), *chosen.skipped, *experiment.warnings]
+        summary["warnings"] += [
+            *staffing_warnings(lab),
+            *demand_warnings(lab),
+            *chosen.skipped,
+            *experiment.warnings,
+        ]
         tables = experiment.cases, experiment.demand, unit_loads(lab, days), experiment.replications
         result = StressStudy(replace(scenario, days=days), summary, *tables, experiment.daily)
         if out is not None:
@@ -130,10 +139,10 @@ def stress(
 
 def _choose(scenario: Scenario, changes: Sequence[CaseLike], suite: str | Path | None) -> Suite:
     chosen = Suite([])
-    if suite is not None or not changes:
-        chosen = suites.read_suite(
-            suites.STANDARD if suite in (None, "standard") else Path(str(suite)), scenario.lab
-        )
+    if suite == "standard" or (suite is None and not changes):
+        chosen = suites.standard_suite(scenario.lab)
+    elif suite is not None:
+        chosen = suites.read_suite(Path(suite), scenario.lab)
     by_name: dict[str, list[Case]] = defaultdict(list)
     for case in (*chosen.cases, *suites.cases_from(changes, scenario.lab)):
         by_name[case.name].append(case)
@@ -145,6 +154,6 @@ def _choose(scenario: Scenario, changes: Sequence[CaseLike], suite: str | Path |
 
 def _dated(change: StressChange, day: int) -> StressChange:
     """A change that passes begins right after the warm-up, unless it names its day."""
-    if isinstance(change, Demand | Down) and change.days and not change.day:
+    if isinstance(change, Demand | Down | Absent) and change.days and not change.day:
         return replace(change, day=day)
     return change

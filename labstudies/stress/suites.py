@@ -11,14 +11,17 @@ from typing import Any, NamedTuple
 from labmodel.errors import InputError, require, suggest
 from labmodel.lab import Lab
 from labstudies.stress.changes import CHANGES, StressChange
+from labstudies.stress.staff_changes import needed_skills
 from scenarios.tables.numbers import parse_number, parse_whole
 from scenarios.tables.problems import Findings
 from scenarios.tables.toml import check_version, read_toml
 
 FORMAT_VERSION = 1
 STANDARD = Path(__file__).with_name("standard.toml")
+STANDARD_FOR_STAFF = Path(__file__).with_name("staff.toml")
 EACH = "*"
 MAX_CASES = 10_000
+_NAMED = {"unit": "unit", "person": "person", "like": "person", "skill": "skill"}  # What each option names.
 _KINDS = "|".join(CHANGES)
 
 Entry = Mapping[
@@ -28,7 +31,7 @@ CaseLike = str | StressChange | Sequence[StressChange]
 
 
 class Case(NamedTuple):
-    """Changes made together. Cases that differ only in which unit `*` stands for share a `ranking`."""
+    """Changes made together. Cases that differ only in what `*` stands for share a `ranking`."""
 
     name: str
     changes: tuple[StressChange, ...]
@@ -59,6 +62,14 @@ def cases_from(given: Iterable[CaseLike], lab: Lab) -> list[Case]:
             )
             cases.append(_case(changes, lab))
     return cases
+
+
+def standard_suite(lab: Lab) -> Suite:
+    suite = read_suite(STANDARD, lab)
+    if not (lab.plant.staff and lab.plant.staffed_units):
+        return suite
+    staff = read_suite(STANDARD_FOR_STAFF, lab)
+    return suite._replace(cases=suite.cases + staff.cases, skipped=suite.skipped + staff.skipped)
 
 
 def read_suite(path: Path, lab: Lab) -> Suite:
@@ -101,27 +112,38 @@ def _entry(text: str) -> Entry:
 
 
 def _spread(entries: Sequence[Entry], lab: Lab) -> list[Case]:
-    """A case for each combination of listed values, and within that for each unit."""
-    variants = list(map(_variants, entries))
-    used = {option.unit for route in lab.plant.routes.values() for step in route.steps for option in step}
+    """A case for each combination of listed values, and within that for each unit, person or skill."""
+    variants, plant = list(map(_variants, entries)), lab.plant
+    used = {option.unit for route in plant.routes.values() for step in route.steps for option in step}
+    names = {
+        "unit": [name for name in plant.units if name in used],
+        "person": [person.names[0] for person in plant.staff.values()],
+        "skill": needed_skills(plant),
+    }
     cases: list[Case] = []
     for combination in product(*variants):
 
-        def made(unit: str, combination: Any = combination) -> tuple[StressChange, ...]:
+        def made(chosen: dict[str, str], combination: Any = combination) -> tuple[StressChange, ...]:
             return tuple(
-                kind(**{k: unit if v == EACH else v for k, v in given.items()}) for kind, given in combination
+                kind(**{k: chosen[_NAMED[k]] if v == EACH else v for k, v in given.items()})
+                for kind, given in combination
             )
 
-        if any(EACH in given.values() for _, given in combination):
-            ranking, refusals, before = _label(made("each unit")), [], len(cases)
-            for unit in (name for name in lab.plant.units if name in used):
+        swept = list(dict.fromkeys(_NAMED[k] for _, given in combination for k in given if given[k] == EACH))
+        if swept:
+            ranking, refusals, before = _label(made({noun: f"each {noun}" for noun in swept})), [], len(cases)
+            for values in product(*(names[noun] for noun in swept)):
+                chosen = dict(zip(swept, values, strict=True))
                 try:
-                    cases.append(_case(made(unit), lab)._replace(ranking=ranking, unit=unit))
+                    cases.append(
+                        _case(made(chosen), lab)._replace(ranking=ranking, unit=chosen.get("unit", ""))
+                    )
                 except InputError as error:  # Such as one machine fewer, where there is only one.
                     refusals.append(str(error))
-            require(len(cases) > before, f"It suits no unit. {' '.join(refusals[:1])}")
+            reason = refusals[0] if refusals else "This lab has no staff."
+            require(len(cases) > before, f"It suits no {swept[0]}. {reason}")
         else:
-            cases.append(_case(made(""), lab))
+            cases.append(_case(made({}), lab))
         require(
             len(cases) <= MAX_CASES, f"This sweep makes more than {MAX_CASES:,} cases. List fewer values."
         )
@@ -148,7 +170,7 @@ def _variants(entry: Entry) -> list[tuple[type[StressChange], dict[str, Any]]]:
 
 def _value(key: str, written: Any) -> Any:
     require(type(written) in (str, int, float) and written != "", f"'{key}' needs a number or a name.")
-    if key == "unit":
+    if key in _NAMED:
         return str(written)
     try:
         return parse_number(written, ".") if key in ("factor", "hours") else parse_whole(written, ".")

@@ -108,14 +108,15 @@ def is_random(lab: Lab) -> bool:
         return True
     if not (arrivals := lab.arrivals):
         return False
-    routes, (least, most) = sum(share > 0 for share in arrivals.mix.values()), arrivals.task_size
-    return routes > 1 or least < most or arrivals.spread or 0 < arrivals.rush_share < 1
+    routes = [route for route, share in arrivals.mix.items() if share]
+    least, most = arrivals.size_range(routes[0])
+    return len(routes) > 1 or least < most or arrivals.spread or 0 < arrivals.rush_share < 1
 
 
 def _measure(trace: Trace, lab: Lab, warmup: int) -> Outcome:
     plant = lab.plant
-    horizons, tasks = trace.horizons, trace.tasks[trace.tasks["arrival"] >= warmup * DAY]
-    turnaround = (tasks["completed"] - tasks["arrival"]).dropna()
+    horizons, ordered = trace.horizons, trace.orders if "order" in trace.tasks else trace.tasks
+    turnaround = (ordered["completed"] - ordered["arrival"])[ordered["arrival"] >= warmup * DAY].dropna()
     figures = metrics.summary(trace, plant, warmup) | {
         "turnaround_minutes": round(float(turnaround.mean()), 6) if len(turnaround) else None,
         "execution": metrics.execution(trace, lab),

@@ -76,7 +76,8 @@ def stress(
         list[str] | None,
         typer.Option(
             help="A case to test instead of the standard suite: demand:factor=1.2,1.3, down:unit=U,days=3, "
-            "machines:unit=U,add=1, shift or slower:factor=1.2. May be repeated."
+            "machines:unit=U,add=1, shift, slower:factor=1.2, absent:person=P, hire:like=P or "
+            "train:person=P,skill=S. May be repeated."
         ),
     ] = None,
     suite: Annotated[
@@ -102,8 +103,9 @@ def stress(
     """Find what breaks first, and what would help most.
 
     The standard suite finds the demand at which the backlog grows without end, the unit whose loss hurts
-    most, the days that recovery takes, and the added machine that shortens turnaround most. With --out,
-    the same command goes on from where a stopped study was.
+    most, the days that recovery takes, and the added machine that shortens turnaround most. With staff,
+    it also finds whose absence hurts most, and whether to hire, cross-train or buy. The answers depend on
+    the policy. With --out, the same command goes on from where a stopped study was.
     """
     from labstudies.stress import stressing
     from labtwin.cli.study_summaries import print_stress

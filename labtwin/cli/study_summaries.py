@@ -15,7 +15,7 @@ from labtwin.cli.output import print_table
 from scenarios.tables.account import account_lines
 from scenarios.tables.problems import ProblemsError
 
-_TOP_UNITS = 5
+_TOP_RANKED = 5
 
 
 def print_comparison(study: Comparison, out: Path | None) -> None:
@@ -41,12 +41,14 @@ def print_comparison(study: Comparison, out: Path | None) -> None:
 def print_stress(study: StressStudy, out: Path | None) -> None:
     s, cases = study.summary, study.cases
     _print_opening(study, f"{s['scenario']} under {s['policy']}")
-    hidden = (cases["ranking"] != "") & (cases.groupby("ranking").cumcount() >= _TOP_UNITS)
+    hidden = (cases["ranking"] != "") & (cases.groupby("ranking").cumcount() >= _TOP_RANKED)
+    breaches = ["Breached"] * ("samples_breached" in cases)
     print_table(
-        ["Case", "Turnaround", "Change", "TTP", "Backlog", "Top load", "Recovery"],
+        ["Case", "Turnaround", "Change", "TTP", "Backlog", *breaches, "Top load", "Recovery"],
         map(_case_line, records(cases[~hidden])),
     )
-    print("\nTurnaround covers every task that arrives after the warm-up. ± is a 95% confidence interval.")
+    noun = "whole order" if "order_turnaround_minutes" in study.replications else "task"
+    print(f"\nTurnaround covers every {noun} that arrives after the warm-up. ± is a 95% confidence interval.")
     if hidden.any():
         print(f"{count(int(hidden.sum()), 'case')} with less effect left out; --out and --json have all.")
     _print_ending(study, out)
@@ -105,7 +107,8 @@ def _case_line(row: dict[str, Any]) -> list[str]:
         change = f"{'+' * (effect > 0)}{number}{spread} {unit}"
     if row["peak_extra_backlog"] is not None:
         recovery = "not yet" if row["recovery_days"] is None else count(round(row["recovery_days"]), "day")
-    samples = ("n/a" if row[name] is None else f"{row[name]:,.0f}" for name in ("ttp", "backlog_samples"))
+    counts = (row[name] for name in ("ttp", "backlog_samples", "samples_breached") if name in row)
+    samples = ("n/a" if number is None else f"{number:,.0f}" for number in counts)
     return [row["case"], span(row["turnaround_minutes"]), change, *samples, share(row["top_load"]), recovery]
 
 
