@@ -88,7 +88,11 @@ class SlotSearch:
             gap=(bound - value) / bound if bound else 0,
             fallback=fallback,
             cut=solver.cut,
-            details={"slots": self.slots or None, "slots_tried": self.tried or None},
+            details={
+                "slots": self.slots or None,
+                "slots_tried": self.tried or None,
+                "rejected": len(solver.rejected),
+            },
             notes=() if complete else (f"The status and the bound hold for up to {self.tried} slots.",),
         )
         return Schedule(batches, record)

@@ -65,6 +65,7 @@ class Full:
             gap=0 if proved else 1 - bound / score.makespan,
             fallback="" if placed.solved or placed.proved else _excuse(solver, "the model"),
             cut=solver.cut,
+            details={"rejected": len(solver.rejected)},
             notes=() if exact or proved else (f"{shortcut} Use model=ct3i for a proof.",),
         )
         return Schedule(shop.batches(placed.sequences), record)
@@ -111,7 +112,12 @@ class Insertion:
             gap=1 - least.makespan / score.makespan if orders else 0,
             fallback=_excuse(solver, f"{unsolved} of {len(groups)} insertions") if unsolved else "",
             cut=cut,
-            details={"constructed": constructed, "solves": len(steps), "solves_proved": proved},
+            details={
+                "constructed": constructed,
+                "solves": len(steps),
+                "solves_proved": proved,
+                "rejected": len(solver.rejected),
+            },
         )
         return Schedule(shop.batches(sequences), record)
 

@@ -25,6 +25,8 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
     (folder / "model.mps").write_text("\n".join(_mps(program)))
     # On scheduling models, where doing nothing is feasible, the primal simplex is several times faster.
     steps = ["-primalSimplex", *(_branch(request, folder) if program.integer.any() else ())]
+    if request.cautious:
+        steps = ["-presolve", "off", "-preprocess", "off", *steps]
     seconds = max(0.01, request.seconds - (monotonic() - began))
     command = ["cbc", "model.mps", "-timeMode", "elapsed", "-seconds", f"{seconds:.3f}", *steps]
     command += ["-solution", "status.txt", "-saveSolution", "values.bin"]

@@ -33,8 +33,10 @@ def _cbc_version(program: str) -> str | None:
         ).stdout
     except (OSError, subprocess.TimeoutExpired):
         return None
-    found = re.search(rb"Version:\s*(\S+)", banner)
-    return found[1].decode(errors="replace") if found else None
+    text = banner.decode(errors="replace")
+    # Up to 2.10 a line begins "Version:". Later builds open with "CBC devel (git:4e30be6)" or the like.
+    found = re.search(r"Version:\s*(\S+)", text) or re.search(r"(?im)^CBC v?(\d\S*|devel\b)", text)
+    return found[1] if found else "unknown" if re.search(r"COIN-OR|CBC MILP", text) else None
 
 
 @cache

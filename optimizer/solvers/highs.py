@@ -39,6 +39,8 @@ def run(request: Request, folder: Path, report: Callable[[Result], None]) -> Res
     }
     if (request.program.lower < request.program.upper).sum() > _SIMPLEX_COLUMNS:
         options["mip_lp_solver" if request.program.integer.any() else "solver"] = "ipx"
+    if request.cautious:
+        options["presolve"] = "off"
     if request.quick:
         options |= _QUICK
     if request.nodes is not None:

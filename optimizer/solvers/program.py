@@ -64,7 +64,10 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """`nodes` limits branching, and `quick` keeps the search near the root. Both repeat exactly."""
+    """`nodes` limits branching, and `quick` keeps the search near the root. Both repeat exactly.
+
+    `cautious` turns off the solver's preprocessing, which is the usual source of a wrong answer.
+    """
 
     program: Program
     seconds: float
@@ -73,6 +76,7 @@ class Request:
     nodes: int | None = None
     absolute_gap: float = 1e-7
     quick: bool = False
+    cautious: bool = False
 
 
 @dataclass(frozen=True, eq=False)

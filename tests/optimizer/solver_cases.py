@@ -11,9 +11,9 @@ each_solver = pytest.mark.parametrize("solver", ["highs", pytest.param("cbc", ma
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs a shell script and /proc")
 
 
-def fake_cbc(monkeypatch, folder, script):
+def fake_cbc(monkeypatch, folder, script, banner="Version: 0.0"):
     """Put a shell script first on the PATH that gives a version as CBC does, and otherwise runs `script`."""
     program = folder / "cbc"
-    program.write_text(f'#!/bin/sh\nif [ "$1" = -quit ]; then echo "Version: 0.0"; exit; fi\n{script}\n')
+    program.write_text(f'#!/bin/sh\nif [ "$1" = -quit ]; then echo "{banner}"; exit; fi\n{script}\n')
     program.chmod(0o755)
     monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")

@@ -19,7 +19,7 @@ from labmodel.errors import InputError
 from optimizer.solvers.choice import resolve_solver
 from optimizer.solvers.compiled import Compiled, solve_model
 from optimizer.solvers.solver import Solver
-from tests.optimizer.solver_cases import each_solver, fake_cbc, on_linux
+from tests.optimizer.solver_cases import each_solver, fake_cbc, needs_cbc, on_linux
 
 WEIGHTS, VALUES = [12, 7, 11, 8, 9, 3], [24, 13, 23, 15, 16, 4]
 BEST = max(
@@ -161,3 +161,39 @@ def test_no_solver_or_file_outlives_its_parent(how, monkeypatch, tmp_path):
             parent.send_signal(getattr(signal, how))
     wait_for(lambda: not any(map(running, children)))
     assert not list(scratch.iterdir())
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("banner", "version"),
+    [
+        ("Welcome to the CBC MILP Solver\nVersion: 2.10.8", "2.10.8"),
+        ("CBC devel (git:4e30be6) — COIN-OR Branch and Cut", "devel"),
+        ("CBC 3.0.1 — COIN-OR Branch and Cut", "3.0.1"),
+        ("Welcome to the CBC MILP Solver", "unknown"),
+        ("cbc: a tool for cipher block chaining", None),
+    ],
+)
+def test_cbc_is_known_by_any_of_its_banners(banner, version, monkeypatch, tmp_path):
+    fake_cbc(monkeypatch, tmp_path, "", banner)
+    found = resolve_solver("auto")
+    assert found == ("cbc", version) if version else found[0] == "highs"
+
+
+@on_linux
+@needs_cbc
+@pytest.mark.parametrize("headline", ["Optimal", "Stopped on iterations"])
+def test_a_rejected_answer_is_counted_and_the_solve_tried_without_preprocessing(
+    headline, monkeypatch, tmp_path
+):
+    # Every item is taken, which breaks the knapsack's limit.
+    wrong = (
+        f"import struct; open('status.txt', 'w').write('{headline}'); print('Stopped on node limit' * "
+        f"{headline != 'Optimal'}); open('values.bin', 'wb').write(struct.pack('iid6d', 0, 6, 0, *[1] * 6))"
+    )
+    script = f'case "$*" in *"-preprocess off"*) exec {shutil.which("cbc")} "$@";; esac\n'
+    fake_cbc(monkeypatch, tmp_path, f'{script}"{sys.executable}" -c "{wrong}"')
+    engine = Solver("cbc")
+    result = solve_model(knapsack(), engine, math.inf)
+    assert (result.status, result.objective) == ("optimal", BEST)
+    assert (engine.rejected, engine.failures) == (["cbc returned fractions or broke a constraint"], [])
