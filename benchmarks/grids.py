@@ -1,25 +1,35 @@
-"""Time grids against each other (thesis 3.39 and 3.40), and dynamic against NUD60 on a 7-day horizon."""
+"""Time grids against each other (thesis 3.39 and 3.40), and dynamic against NUD60 as instances grow."""
 
 import argparse
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from statistics import fmean
 
 from benchmarks.measure import print_markdown
-from labmodel.calendar import DAY
+from labmodel.calendar import DAY, Calendar
+from labmodel.errors import InputError
 from labmodel.plant import Task
 from labmodel.schedule import SolveRecord
 from labmodel.snapshot import Snapshot
+from optimizer.discrete.grid import make_grid
 from optimizer.goal import Goal, Resources
 from optimizer.registry import solve
 from scenarios.catalog import load_scenario
 
 GRIDS = ("ud60", "ud30", "ud10", "nud60", "nud30", "dynamic")
+# Plant, days and samples. Stevenson et al. go up to 7 days and 30,000 samples, around the clock.
+SIZES = (
+    ("backlog-100", 7, 30_000),
+    ("large-lab", 1, 30_000),
+    ("large-lab", 3, 30_000),
+    ("large-lab", 7, 30_000),
+)
 
 
-def instance(seed: int, samples: int, days: float) -> Snapshot:
+def instance(seed: int, samples: int, days: float, case: str = "backlog-100") -> Snapshot:
     """Section 3.3.1: tasks of 10 to 500 samples, each at a random step of a random route."""
-    plant = load_scenario("backlog-100").lab.plant
+    plant = replace(load_scenario(case).lab.plant, calendar=Calendar())
     rng = random.Random(seed)
     tasks: list[Task] = []
     while samples:
@@ -52,25 +62,56 @@ def day_rows(instances: int, resources: Resources) -> Iterator[list[str]]:
         ]
 
 
-def week_rows(days: int, solver: str, budgets: list[float]) -> Iterator[list[str]]:
-    snapshot = instance(0, 30_000, days)
-    for budget in budgets:
-        fixed, dynamic = (solved(snapshot, grid, Resources(solver, budget)) for grid in ("nud60", "dynamic"))
-        cells = [f"{r.f1:,.0f} ({r.status}, {r.seconds:.1f} s)" for r in (fixed, dynamic)]
-        yield [f"{budget:g}", *cells, f"{(dynamic.f1 or 0) / (fixed.f1 or 1) - 1:+.2%}"]
+def printed_variables(snapshot: Snapshot) -> int:
+    """The size by which the paper sorts its instances: B and W for each task, step and point of NUD60."""
+    grid = make_grid(snapshot, "nud60")
+    steps = (options for task in snapshot.tasks for options in snapshot.route(task).steps)
+    return 2 * sum(len(grid[option.unit]) for options in steps for option in options)
+
+
+def size_rows(sizes: Sequence[tuple[str, int, int]], resources: Resources) -> Iterator[list[str]]:
+    for case, days, samples in sizes:
+        snapshot = instance(0, samples, days, case)
+        cells, values = [], []
+        for grid in ("nud60", "dynamic"):
+            try:
+                r = solved(snapshot, grid, resources)
+            except InputError:
+                cells += ["too large"]
+                continue
+            size = f"{r.details.get('variables') or 0:,} variables"
+            cells += [
+                f"{r.f1:,.0f} ({r.status}, {r.seconds:.0f} s, {size}{', fell back' * bool(r.fallback)})"
+            ]
+            values.append(r.f1 or 1)
+        gain = f"{values[1] / values[0] - 1:+.2%}" if len(values) == 2 else ""
+        yield [case, str(days), f"{printed_variables(snapshot):,}", *cells, gain]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one instance, two days and short budgets")
+    parser.add_argument("part", nargs="?", choices=["grids", "sizes"], help="default: both")
+    parser.add_argument("--quick", action="store_true", help="one small instance and short budgets")
     parser.add_argument("--solver", choices=["auto", "cbc", "highs"], default="auto")
-    options = parser.parse_args()
-    instances, budget, days, budgets = (1, 2, 2, [3.0]) if options.quick else (5, 20, 7, [5.0, 15.0, 45.0])
-    print_markdown(
-        ["Grid", "Variables", "Seconds", "ROB", "RCD", "Proved within 0.5%"],
-        day_rows(instances, Resources(options.solver, budget)),
+    parser.add_argument("--budget", type=float, default=60, help="for each of the sizes")
+    parser.add_argument(
+        "--size", type=int, action="append", choices=range(1, len(SIZES) + 1), help="default: all"
     )
-    print_markdown(["Budget, s", "NUD60", "Dynamic", "Gain"], week_rows(days, options.solver, budgets))
+    options = parser.parse_args()
+    if options.part != "sizes":
+        instances, budget = (1, 2) if options.quick else (5, 20)
+        print_markdown(
+            ["Grid", "Variables", "Seconds", "ROB", "RCD", "Proved within 0.5%"],
+            day_rows(instances, Resources(options.solver, budget)),
+        )
+    if options.part != "grids":
+        sizes = [SIZES[number - 1] for number in options.size] if options.size else SIZES
+        print_markdown(
+            ["Plant", "Days", "Variables as printed", "NUD60", "Dynamic", "Gain"],
+            size_rows([("backlog-100", 2, 30_000)], Resources(options.solver, 3))
+            if options.quick
+            else size_rows(sizes, Resources(options.solver, options.budget)),
+        )
 
 
 if __name__ == "__main__":

@@ -43,7 +43,8 @@ def make_policy(spec: str, resources: Resources) -> Policy:
 
 
 def default_method(goal: Goal) -> str:
-    return "search" if goal.objective == "makespan" else "discrete"
+    """The compact form, as a schedule that keeps to a grid can be worth less than a first-come one."""
+    return "search" if goal.objective == "makespan" else "discrete:form=compact"
 
 
 def solve(snapshot: Snapshot, spec: str, goal: Goal, resources: Resources) -> Schedule:

@@ -1,5 +1,6 @@
 """How planning calls went."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -30,6 +31,19 @@ def points(call: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
     }
 
 
+def front(call: Mapping[str, Any]) -> list[tuple[float, float]]:
+    """The plans that no other found beats in both, by rising f1. Runs of the first release have none."""
+    text = call.get("front")
+    pairs = re.findall(r"(?<!\S)(\d+(?:\.\d+)?)/(\d+(?:\.\d+)?)(?!\S)", text if isinstance(text, str) else "")
+    return [(float(f1), float(f2)) for f1, f2 in pairs]
+
+
+def against_most_work(call: Mapping[str, Any], f1: float, f2: float) -> tuple[float, float]:
+    """The shares by which a plan does less work, and leaves less waiting, than that with the most f1."""
+    work, waiting = call["max_f1_f1"], call["max_f1_f2"]
+    return round(1 - f1 / work, 6) + 0 if work else 0, round(1 - f2 / waiting, 6) + 0 if waiting else 0
+
+
 def bounds(call: Mapping[str, Any]) -> tuple[float | None, float | None]:
     """The least f1 or the most f2 allowed. 1NM-ε records both, but one only repeats the 1NM point."""
     least, most = (round(call[key], 3) if pd.notna(call.get(key)) else None for key in ("eps_f1", "eps_f2"))
@@ -39,7 +53,24 @@ def bounds(call: Mapping[str, Any]) -> tuple[float | None, float | None]:
 
 
 def tradeoff(call: Mapping[str, Any]) -> go.Figure:
-    traces = [
+    def described(name: str, f1: float, f2: float) -> str:
+        text = f"{name}<br>f1 {f1:,.2f}, f2 {f2:,.2f}"
+        if pd.isna(call.get("max_f1_f2")):
+            return text
+        work, waiting = against_most_work(call, f1, f2)
+        return f"{text}<br>{work:.2%} less work than the most, and {waiting:.2%} less waiting"
+
+    others = front(call)
+    curve = go.Scatter(
+        x=[f1 for f1, _ in others],
+        y=[f2 for _, f2 in others],
+        name="The front: no plan found beats these",
+        mode="lines+markers",
+        line={"color": REFERENCE, "width": 1, "shape": "vh"},
+        marker={"size": 5},
+        **hover(described("A plan of the front", *point) for point in others),
+    )
+    traces = [curve] * bool(others) + [
         go.Scatter(
             x=[f1],
             y=[f2],
@@ -47,15 +78,19 @@ def tradeoff(call: Mapping[str, Any]) -> go.Figure:
             mode="markers",
             marker=POINTS[name][1],
             cliponaxis=False,
-            **hover([f"{name}<br>f1 {f1:,.2f}, f2 {f2:,.2f}"]),
+            **hover([described(name, f1, f2)]),
         )
         for name, (f1, f2) in points(call).items()
     ]
     chart = figure(
         traces,
         400,
-        xaxis={"title": "throughput score f1 (more is better)", "showgrid": True, "tickformat": ",.3~f"},
-        yaxis={"title": "turnaround score f2 (less is better)", "tickformat": ",.3~f"},
+        xaxis={
+            "title": "work done in this plan: f1 (more is better)",
+            "showgrid": True,
+            "tickformat": ",.3~f",
+        },
+        yaxis={"title": "waiting left over: f2 (less is better)", "tickformat": ",.3~f"},
     )
     style = {"line": {"color": CHOSEN, "dash": "dash", "width": 1.5}, "showlegend": True}
     least, most = bounds(call)

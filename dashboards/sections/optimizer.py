@@ -74,14 +74,46 @@ def one_call(shown: Analysis, call: Mapping[str, Any]) -> list[Block]:
     if (least, most) != (None, None):
         rows.insert(-1, ("ε bound", _score(least, "≥ "), _score(most, "≤ ")))
     explanation = (
-        "The two end points are the best plans for one aim alone. The 1NM point comes nearest to both at "
-        "once. An ε method moves from there towards an end point, and takes the best plan within its bound. "
-        "f1 and f2 score this one plan; the Run page shows the TTP and AMS that came of it."
+        "Work done (f1) counts the samples that start a step. Waiting left over (f2) adds up the age and the "
+        "remaining processing time of the orders that are still open at the end. The two end points are the "
+        "best plans for one aim alone. The 1NM point comes nearest to both at once. An ε method moves from "
+        "there towards an end point, and takes the best plan within its bound. The Run page shows the "
+        "throughput and turnaround that came of it."
     )
+    figures_table = table(["Point", "Work done (f1)", "Waiting left (f2)"], rows)
     if len(set(points.values())) == 1:
-        same = notice("good", "The points coincide: one plan was best for both aims.")
-        return [*blocks, Pair([same, note(explanation)], [table(["Point", "f1", "f2"], rows)])]
-    return [*blocks, Pair([tradeoff.tradeoff(call)], [table(["Point", "f1", "f2"], rows), note(explanation)])]
+        return [*blocks, Pair([_one_point(call), note(explanation)], [figures_table])]
+    chart = Pair([tradeoff.tradeoff(call)], [figures_table, note(explanation)])
+    return [*blocks, *_choice(call, points), chart]
+
+
+def _one_point(call: Mapping[str, Any]) -> Block:
+    if pd.isna(call.get("max_f1_f2")):
+        return notice("info", "This policy looks only for the least waiting, so it finds no front.")
+    if call.get("distance_gap") == 0:
+        return notice("good", "The points coincide: one plan is proved best for both aims.")
+    return notice(
+        "info", "The points coincide, but that is not proved: there may be a trade-off that was not found."
+    )
+
+
+def _choice(call: Mapping[str, Any], points: dict[str, tuple[float, float]]) -> list[Block]:
+    """What the day's trade-off was, and what was made of it."""
+    if pd.isna(call.get("max_f1_f2")) or pd.isna(call.get("min_f2_f1")):
+        return []
+    all_work, all_waiting = tradeoff.against_most_work(call, call["min_f2_f1"], call["min_f2_f2"])
+    work, waiting = tradeoff.against_most_work(call, *points["Chosen"])
+    sentences = [
+        "The plan that does the most work is not the one that leaves the least waiting. Giving up "
+        f"{all_work:.2%} of the work would cut the waiting that is left over by {all_waiting:.2%}."
+    ]
+    if work > 0 and waiting > 0:
+        sentences.append(f"The chosen plan gives up {work:.2%} of the work, for {waiting:.2%} less waiting.")
+    elif work <= 0:
+        sentences.append("The chosen plan gives up no work.")
+    if call["status"] != "optimal":
+        sentences.append("These are the best plans found. Better ones are not ruled out.")
+    return [notice("info", " ".join(sentences))]
 
 
 def all_calls(shown: Analysis) -> list[Block]:

@@ -14,6 +14,7 @@ from labmodel.wording import count
 from labstudies.fingerprints import identify
 from labstudies.policies import PolicyLike, policy_name, resolve_policy
 from labstudies.resuming import partial_file
+from labstudies.runs.neglect import neglect_warnings
 from labstudies.runs.plan_replay import Journal
 from labstudies.runs.results import Run
 from optimizer.goal import Resources
@@ -170,6 +171,7 @@ def _warnings(trace: Trace, scenario: Scenario, found: dict[str, Any]) -> list[s
             f"{found['fallbacks']} of {calls} planning calls fell back on the best valid schedule at hand. "
             f"The first: {first}"
         )
+    warnings += neglect_warnings(trace)
     if trace.stalled:
         left = tasks["task"][tasks["completed"].isna()]
         warnings.append(

@@ -59,7 +59,7 @@ def solve(
         scenario: A Scenario, or a path or built-in name that `load_scenario` takes.
         objective: "started", "finished" or "makespan".
         method: "discrete", "continuous", "full", "insertion" or "search", as `name` or `name:key=value`. By
-            default "search" for the makespan, and otherwise "discrete".
+            default "search" for the makespan, and otherwise "discrete:form=compact".
         horizon: Minutes from time 0, by default 1440. Leave it out for the makespan.
         last_weight: The weight of a route's last step in "finished".
         solver: "auto", "cbc" or "highs". "auto" is CBC where it is installed.

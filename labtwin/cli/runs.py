@@ -46,7 +46,7 @@ def solve(
         str | None,
         typer.Option(
             help="discrete, continuous, full, insertion or search, as name or name:key=value. "
-            "Default: search for makespan, otherwise discrete."
+            "Default: search for makespan, otherwise discrete:form=compact."
         ),
     ] = None,
     horizon: Annotated[float | None, typer.Option(help="Minutes from time 0. Default: 1440.")] = None,

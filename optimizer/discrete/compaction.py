@@ -3,8 +3,8 @@
 import heapq
 import math
 from bisect import insort
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator
 
 from labmodel.calendar import EPS, Window
 from labmodel.plant import Option
@@ -13,6 +13,7 @@ from labmodel.snapshot import Lot, Snapshot
 from optimizer.discrete.grid import Grid, first_from, reached
 from optimizer.discrete.objectives import runs_on
 from optimizer.discrete.slots import clash
+from optimizer.discrete.timetable import take_first
 
 
 def pull_earlier(
@@ -49,6 +50,48 @@ def pull_earlier(
             insort(arrivals[task, step + 1], (batch.end, samples))
         pulled.append(batch)
     return pulled
+
+
+def regroup_by_arrival(
+    snapshot: Snapshot, batches: list[Batch], supply: list[Lot], grid: Grid
+) -> list[Batch]:
+    """Like `pull_earlier`, but a unit's batches that outlast the horizon first share out their samples anew.
+
+    Those that come first then need not wait for the last. The batches stay as many, and become equally full.
+    """
+    late = [batch for batch in batches if runs_on(snapshot, batch.end)]
+    in_time = [b for b in pull_earlier(snapshot, batches, supply, grid) if not runs_on(snapshot, b.end)]
+    arrivals: dict[tuple[str, int], list[tuple[float, int]]] = defaultdict(list)
+    for task, step, samples, ready in supply:
+        insort(arrivals[task, step], (ready, samples))
+    free = {(unit, n): m.free for unit, states in snapshot.machines.items() for n, m in enumerate(states, 1)}
+    groups: dict[tuple[str, float, float], list[Batch]] = defaultdict(list)
+    comers: dict[tuple[str, float, float], list[tuple[float, Load]]] = defaultdict(list)
+    for batch in sorted((*in_time, *late), key=lambda batch: batch.start):
+        came = [
+            (time, load._replace(samples=samples))
+            for load in batch.loads
+            for time, samples in _earliest(arrivals[load.task, load.step], load.samples)
+        ]
+        if runs_on(snapshot, batch.end):
+            groups[batch.unit, batch.start, batch.end].append(batch)
+            comers[batch.unit, batch.start, batch.end] += came
+        else:
+            free[batch.unit, batch.machine] = batch.end
+            for task, step, samples in batch.loads:
+                insort(arrivals[task, step + 1], (batch.end, samples))
+    regrouped = []
+    for key, group in groups.items():
+        queue = deque(load for _, load in sorted(comers[key]))
+        left = sum(batch.samples for batch in group)
+        for number, batch in enumerate(sorted(group, key=lambda batch: free[batch.unit, batch.machine])):
+            size = math.ceil(left / (len(group) - number))
+            left -= size
+            loads: Counter[tuple[str, int]] = Counter()
+            for task, step, samples in take_first(queue, size):
+                loads[task, step] += samples
+            regrouped.append(batch._replace(loads=tuple(Load(*place, n) for place, n in loads.items())))
+    return pull_earlier(snapshot, [*in_time, *regrouped], supply, grid)
 
 
 def fill(snapshot: Snapshot, batches: Iterable[Batch]) -> list[Batch]:
@@ -142,13 +185,16 @@ class _Occupancy:
 
 def _use(arrivals: list[tuple[float, int]], samples: int) -> float:
     """Take the earliest samples off the list, and say when the last of them arrives."""
-    while True:
+    return max(time for time, _ in _earliest(arrivals, samples))
+
+
+def _earliest(arrivals: list[tuple[float, int]], samples: int) -> Iterator[tuple[float, int]]:
+    while samples > 0:
         time, count = arrivals.pop(0)
         if count > samples:
             arrivals.insert(0, (time, count - samples))
+        yield time, min(count, samples)
         samples -= count
-        if samples <= 0:
-            return time
 
 
 def _first_fit(

@@ -1,6 +1,6 @@
 """The discrete-time model as a one-off method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from labmodel.errors import require
 from labmodel.schedule import Schedule
@@ -21,8 +21,17 @@ class Discrete(Options):
             "or the method 'search'.",
         )
         deadline = begin(snapshot, "discrete", resources, DEFAULT_BUDGET)
-        from optimizer.discrete.horizon import Horizon, Method
+        from optimizer.discrete.horizon import Horizon
+        from optimizer.discrete.planning import Method
         from optimizer.discrete.tradeoff import max_f1
 
         method = Method("discrete", max_f1, 1, Throughput.of_goal(snapshot, goal))
-        return Horizon(snapshot, method, self, resources.solver, deadline).plan()
+        schedule = Horizon(snapshot, method, self, resources.solver, deadline).plan()
+        record = schedule.record
+        if record.bound is None:
+            return schedule
+        grid = "the last dynamic grid" if self.grid == "dynamic" else f"the grid {self.grid}"
+        note = f"The status and the bound hold only for batches that start on {grid}."
+        if self.form == "faithful":
+            note += " The option form=compact may find more between its points."
+        return replace(schedule, record=replace(record, notes=(*record.notes, note)))

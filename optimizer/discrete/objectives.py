@@ -62,6 +62,14 @@ class Lateness:
         return self._running(snapshot, (*snapshot.running, *snapshot.pinned))
 
     def value(self, snapshot: Snapshot, batches: Iterable[Batch]) -> float:
+        return sum(
+            self.charge(snapshot, task, step) * (samples if self.per_sample else 1)
+            for (task, step), samples in self.left(snapshot, batches).items()
+            if samples
+        )
+
+    def left(self, snapshot: Snapshot, batches: Iterable[Batch]) -> Counter[tuple[str, int]]:
+        """The samples that count at each task and step."""
         batches = list(batches)
         left = self.carried_over(snapshot) + self._running(snapshot, batches)
         for task, step, samples, ready in snapshot.supply:
@@ -72,11 +80,7 @@ class Lateness:
                 left[task, step] -= samples
                 if step < len(snapshot.route(task).steps) and not runs_on(snapshot, batch.end):
                     left[task, step + 1] += samples
-        return sum(
-            self.charge(snapshot, task, step) * (samples if self.per_sample else 1)
-            for (task, step), samples in left.items()
-            if samples
-        )
+        return left
 
     def _running(self, snapshot: Snapshot, batches: Iterable[Batch]) -> Counter[tuple[str, int]]:
         running: Counter[tuple[str, int]] = Counter()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from labmodel.schedule import Batch
-from optimizer.discrete.compaction import pull_earlier
+from optimizer.discrete.aims import Scored
+from optimizer.discrete.compaction import pull_earlier, regroup_by_arrival
 from optimizer.discrete.model import Model
 from optimizer.discrete.network import Network, Queue, check_time
 from optimizer.discrete.objectives import Lateness, Throughput, runs_on
@@ -16,16 +17,13 @@ from optimizer.solvers.compiled import Compiled
 from optimizer.solvers.program import Vector
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """A feasible plan. `values` are its columns. It is `by_rule` if no solver had a part in it."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Point(Scored):
+    """A feasible plan. `values` are its columns."""
 
-    f1: float
-    f2: float
     flow: Flow
     shares: Shares
     values: Vector
-    by_rule: bool = False
 
 
 class Space:
@@ -76,7 +74,7 @@ class Space:
             if samples and (task, step) in self._present:
                 values[self._present[task, step]] = 1
         f1, f2 = float((self.f1 * values).sum()), float((self.f2 * values).sum()) + self.f2_offset
-        return Point(f1, f2, flow, shares, values, by_rule)
+        return Point(f1=f1, f2=f2, by_rule=by_rule, flow=flow, shares=shares, values=values)
 
     def pooled(self, point: Point, only_last: bool = False) -> list[Batch]:
         """Among the schedules that have the point's f1 and f2, one that starts batches early."""
@@ -85,9 +83,17 @@ class Space:
         return pull_earlier(network.snapshot, batches, pooled_supply(network.pools), network.grid, only_last)
 
     def batches(self, point: Point) -> list[Batch]:
-        """The point's own times, but for the batches that the model holds back to the last point."""
-        network, batches = self.network, self.pooled(point, only_last=True)
-        return name_tasks(network.snapshot, network.pools, batches, self.lateness, point.shares)
+        """The point's own times, but for the batches that the model holds back to the last point.
+
+        The search of a front starts work late to leave room, so with an f2 all batches move earlier.
+        """
+        network, snapshot = self.network, self.network.snapshot
+        if self.lateness is None:
+            batches = self.pooled(point, only_last=True)
+        else:
+            late = pooled_batches(network, point.flow)
+            batches = regroup_by_arrival(snapshot, late, pooled_supply(network.pools), network.grid)
+        return name_tasks(snapshot, network.pools, batches, self.lateness, point.shares)
 
     def _share_out(self, flow: Flow, waiting: dict[Queue, int]) -> Shares:
         if self.lateness is None:

@@ -39,7 +39,9 @@ def pooled_batches(network: Network, flow: Flow) -> list[Batch]:
             size = min(unit.capacity, left - later * unit.min_load)
             left -= size
             machine, start = next(machines)
-            batches.append(Batch(slot.unit, machine, start, start + slot.minutes, tuple(_take(loads, size))))
+            batches.append(
+                Batch(slot.unit, machine, start, start + slot.minutes, tuple(take_first(loads, size)))
+            )
     return batches
 
 
@@ -70,7 +72,7 @@ def _take_machines(slot: Slot, flow: Flow, free: dict[Crew, dict[int, float]]) -
                     yield machine, start
 
 
-def _take(loads: deque[Load], size: int) -> Iterator[Load]:
+def take_first(loads: deque[Load], size: int) -> Iterator[Load]:
     while size:
         load = loads.popleft()
         if load.samples > size:

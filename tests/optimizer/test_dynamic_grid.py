@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from benchmarks.grids import instance
 from labmodel.plant import Task, Unit
 from labmodel.schedule import Batch, Load
 from labmodel.snapshot import Snapshot
@@ -61,3 +62,13 @@ def test_the_final_solve_is_never_worse_than_its_grid_alone(seed):
         for grid in ("nud60", "dynamic")
     )
     assert dynamic.objective >= fixed.objective
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_is_it_when_solves_stop_within_a_gap(seed):
+    snapshot = instance(seed, 6000, 0.5)
+    fixed, dynamic = (
+        solve(snapshot, f"discrete:grid={grid},gap=0.1", Goal("started"), Resources("highs", 600)).record
+        for grid in ("nud60", "dynamic")
+    )
+    assert dynamic.objective >= fixed.objective - 1e-6
