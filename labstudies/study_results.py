@@ -102,7 +102,7 @@ class Comparison(Study):
         differences: For each pair of policies and each measure, the paired difference and who is clearly
             better.
         replications: The figures of each simulation, or its error.
-        daily: Each policy's mean backlog at the end of each day.
+        daily: Each policy's mean backlog, TTP and AMS at the end of each day.
     """
 
     policies: pd.DataFrame

@@ -4,11 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from dashboards.charts import relative as relative_charts
 from dashboards.charts import studies as charts
 from dashboards.markup import Card, bullets, cards, heading, lead, notice, table
 from dashboards.sections.blocks import Block, Pair, in_page_words
 from labmodel.wording import count, share, span
-from labstudies.comparison.verdict import amount
+from labstudies.comparison import relative
+from labstudies.comparison.verdict import MOST_JUDGED, amount
 from labstudies.study_results import Comparison, StressStudy, Study, extent, records
 
 _RANKED = 12
@@ -24,7 +26,9 @@ def settings(study: Study) -> str:
 
 def comparison(study: Comparison) -> list[Block]:
     measure = study.summary["turnaround"]
+    leading = relative.contenders(study.policies, MOST_JUDGED)
     pairs = study.differences[study.differences["measure"] == measure].dropna(subset="difference")
+    pairs = pairs[pairs["policy"].isin(leading) & pairs["against"].isin(leading)]
     effects = pd.DataFrame(
         {"effect_minutes": pairs["difference"], "effect_high": pairs["high"], "clear": pairs["better"] != ""}
     )
@@ -42,10 +46,13 @@ def comparison(study: Comparison) -> list[Block]:
         ),
         charts.effects(names, effects),
     ]
+    overview = [Pair(frontier, paired)] if names else frontier
+    if relative.is_thesis_study(study.policies):  # Its names are too many and too long for those two charts.
+        overview = [*_relative(study, leading), *(overview if len(study.policies) <= MOST_JUDGED else [])]
     return [
         lead(study.verdict[0]),
         *_details(study, study.verdict[1:]),
-        *([Pair(frontier, paired)] if names else frontier),
+        *overview,
         heading(
             "Figures",
             "Means ± their 95% confidence intervals. ◆ marks a policy that no other beats on both throughput "
@@ -53,7 +60,25 @@ def comparison(study: Comparison) -> list[Block]:
         ),
         _policy_table(study),
         heading("Backlog", "Samples that have not started their last step, at midnight."),
-        charts.backlogs(study.daily, "policy", "backlog_samples", study.scenario.lab),
+        charts.backlogs(
+            study.daily[study.daily["policy"].isin(leading)], "policy", "backlog_samples", study.scenario.lab
+        ),
+    ]
+
+
+def _relative(study: Comparison, leading: list[str]) -> list[Block]:
+    best = study.summary["reference"]
+    shown = list(dict.fromkeys([*leading[: MOST_JUDGED - 1], best["ttp_policy"], *leading]))
+    return [
+        heading(
+            "Relative throughput against relative turnaround",
+            f"{relative.in_words(best)} Best is at the lower right, and the unbeaten are green.",
+        ),
+        relative_charts.differences(study.policies),
+        Pair(
+            [heading("Throughput so far, day by day"), relative_charts.by_day(study.daily, shown, "d_r_ttp")],
+            [heading("Turnaround so far, day by day"), relative_charts.by_day(study.daily, shown, "d_r_ams")],
+        ),
     ]
 
 
@@ -112,11 +137,13 @@ def _policy_table(study: Comparison) -> str:
         "on_time_rate": ("On time, %", 100, 1),
         "planning_seconds": ("Planning, s", 1, 1),
     }
+    if relative.is_thesis_study(study.policies):
+        measures |= {"d_r_ttp": ("d_r(TTP), %", 100, 2), "d_r_ams": ("d_r(AMS), %", 100, 2)}
     rows = records(study.policies)
     shown = [name for name in measures if any(row.get(name) is not None for row in rows)]
 
     def estimate(row: dict[str, Any], name: str) -> str:
-        (_, scale, digits), mean, high = measures[name], row[name], row[f"{name}_high"]
+        (_, scale, digits), mean, high = measures[name], row[name], row.get(f"{name}_high")
         if mean is None:
             return "n/a"
         return f"{mean * scale:,.{digits}f}" + (

@@ -10,19 +10,22 @@ import numpy as np
 import pandas as pd
 
 from labmodel.errors import require
-from labstudies.comparison.verdict import verdict
+from labstudies.comparison import relative
+from labstudies.comparison.sweeps import spread_policies
+from labstudies.comparison.verdict import MOST_JUDGED, listed, verdict
 from labstudies.policies import PolicyLike, policy_name
 from labstudies.runs.simulating import prepare
 from labstudies.statistics import CONFIDENCE, interval
 from labstudies.study_results import Comparison, records
 from labstudies.trials.runner import (
     Progress,
+    Runner,
     check_replications,
     common_settings,
     identify_study,
     open_runner,
 )
-from labstudies.trials.trial import Trial, execution_of, is_random, pack_policy
+from labstudies.trials.trial import BY_DAY, Outcome, Trial, execution_of, is_random, pack_policy
 from scenarios.scenario import Scenario
 from twin.arrivals import demand_warnings
 
@@ -34,8 +37,9 @@ SHOWN = ("backlog_samples", "backlog_mean_age_minutes", "turnaround_p90_minutes"
 
 def compare(
     scenario: Scenario | str | Path,
-    policies: Sequence[PolicyLike],
+    policies: Sequence[PolicyLike] = (),
     *,
+    suite: str | Path | None = None,
     replications: int | None = None,
     days: int | None = None,
     seed: int = 0,
@@ -57,7 +61,9 @@ def compare(
 
     Args:
         scenario: A Scenario, or a path or built-in name that `load_scenario` takes.
-        policies: The policies, each as `run` takes one.
+        policies: The policies, each as `run` takes one. A built-in one may sweep its options, as in
+            "1nm-eps:f1=*,upsilon=0.2,0.6", which makes a policy of each combination.
+        suite: A TOML file that lists more policies, or "thesis" for the thesis's semiconductor study.
         replications: Simulations of each policy. By default 10, or 1 if nothing is random.
         days: The days to simulate. By default the scenario's, or else 30 with generated arrivals and
             otherwise up to the last arrival.
@@ -88,6 +94,7 @@ def compare(
     scenario, days = prepare(scenario, days, replan, execution)
     settings, resources = common_settings("compare", scenario, days, warmup, seed, solver, budget)
     policies = [policies] if isinstance(policies, str) or callable(policies) else policies
+    policies = spread_policies(policies, suite)
     packed = {name: pack_policy(p, resources) for name, p in zip(_names(policies), policies, strict=True)}
     exact = not is_random(scenario.lab)
     if replications is None:
@@ -126,18 +133,22 @@ def compare(
             "random": not exact,
         }
         summary |= {"precision": precision, "precision_reached": reached if reached < math.inf else None}
-        summary |= runner.account() | {"verdict": verdict(means, differences, turnaround)}
+        best = summary["reference"] = relative.reference(means)
+        means = relative.with_differences(means, best)
+        summary |= runner.account() | {"verdict": _verdict(means, differences, turnaround)}
         summary |= {"policies": records(means), "differences": records(differences)}
         summary["warnings"] += [*demand_warnings(scenario.lab), *_warnings(summary, table)]
-        backlogs = {name: runner.backlogs([t for t in trials if t.label == name]) for name in packed}
-        result = Comparison(scenario, summary, means, differences, table, _daily(backlogs))
+        daily = relative.with_daily_differences(_daily(runner, trials), best)
+        result = Comparison(scenario, summary, means, differences, table, daily)
         if out is not None:
             result.save(out, overwrite)
     return result
 
 
 def _names(policies: Sequence[PolicyLike]) -> list[str]:
-    require(policies, "Name the policies to compare, as in --policy fifo --policy lookahead.")
+    require(
+        policies, "Name the policies to compare, as in --policy fifo --policy lookahead, or give a --suite."
+    )
     names: list[str] = []
     for number, policy in enumerate(policies, 1):
         name = policy_name(policy)
@@ -172,11 +183,15 @@ def _values(runs: pd.DataFrame, measure: str) -> pd.Series:
 
 def _differences(table: pd.DataFrame, exact: bool) -> pd.DataFrame:
     measures = [measure for measure in TESTED if measure in table and table[measure].notna().any()]
-    pairs = list(combinations(table.groupby("policy", sort=False), 2))
+    values = {
+        name: {measure: _values(runs, measure) for measure in measures}
+        for name, runs in table.groupby("policy", sort=False)
+    }
+    pairs = list(combinations(values, 2))
     rows = []
-    for (against, base), (policy, runs) in pairs:
+    for against, policy in pairs:
         for measure in measures:
-            gaps = (_values(runs, measure) - _values(base, measure)).dropna()
+            gaps = (values[policy][measure] - values[against][measure]).dropna()
             found = interval(gaps, len(pairs) * len(measures), exact)
             better = "" if not found.sign else policy if (found.sign > 0) == TESTED[measure] else against
             rows.append((policy, against, measure, len(gaps), *found, better))
@@ -199,14 +214,42 @@ def _precision(means: pd.DataFrame, differences: pd.DataFrame, turnaround: str) 
     return round(max(shares, default=0.0), 6)
 
 
-def _daily(backlogs: dict[str, dict[int, np.ndarray]]) -> pd.DataFrame:
-    rows = [
-        (name, day, backlog)
-        for name, series in backlogs.items()
-        if series
-        for day, backlog in enumerate(sum(series.values(), np.zeros(1)) / len(series), 1)
+def _verdict(means: pd.DataFrame, differences: pd.DataFrame, turnaround: str) -> list[str]:
+    """Of many policies, only the leading few are judged pair by pair."""
+    if len(means) <= MOST_JUDGED or not means["unbeaten"].any():
+        return verdict(means, differences, turnaround)
+    leading = relative.contenders(means, MOST_JUDGED)
+    unbeaten = list(means["policy"][means["unbeaten"]])
+    named = [name for name in leading if name in unbeaten]
+    named += [f"{len(unbeaten) - len(named)} more"] * (len(unbeaten) > len(named))
+    overall, *pairs = verdict(means[means["policy"].isin(leading)], differences, turnaround)
+    return [
+        f"Of {len(means)} policies, no other has better means of both throughput and turnaround than "
+        f"{listed(named)}.",
+        f"Among the {len(leading)} leading ones: {overall}",
+        *(pair for pair in pairs if leading[0] in pair.replace(", ", " ").split()),
     ]
-    return pd.DataFrame(rows, columns=["policy", "day", "backlog_samples"])
+
+
+def _daily(runner: Runner, trials: list[Trial]) -> pd.DataFrame:
+    """Means over the replications that have the figure."""
+    days = np.arange(1, trials[0].days + 1)
+    series: dict[str, list[Outcome]] = {}
+    for trial in trials:
+        if "error" not in runner.outcome(trial):
+            series.setdefault(trial.label, []).append(runner.outcome(trial))
+    tables = [
+        pd.DataFrame(
+            {"policy": name, "day": days}
+            | {
+                figure: pd.DataFrame([each.get(figure, days * np.nan) for each in outcomes]).mean()
+                for figure in BY_DAY
+            }
+        )
+        for name in dict.fromkeys(trial.label for trial in trials)
+        if (outcomes := series.get(name))
+    ]
+    return pd.concat(tables, ignore_index=True).rename(columns={"backlog": "backlog_samples"})
 
 
 def _warnings(summary: dict[str, Any], table: pd.DataFrame) -> list[str]:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from labmodel.wording import span
 
+MOST_JUDGED = 6  # Policies whose every pair is put in words and charted.
 TITLES = {
     "ttp": "throughput",
     "ams_minutes": "turnaround",

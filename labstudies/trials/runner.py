@@ -18,7 +18,7 @@ from labstudies.resuming import PartialHeader, partial_file
 from labstudies.study_results import FORMAT_VERSION
 from labstudies.trials.cluster import ClusterPool
 from labstudies.trials.pools import LocalPool, Pool, cores
-from labstudies.trials.trial import Outcome, Trial
+from labstudies.trials.trial import BY_DAY, Outcome, Trial
 from optimizer.goal import Resources
 from optimizer.solvers.choice import resolve_solver
 from scenarios.folders import check_free
@@ -96,6 +96,7 @@ class Runner:
         notes = {
             "solves_cut": "a wall-clock limit cut planning short, so a repeat may differ. Raise --budget.",
             "fallbacks": "a planning call fell back on the best valid schedule at hand.",
+            "tasks_left_lying": "tasks lay far longer than the rest, which can flatter AMS. Try --drain.",
             "stalled": "the lab never emptied: some tasks stayed stuck. Check minimum loads and outages.",
         }
         warnings += [f"In {count(having(k), 'simulation')} {note}" for k, note in notes.items() if having(k)]
@@ -167,7 +168,11 @@ def check_replications(replications: int) -> None:
 
 
 def _compact(outcome: Outcome) -> Outcome:
-    return outcome | {"backlog": np.array(outcome["backlog"])} if "backlog" in outcome else outcome
+    return outcome | {
+        name: np.array(outcome[name], None if name == "backlog" else float)
+        for name in BY_DAY
+        if name in outcome
+    }
 
 
 def _forget(entry: object) -> None:

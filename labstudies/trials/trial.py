@@ -17,6 +17,7 @@ from labmodel.errors import InputError, LabtwinError
 from labmodel.lab import Lab
 from labmodel.plant import Plant
 from labstudies.policies import OUR_PACKAGES, PolicyLike, neighbours, policy_file, policy_name, resolve_policy
+from labstudies.runs.neglect import left_lying
 from optimizer.goal import Resources
 from optimizer.policy import Policy
 from twin import metrics
@@ -26,8 +27,9 @@ from twin.unit_metrics import queue_changes
 
 SEED_STEP = 1_000_000  # Studies with nearby seeds then share no replication.
 
-# What JSON can hold: `figures`, `backlog` by day and `fastest_queue`; or else `error` and `bad_input`.
+# What JSON can hold: `figures`, `fastest_queue`, each of BY_DAY; or else `error` and `bad_input`.
 Outcome = dict[str, Any]
+BY_DAY = ("backlog", "ttp", "ams_minutes")  # The first release kept only the backlog.
 
 
 @dataclass(frozen=True)
@@ -123,11 +125,24 @@ def _measure(trace: Trace, lab: Lab, warmup: int) -> Outcome:
         "planning_seconds": round(float(horizons["seconds"].sum()), 3),
         "fallbacks": int((horizons["fallback"] != "").sum()),
         "solves_cut": int(horizons["cut"].sum()),
+        "tasks_left_lying": len(left_lying(trace)),
     }
     ends = np.arange(1, trace.days + 1) * DAY
     arrived = metrics.total_by(trace.tasks["arrival"], trace.tasks["samples"], ends - 2 * EPS)
     backlog = arrived - metrics.throughput(trace, plant, ends)
-    return {"figures": figures, "backlog": backlog.astype(int).tolist()}
+    return {"figures": figures, "backlog": backlog.astype(int).tolist(), **_so_far(trace, lab, warmup, ends)}
+
+
+def _so_far(trace: Trace, lab: Lab, warmup: int, ends: np.ndarray) -> dict[str, list[float | None]]:
+    """TTP and AMS as they stood at the end of each day."""
+    before, *ttp = metrics.throughput(trace, lab.plant, [warmup * DAY - 2 * EPS, *ends])
+    done = trace.tasks[trace.tasks["arrival"] >= warmup * DAY].dropna(subset=["last_start", "completed"])
+    tasks = metrics.total_by(done["last_start"], np.ones(len(done)), ends)
+    minutes = metrics.total_by(done["last_start"], done["completed"] - done["arrival"], ends)
+    return {
+        "ttp": [float(each - before) if day > warmup else None for day, each in enumerate(ttp, 1)],
+        "ams_minutes": [round(float(m / n), 6) if n else None for m, n in zip(minutes, tasks, strict=True)],
+    }
 
 
 def _fastest_queue(trace: Trace, plant: Plant, warmup: int) -> str:

@@ -30,8 +30,15 @@ def compare(
     command: typer.Context,
     scenario: o.ScenarioName,
     policy: Annotated[
-        list[str], typer.Option(help="Give it once for each: name, name:key=value or FILE.py:FUNCTION.")
-    ],
+        list[str] | None,
+        typer.Option(
+            help="Give it once for each: name, name:key=value or FILE.py:FUNCTION. "
+            "key=a,b and key=* sweep an option."
+        ),
+    ] = None,
+    suite: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A TOML file of policies, or 'thesis'.")
+    ] = None,
     replications: Annotated[
         int | None, typer.Option(help="For each policy. Default: 10, or 1 if nothing is random.")
     ] = None,
@@ -65,7 +72,7 @@ def compare(
 
     with progress_bar("Simulations") as progress:
         options = o.keywords(command, "scenario", "policy", "json")
-        result = comparing.compare(read_and_warn(scenario), policy, **options, progress=progress)
+        result = comparing.compare(read_and_warn(scenario), policy or (), **options, progress=progress)
     _finish(result, print_comparison, out, json)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from labmodel.wording import count, share, span
 from labstudies.capacity.checking import SKILL_HEADER, UNIT_HEADER, Check, skill_rows, unit_rows
+from labstudies.comparison.relative import in_words, is_thesis_study
 from labstudies.comparison.verdict import amount
 from labstudies.study_results import Comparison, StressStudy, Study, extent, records
 from labtwin.cli.output import print_table
@@ -27,12 +28,16 @@ def print_comparison(study: Comparison, out: Path | None) -> None:
         "backlog_mean_age_minutes": "Its age",
         "on_time_rate": "On time",
     }
+    if is_thesis_study(study.policies):
+        columns |= {"d_r_ttp": "d_r(TTP)", "d_r_ams": "d_r(AMS)"}
     shown = [name for name in columns if name == "ams_minutes" or any(r.get(name) is not None for r in rows)]
     print_table(
         ["Policy", *(columns[name] for name in shown)],
         [(r["policy"] + " *" * r["unbeaten"], *(_estimate(r, name) for name in shown)) for r in rows],
     )
     print(f"\n* On these means no other policy beats it on both TTP and {'drained ' * s['drain']}AMS.")
+    if is_thesis_study(study.policies):
+        _print_sentences([in_words(s["reference"])])
     if s["random"] and s["replications"] > 1:
         print("± and ranges are 95% confidence intervals. Differences are paired, and hold together at 95%.")
     _print_ending(study, out)
@@ -87,6 +92,8 @@ def problems_json(error: ProblemsError) -> dict[str, Any]:
 
 
 def _estimate(row: dict[str, Any], name: str) -> str:
+    if name.startswith("d_r_"):
+        return "n/a" if row[name] is None else f"{row[name]:+.2%}"
     mean, high = row[name], row[f"{name}_high"]
     if name == "backlog_mean_age_minutes" or mean is None:
         return span(mean)
