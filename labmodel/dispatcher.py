@@ -77,8 +77,8 @@ class Dispatcher:
     def arrived(self, stages: Iterable[Stage], now: float) -> None:
         for name, step in stages:
             task = self.floor.tasks[name]
-            if task.arrival > now + EPS:
-                insort(self._announced, (task.arrival, (name, step)))
+            if (release := self.guidance.not_before(task, step)) > now + EPS:
+                insort(self._announced, (release, (name, step)))
                 continue
             for option in self._plant.routes[task.route].steps[step - 1]:
                 self._changed.add(option.unit)

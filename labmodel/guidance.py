@@ -59,6 +59,10 @@ class Guidance:
         """Chooses among the batches of different units that need a person to start."""
         return ranks[0]
 
+    def not_before(self, task: Task, step: int) -> float:
+        """When the step's samples may first be loaded. It is never before the task's arrival."""
+        return task.arrival
+
     def allows(self, view: FloorView, task: Task, step: int, option: Option, now: float) -> bool:
         """Whether a step that has alternatives may be done this way now."""
         return True

@@ -27,3 +27,12 @@ def breaches(
         if option.max_wait is not None and now > parcel.ready + option.max_wait + EPS:
             late["max_wait", parcel.ready + option.max_wait] += parcel.samples
     return [Breach(task.name, step, n, *limit, now if started else None) for limit, n in late.items()]
+
+
+def samples_in_breach(found: Iterable[Breach]) -> int:
+    """Of each task, the most samples that broke any one limit. So no sample counts twice."""
+    by_limit, worst = Counter[tuple[str, int, str]](), Counter[str]()
+    for task, step, samples, limit, *_ in found:
+        by_limit[task, step, limit] += samples
+        worst[task] = max(worst[task], by_limit[task, step, limit])
+    return worst.total()

@@ -188,6 +188,9 @@ def _solved(shown: Analysis) -> list[Block]:
     if s["goal"] == "makespan":
         text = f"All the work is done after {span(s['objective'])}, in {batches}."
         result = Card("All work done in", f"{s['objective']:,.0f} min", "the makespan")
+    elif s["goal"] == "turnaround":
+        text = f"An order takes {span(s['objective'])} on average, and the work takes {batches}."
+        result = Card("Order turnaround", f"{s['objective']:,.0f} min", "the mean over all orders")
     else:
         text = f"Within {span(s['horizon'])} the schedule starts {batches} and scores {s['objective']:,.2f}."
         result = Card("Score", f"{s['objective']:,.2f}", f"weighted samples {s['goal']}")

@@ -12,6 +12,8 @@ from labmodel.errors import require, warn
 from labmodel.gaps import require_steps_fit
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
+from labmodel.time_limits import samples_in_breach
+from labmodel.walkthrough import planned_breaches
 from optimizer import registry
 from optimizer.goal import Goal, Resources
 from optimizer.solvers.choice import resolve_solver
@@ -57,10 +59,10 @@ def solve(
 
     Args:
         scenario: A Scenario, or a path or built-in name that `load_scenario` takes.
-        objective: "started", "finished" or "makespan".
+        objective: "started", "finished", "makespan", or "turnaround" for the orders' mean turnaround.
         method: "discrete", "continuous", "full", "insertion" or "search", as `name` or `name:key=value`. By
-            default "search" for the makespan, and otherwise "discrete:form=compact".
-        horizon: Minutes from time 0, by default 1440. Leave it out for the makespan.
+            default "search" for makespan and turnaround, and otherwise "discrete:form=compact".
+        horizon: Minutes from time 0, by default 1440. Leave it out for makespan and turnaround.
         last_weight: The weight of a route's last step in "finished".
         solver: "auto", "cbc" or "highs". "auto" is CBC where it is installed.
         budget: Wall seconds for one whole planning call. By default the method's own.
@@ -107,7 +109,7 @@ def find(
         "scenario": scenario.name,
         "method": method,
         "goal": goal.objective,
-        "horizon": None if goal.objective == "makespan" else snapshot.until,
+        "horizon": None if goal.covers_all_work else snapshot.until,
         "last_weight": goal.last_weight,
         "solver": solver if record.solver else None,
         "solver_version": solver_version if record.solver else None,
@@ -123,6 +125,10 @@ def find(
         "days": max(1, day_of(end - EPS)),
         "end_minutes": end,
     }
+    if snapshot.plant.has_time_limits:
+        summary["samples_breached"] = samples_in_breach(planned_breaches(snapshot, schedule.batches))
+    if goal.covers_all_work and any(task.order is not None for task in snapshot.tasks.values()):
+        summary["order_turnaround_minutes"] = _finite(Goal("turnaround").value(snapshot, schedule.batches))
     return Solution(scenario, snapshot, schedule, summary)
 
 
@@ -134,9 +140,15 @@ def _snapshot(scenario: Scenario, goal: Goal, horizon: float | None) -> Snapshot
         "simulate its generated arrivals with 'labtwin run'.",
     )
     require_steps_fit(replace(lab, arrivals=None))
-    if goal.objective == "makespan":
-        require(horizon is None, "The makespan objective schedules all the work. Leave out --horizon.")
-        return Snapshot.of_tasks(lab.plant, lab.tasks, math.inf, lab.planned_downtime(0, MAX_DAYS * DAY))
+    if goal.covers_all_work:
+        require(
+            horizon is None, f"The {goal.objective} objective schedules all the work. Leave out --horizon."
+        )
+        absences = [absence for absence in lab.absences_by_person() if absence.planned]
+        if not all(absence.planned for absence in lab.absences):
+            warn("A solve knows only planned absences, so it leaves the others out.")
+        downtime = lab.planned_downtime(0, MAX_DAYS * DAY)
+        return Snapshot.of_tasks(lab.plant, lab.tasks, math.inf, downtime, absences)
     until = DAY if horizon is None else horizon
     require(
         0 < until <= MAX_DAYS * DAY, f"The horizon must be above 0 and at most {MAX_DAYS * DAY:,} minutes."

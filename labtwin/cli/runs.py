@@ -41,12 +41,12 @@ def run(
 
 def solve(
     scenario: o.ScenarioName,
-    objective: Annotated[str, typer.Option(help="started, finished or makespan.")],
+    objective: Annotated[str, typer.Option(help="started, finished, makespan or turnaround.")],
     method: Annotated[
         str | None,
         typer.Option(
             help="discrete, continuous, full, insertion or search, as name or name:key=value. "
-            "Default: search for makespan, otherwise discrete:form=compact."
+            "Default: search for makespan and turnaround, otherwise discrete:form=compact."
         ),
     ] = None,
     horizon: Annotated[float | None, typer.Option(help="Minutes from time 0. Default: 1440.")] = None,

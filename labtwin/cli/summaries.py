@@ -127,6 +127,8 @@ def print_solution(s: dict[str, Any], start: date | None, out: Path | None) -> N
         "Batches": f"{s['batches']:,}",
         "Time": f"{s['seconds']:.1f} s{solver}",
     }
+    if "samples_breached" in s:
+        lines["Samples in breach"] = f"{s['samples_breached']:,}"
     if not s["reproducible"]:
         lines["Time"] += "; the budget ended the search, so a repeat may differ"
     _print_lines(lines)

@@ -37,8 +37,8 @@ class Continuous:
 
     def solve(self, snapshot: Snapshot, goal: Goal, resources: Resources) -> Schedule:
         require(
-            goal.objective != "makespan",
-            "'continuous' cannot honour the objective 'makespan', only throughput. Use 'search'.",
+            not goal.covers_all_work,
+            f"'continuous' cannot honour the objective '{goal.objective}', only throughput. Use 'search'.",
         )
         require(math.isfinite(snapshot.until), "'continuous' needs a horizon. Give one with --horizon.")
         return self._run(snapshot, goal, resources.solver, resources.budget or SOLVE_SECONDS, "'discrete'")

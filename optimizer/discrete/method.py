@@ -16,8 +16,8 @@ DEFAULT_BUDGET = 60
 class Discrete(Options):
     def solve(self, snapshot: Snapshot, goal: Goal, resources: Resources) -> Schedule:
         require(
-            goal.objective != "makespan",
-            "'discrete' cannot minimise the makespan. Use the objective 'started' or 'finished', "
+            not goal.covers_all_work,
+            f"'discrete' cannot minimise the {goal.objective}. Use the objective 'started' or 'finished', "
             "or the method 'search'.",
         )
         deadline = begin(snapshot, "discrete", resources, DEFAULT_BUDGET)

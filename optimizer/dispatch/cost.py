@@ -10,8 +10,9 @@ from labmodel.snapshot import Snapshot
 from optimizer.dispatch.board import Board, Log, Records, open_tasks, record, records
 from optimizer.dispatch.compiled import compiled
 from optimizer.dispatch.prospects import PRIORITY_FACTOR
+from optimizer.goal import orders_of
 
-TASK = record("first_op last_op", "weight sample_weight arrival due patience committed_end")
+TASK = record("first_op last_op order", "weight sample_weight arrival due patience committed_end")
 
 LATENESS = 4  # A minute past the due date costs this many minutes more.
 LATE = 240  # Missing the date at all costs this many minutes.
@@ -22,18 +23,23 @@ class Aim(NamedTuple):
     """`tasks` are in the order of `open_tasks`. With `makespan`, only due dates and the last end count.
 
     `promised` holds the summed start times of each op in the plan in force, or NaN if it is not in it.
+    If `order_ends` has room for each order's end, only the sum of those counts.
     """
 
     tasks: Records
     promised: Records
     makespan: bool
+    order_ends: Records
 
 
-def aim_for(snapshot: Snapshot, board: Board, throughput: float = 0, makespan: bool = False) -> Aim:
+def aim_for(snapshot: Snapshot, board: Board, throughput: float = 0, objective: str | None = None) -> Aim:
     """`throughput` moves the weight from each task's turnaround (0) to each day's TTP (1).
 
     A sample costs one day for each midnight at which it has not yet started its last step.
+    The `objective` of a solve replaces all that.
     """
+    orders = orders_of(snapshot) if objective == "turnaround" else []
+    order_of = {task.name: number for number, order in enumerate(orders) for task in order}
     tasks = [snapshot.tasks[name] for name in open_tasks(snapshot)]
     committed: dict[str, float] = {}
     for batch in (*snapshot.running, *snapshot.pinned):
@@ -51,15 +57,22 @@ def aim_for(snapshot: Snapshot, board: Board, throughput: float = 0, makespan: b
             {"first_op": before + 1, "last_op": last, "committed_end": committed.get(task.name, 0)}
             | {"weight": weight * (1 - throughput), "sample_weight": weight * throughput / mean_size}
             | {"arrival": task.arrival, "due": math.inf if task.due is None else task.due}
-            | {"patience": 3 * DAY + 2 * work[task.route]}
+            | {"patience": 3 * DAY + 2 * work[task.route], "order": order_of.get(task.name, 0)}
         )
-    return Aim(records(TASK, rows), np.full(len(board.ops), np.nan), makespan)
+    return Aim(
+        tasks=records(TASK, rows),
+        promised=np.full(len(board.ops), np.nan),
+        makespan=objective == "makespan",
+        order_ends=np.zeros(len(orders)),
+    )
 
 
 @compiled
 def cost(board: Board, aim: Aim, log: Log) -> tuple[int, float]:
     """The samples that never get through (a minimum load can strand them), then the weighted minutes."""
     stranded, total, last_end = 0, 0.0, 0.0
+    for order in range(len(aim.order_ends)):
+        aim.order_ends[order] = 0
     for index in range(len(aim.tasks)):
         task = aim.tasks[index]
         outcome = log.outcomes[task.last_op]
@@ -70,6 +83,10 @@ def cost(board: Board, aim: Aim, log: Log) -> tuple[int, float]:
             # Earlier ends break ties, which gives the search a slope on the makespan's plateaus.
             total += 1e6 * late + 1e-3 * end / len(aim.tasks)
             last_end = max(last_end, end)
+            continue
+        if len(aim.order_ends):
+            total += max(0.0, end - aim.order_ends[task.order])
+            aim.order_ends[task.order] = max(end, aim.order_ends[task.order])
             continue
         turnaround = end - task.arrival
         # A further minute costs 1 + (age / patience)^3, so that every task's turn comes.

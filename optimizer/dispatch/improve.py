@@ -96,16 +96,16 @@ class Annealer:
         return cost(self._board, self._aim, self._log)
 
 
-def shortest_makespan(
-    snapshot: Snapshot, seconds: float, evaluations: int | None = None, seed: int = 0
+def best_play_out(
+    snapshot: Snapshot, objective: str, seconds: float, evaluations: int | None = None, seed: int = 0
 ) -> Schedule:
-    """All the work, ending as early as the search can find, with due dates met first.
+    """All the work, with the least "turnaround", or with due dates met and then the least "makespan".
 
     Without `evaluations` it cools down again and again, twice as slowly each time, until that stops paying.
     """
     deadline = monotonic() + seconds
     board = lay_out(snapshot, snapshot.now + FARTHEST)
-    search = Annealer(snapshot, board, aim_for(snapshot, board, makespan=True), seed)
+    search = Annealer(snapshot, board, aim_for(snapshot, board, objective=objective), seed)
     search.improve(1, math.inf)  # May compile the search, which must not leave it without any time.
     deadline = max(deadline, monotonic() + min(1, seconds / 4))
     if evaluations is not None:

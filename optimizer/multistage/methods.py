@@ -129,7 +129,8 @@ def _deadline(resources: Resources) -> float:
 def _shop(snapshot: Snapshot, goal: Goal, method: str) -> Shop:
     require(
         goal.objective == "makespan",
-        f"'{method}' cannot honour the objective '{goal.objective}', only 'makespan'. Use 'discrete'.",
+        f"'{method}' cannot honour the objective '{goal.objective}', only 'makespan'. "
+        f"Use '{'search' if goal.covers_all_work else 'discrete'}'.",
     )
     require_honoured(snapshot, method, HONOURS, instead="'search'")
     if reason := batching(snapshot):

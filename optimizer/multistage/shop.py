@@ -54,8 +54,8 @@ def _steps(snapshot: Snapshot, lot: Lot) -> Iterator[tuple[int, tuple[Option, ..
 
 def _order_size(snapshot: Snapshot, lot: Lot) -> int:
     """Where every machine takes one sample, each sample is an order. Otherwise the whole lot is."""
-    units = snapshot.plant.units
-    single = all(units[o.unit].capacity == 1 for _, options in _steps(snapshot, lot) for o in options)
+    recipe = snapshot.plant.recipe
+    single = all(recipe(o).room == 1 for _, options in _steps(snapshot, lot) for o in options)
     return 1 if single else lot.samples
 
 
@@ -74,12 +74,12 @@ def batching(snapshot: Snapshot) -> str | None:
         size = _order_size(snapshot, lot)
         for _, options in _steps(snapshot, lot):
             for option in options:
-                unit, key = plant.units[option.unit], (option.unit, plant.mode(option))
-                if not unit.min_load <= size <= unit.capacity:
-                    return f"the {size} samples of '{lot.task}' do not make one load of '{unit.name}'"
-                if key in room and (room[key] or size < unit.capacity):
-                    return f"tasks can share a batch on '{unit.name}'"
-                room[key] = size < unit.capacity
+                recipe, key = plant.recipe(option), (option.unit, plant.mode(option))
+                if not recipe.min_load <= size <= recipe.room:
+                    return f"the {size} samples of '{lot.task}' do not make one load of '{option.unit}'"
+                if key in room and (room[key] or size < recipe.room):
+                    return f"tasks can share a batch on '{option.unit}'"
+                room[key] = size < recipe.room
     return None
 
 

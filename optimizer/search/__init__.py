@@ -1,1 +1,1 @@
-"""Shortest makespan by removing and reinserting orders, without a solver."""
+"""The shortest makespan or turnaround, by local search and without a solver."""

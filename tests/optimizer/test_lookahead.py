@@ -10,7 +10,7 @@ from labmodel.lab import Lab
 from labmodel.plant import Task, Unit
 from labmodel.snapshot import Snapshot
 from labmodel.validator import validate
-from optimizer.dispatch.improve import shortest_makespan
+from optimizer.dispatch.improve import best_play_out
 from optimizer.goal import Resources
 from optimizer.policy import plan
 from optimizer.registry import make_policy
@@ -124,7 +124,7 @@ def test_shortest_makespan_batches_and_reroutes():
     units = [Unit("Prep", 1, 1, 10), Unit("Oven", 1, 2, 100), Unit("Old", 1, 1, 500)]
     plant = make_plant(units, {"R": ["Prep", ["Oven", "Old"]]})
     snapshot = Snapshot.of_tasks(plant, [Task("a", "R", 1), Task("b", "R", 1)])
-    schedule = shortest_makespan(snapshot, 60, evaluations=2000)
+    schedule = best_play_out(snapshot, "makespan", 60, evaluations=2000)
     validate(snapshot, schedule)
     assert max(ends(schedule).values()) == 120
 
@@ -132,4 +132,4 @@ def test_shortest_makespan_batches_and_reroutes():
 def test_work_that_cannot_reach_a_minimum_load_is_named():
     plant = make_plant([Unit("A", 1, 9, 10, min_load=5)], {"R": ["A"]})
     with pytest.raises(InputError, match="'few' through step 1"):
-        shortest_makespan(Snapshot.of_tasks(plant, [Task("few", "R", 2)]), 60, evaluations=10)
+        best_play_out(Snapshot.of_tasks(plant, [Task("few", "R", 2)]), "makespan", 60, evaluations=10)
