@@ -12,6 +12,7 @@ from labmodel.snapshot import Snapshot
 from optimizer.goal import Goal, Resources
 from optimizer.policy import Policy, plan
 from optimizer.spec import build
+from optimizer.stand_ins import with_stand_ins
 
 DEFAULT_POLICY = "lookahead"
 
@@ -39,12 +40,16 @@ METHODS = {
 
 
 def make_policy(spec: str, resources: Resources) -> Policy:
-    return partial(build(spec, "policy", POLICIES).plan, resources=resources)
+    chosen = build(spec, "policy", POLICIES)
+    policy = partial(chosen.plan, resources=resources)
+    if type(chosen).__module__.startswith("optimizer.discrete."):
+        return partial(with_stand_ins, policy, spec.partition(":")[0].strip())
+    return policy
 
 
 def default_method(goal: Goal) -> str:
     """The compact form, as a schedule that keeps to a grid can be worth less than a first-come one."""
-    return "search" if goal.objective == "makespan" else "discrete:form=compact"
+    return "search" if goal.covers_all_work else "discrete:form=compact"
 
 
 def solve(snapshot: Snapshot, spec: str, goal: Goal, resources: Resources) -> Schedule:

@@ -21,6 +21,7 @@ from optimizer.goal import Resources
 from optimizer.policy import Policy
 from optimizer.registry import DEFAULT_POLICY
 from optimizer.solvers.choice import resolve_solver
+from optimizer.stand_ins import stand_ins_named
 from scenarios.catalog import given_scenario
 from scenarios.folders import FORMAT_VERSION, check_free
 from scenarios.format.effects import idle_settings
@@ -160,6 +161,7 @@ def figures(trace: Trace, scenario: Scenario) -> dict[str, Any]:
 def _warnings(trace: Trace, scenario: Scenario, found: dict[str, Any]) -> list[str]:
     calls, tasks, execution = found["planning_calls"], trace.tasks, scenario.lab.execution
     warnings = [*staffing_warnings(scenario.lab), *demand_warnings(scenario.lab)]
+    warnings += stand_ins_named(trace.horizons["notes"])
     if found["solves_cut"]:
         warnings.append(
             f"A wall-clock limit cut {found['solves_cut']} of {calls} planning calls, so the same seed may "
