@@ -11,7 +11,7 @@ from labmodel.calendar import EPS
 from labmodel.floor import Floor
 from labmodel.guidance import Guidance, Hold
 from labmodel.machine import Machine, Running
-from labmodel.plant import Mode, Unit
+from labmodel.plant import Mode, Option, Unit
 from labmodel.queues import Offer, Queues
 from labmodel.recipe import Recipe
 from labmodel.stock import Stage
@@ -62,6 +62,7 @@ class Dispatcher:
                 self._calling += [batch] if batch.needs is not None and not batch.person else []
         self._pins = sorted(pins, key=lambda batch: batch.start)
         self._rows = {unit: row for row, unit in enumerate(self._plant.units)}
+        self._awkward = self._plant.changeover_units | {outage.unit for outage in floor.lab.outages}
         self._wakes: dict[str, float] = {}
         self._held: dict[str, Hold] = {}
         self._open, self._thrifty, self._trimmed = True, True, False
@@ -81,8 +82,15 @@ class Dispatcher:
                 insort(self._announced, (release, (name, step)))
                 continue
             for option in self._plant.routes[task.route].steps[step - 1]:
-                self._changed.add(option.unit)
                 self._queues.add(name, step, option, now)
+                for machine in self.machines[option.unit]:
+                    if machine.is_free:
+                        self._changed.add(option.unit)
+                        break
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._changed or self._announced)
 
     def finish(self, batch: Running, now: float, again: Mapping[Stage, int] | None = None) -> None:
         """End the batch on the floor."""
@@ -163,6 +171,9 @@ class Dispatcher:
                 decisions += self._start_pins(unit, now)
             while (candidate := self._candidate(unit, now, choosy)) and not candidate.person:
                 decisions.append(self._begin(candidate, now))
+                if unit.machines == 1 and not unit.shares_machines and not candidate.changeover:
+                    candidate = None
+                    break
             if candidate:
                 rivals[name] = candidate
             elif self._setups:
@@ -196,8 +207,11 @@ class Dispatcher:
             self.holds.pop(unit.name, None)
         if not self._queues.by_unit[unit.name] or not (idle := self._idle(unit, now)):
             return None
-        opens = self._plant.calendar_of(unit.name).next_open(max(now, unit.available))
-        if self._waits_until(unit.name, opens, now) and unit.name not in self._plant.changeover_units:
+        opens = (unit.calendar or self._plant.calendar).next_open(
+            now if now > unit.available else unit.available
+        )
+        closed = opens > now and self._waits_until(unit.name, opens, now)
+        if closed and unit.name not in self._plant.changeover_units:
             return None
         kept = 0
         for mode, offered in self._offers(unit, idle, now, choosy):
@@ -223,6 +237,8 @@ class Dispatcher:
             skip = self._spoken_for(unit, mode, now) if mode[1] is not None else 0
             if offer := self._queues.offer(unit, mode, now, choosy, skip, reserved):
                 offers.append((mode, offer))
+        if len(offers) < 2:
+            return offers
 
         def rank(offered: tuple[Mode, Offer]) -> Any:
             (places, loads, recipe, samples), family = offered[1], offered[1].option.family
@@ -232,7 +248,7 @@ class Dispatcher:
             unprepared = not any(machine.changeover and machine.family == family for machine in idle)
             return unprepared, self.guidance.rank_batch([p[0] for p in places], loads, share), places[0][1:3]
 
-        return sorted(offers, key=rank) if len(offers) > 1 else offers
+        return sorted(offers, key=rank)
 
     def _feasible(
         self, unit: Unit, mode: Mode, offer: Offer, idle: list[Machine], now: float
@@ -278,6 +294,8 @@ class Dispatcher:
         self, unit: Unit, idle: list[Machine], offer: Offer, now: float, opens: float
     ) -> tuple[Machine, float] | None:
         """The one with the shortest changeover, among those that can begin now."""
+        if not (self._pins or unit.shares_machines or unit.name in self._awkward):
+            return idle[0], 0
         best, minutes = None, offer.recipe.duration(offer.samples)
         for machine in idle:
             if machine.batches and machine.room_for(offer.recipe) < offer.samples:
@@ -326,7 +344,7 @@ class Dispatcher:
                 person, samples = self._who_starts(unit, recipe, samples, samples, now)
             if samples == pin.samples and all(floor.stock.count(t, step) >= n for t, step, n in pin.loads):
                 self._pins.remove(pin)
-                yield Decision(machine, self._start(machine, pin.loads, person, now), pin=pin)
+                yield Decision(machine, self._start(machine, option, pin.loads, person, now), pin=pin)
 
     def _set_up(self, unit: Unit, now: float) -> Iterator[Decision]:
         for machine in self._idle(unit, now) if unit.name in self._plant.changeover_units else ():
@@ -342,15 +360,18 @@ class Dispatcher:
         machine, offer, changeover, person = candidate
         if changeover:
             return self._change_over(machine, offer.option.family, now)
-        batch = self._start(machine, tuple(offer.loads), person, now)
+        batch = self._start(machine, offer.option, tuple(offer.loads), person, now)
         return Decision(machine, batch, self._held.pop(machine.unit.name, None))
 
-    def _start(self, machine: Machine, loads: tuple[Load, ...], person: str | None, now: float) -> Running:
-        batch = self.floor.start(machine, loads, now)
+    def _start(
+        self, machine: Machine, option: Option, loads: tuple[Load, ...], person: str | None, now: float
+    ) -> Running:
+        batch = self.floor.load(machine, option, loads, now)
         if person:
             self.floor.roster.call(batch, batch.recipe.first_span(batch.samples) or 0, now)
             self.floor.roster.attend(batch, person, now)
         self._note_inside(loads, now + batch.minutes)
+        self._queues.tidy(option)
         return batch
 
     def _change_over(self, machine: Machine, family: str, now: float) -> Decision:
@@ -359,8 +380,8 @@ class Dispatcher:
 
     def _note_inside(self, loads: Iterable[Load], end: float) -> None:
         for task, step, samples in loads:
-            there, latest = self.inside.get((task, step), (0, end))
-            self.inside[task, step] = there + samples, max(latest, end)
+            there = self.inside.get((task, step))
+            self.inside[task, step] = (there[0] + samples, max(there[1], end)) if there else (samples, end)
 
     def _waits_until(self, unit: str, time: float, now: float) -> bool:
         """Whether that time is still to come. If so, the unit is looked at again then."""

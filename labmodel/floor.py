@@ -67,7 +67,7 @@ class Floor:
         for batch in snapshot.running:
             nameless, ready = [()] * len(batch.loads), [batch.start] * len(batch.loads)
             machine, option = self.machines[batch.unit, batch.machine], snapshot.option(batch)
-            running = self._load(machine, "a batch", batch.start, option, batch.loads, nameless, ready)
+            running = self._put_in(machine, "a batch", batch.start, option, batch.loads, nameless, ready)
             running.worked, running.since = running.minutes - (batch.end - now), now
             for task, _, samples in batch.loads:
                 held[task] += samples
@@ -165,17 +165,30 @@ class Floor:
         ids: Sequence[Sequence[str]] = (),
     ) -> Running:
         """Load the samples with these `ids`, a list for each load, or else those that came first."""
-        option, ids, ready = self._check_start(machine, loads, now, ids), list(ids or [()] * len(loads)), []
+        return self.load(machine, self._check_start(machine, loads, now, ids), loads, now, name, ids)
+
+    def load(
+        self,
+        machine: Machine,
+        option: Option,
+        loads: tuple[Load, ...],
+        now: float,
+        name: str = "a batch",
+        ids: Sequence[Sequence[str]] = (),
+    ) -> Running:
+        """`start` without its checks, for the dispatcher, which offers only what may start."""
+        ids, ready = list(ids) if ids else [()] * len(loads), []
         late: list[Breach] = []
         for index, (task, step, samples) in enumerate(loads):
             taken = self.stock.take((task, step), samples, ids[index])
-            ready.append(mean_ready(taken))
+            ready.append(mean_ready(taken) if len(taken) > 1 else taken[0].ready)
             if taken[0].sample_id is not None:
                 ids[index] = [str(parcel.sample_id) for parcel in taken]
             if self.plant.has_time_limits:
                 late += breaches(self.tasks[task], step, self.option(task, step, option.unit), taken, now)
-        batch = self._load(machine, name, now, option, loads, ids, ready)
-        batch.breaches = tuple(late)
+        batch = self._put_in(machine, name, now, option, loads, ids, ready)
+        if late:
+            batch.breaches = tuple(late)
         return batch
 
     def finish(
@@ -333,7 +346,7 @@ class Floor:
         others = map(self.tasks.__getitem__, self.orders.get(task.order or "", ()))
         return any(other.panel_order == task.panel_order and other.stage < task.stage for other in others)
 
-    def _load(
+    def _put_in(
         self,
         machine: Machine,
         name: str,

@@ -52,6 +52,19 @@ class Queues:
             queue = self.by_unit[option.unit].setdefault(self._plant.mode(option), [])
             insort(queue, (rank, self._floor.entered[name], -step, name, option))
 
+    def tidy(self, option: Option) -> None:
+        """Drop the places at the front of this queue that a batch has just emptied."""
+        queues, mode = self.by_unit[option.unit], self._plant.mode(option)
+        queue, emptied = queues.get(mode, []), 0
+        for _, _, back, name, _ in queue:
+            if (name, -back) in self._counts:
+                break
+            self._queued.remove((name, -back, option.unit))
+            emptied += 1
+        del queue[:emptied]
+        if not queue:
+            queues.pop(mode, None)
+
     def samples(self, unit: str, enough: int) -> int:
         samples = 0
         for _, _, back, name, _ in (place for queue in self.by_unit[unit].values() for place in queue):
@@ -96,8 +109,8 @@ class Queues:
                 samples, skip = samples - skip, max(0, skip - samples)
             if samples > 0:
                 places.append(place)
-                loads.append(Load(name, -back, min(room, samples)))
-                room -= loads[-1].samples
+                loads.append(Load(name, -back, samples if samples < room else room))
+                room = room - samples if samples < room else 0
         if not queue:
             del queues[mode]
         return Offer(places, loads, recipe, recipe.room - room) if loads else None

@@ -1,5 +1,6 @@
 """SimPy's clock, with a fixed order for what happens in one instant."""
 
+import math
 from collections.abc import Callable
 from enum import IntEnum
 
@@ -30,9 +31,10 @@ class Clock(simpy.Environment):
 
     def at(self, minutes: float, phase: Phase) -> simpy.Event:
         """An event at that time (or now, if it has passed). At infinity it never comes."""
-        event = self.event()
-        if minutes != float("inf"):
+        event = simpy.Event(self)
+        if minutes != math.inf:
             # As simpy.Timeout does, which offers no choice of priority.
             event._ok, event._value = True, None
-            self.schedule(event, EventPriority(phase), max(0, round(minutes * TICKS) - self.now))
+            delay = round(minutes * TICKS) - self.now
+            self.schedule(event, EventPriority(phase), delay if delay > 0 else 0)
         return event

@@ -122,7 +122,10 @@ class SimulatedLab:
         if self._dispatcher:
             self._dispatcher.finish(batch, record.end, again)
             record.visits = batch.visits
-            self._look(record.end)
+            if self._clock.peek() > self._clock.now:  # The instant has settled, which saves an event.
+                self._decide(record.end)
+            else:
+                self._look(record.end)
             return
         reached = [
             o.unit
@@ -171,14 +174,18 @@ class SimulatedLab:
             self._clock.call(time, Phase.DECIDE, lambda _: self._decide(time))
 
     def _decide(self, asked_for: float) -> None:
-        self._looks.remove(asked_for)
+        self._looks.discard(asked_for)
         if self._dispatcher:
             for machine, batch, _, _, resumed in self._dispatcher.decide(self._clock.minutes):
                 process = self._machines[machine.unit.name, machine.number]
                 if resumed:
                     process.wake()
                     continue
-                planned = self._expected.get((machine.unit.name, batch.loads[0][:2])) if batch else None
+                planned = (
+                    self._expected.get((machine.unit.name, batch.loads[0][:2]))
+                    if batch and self._expected
+                    else None
+                )
                 process.carry_out(batch, planned.popleft() if planned else None)
             self._look(self._dispatcher.next_look())
 
@@ -190,7 +197,8 @@ class SimulatedLab:
             stages = self.floor.receive(task)
             if self._dispatcher:
                 self._dispatcher.arrived(stages, now := self._clock.minutes)
-                self._look(now)
+                if self._dispatcher.has_news:
+                    self._look(now)
             self._notify("arrival")
             if task.priority > 0:
                 self._notify("rush")

@@ -1,7 +1,9 @@
 """Runs the lab: each horizon it takes a snapshot, calls the policy and hands the plan to the machines."""
 
+import gc
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import simpy
 
@@ -16,6 +18,18 @@ from twin.trace import Trace, to_trace
 from twin.work import Process
 
 
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Most of what a simulation keeps lives to its end, so frequent garbage collections only cost time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(max(usual[0], 50_000) if usual[0] else 0, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_rare_collections()
 def simulate(
     lab: Lab,
     policy: Policy,

@@ -1,6 +1,5 @@
 """One simulated future of the live lab, and what it says about each open order."""
 
-import gc
 import pickle
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -104,15 +103,10 @@ class Future:
                     return schedule
             return policy(snapshot)
 
-        collecting = gc.isenabled()
-        gc.disable()  # Nearly all that a simulation makes lives to its end, so collections only cost time.
         try:
             trace = self.present.play(planner, self.days, self.seed)
         except LabtwinError as error:
             return failure(str(error), isinstance(error, InputError))
-        finally:
-            if collecting:
-                gc.enable()
         ends = _completions(trace, self.present)
         unfinished = {name for name, end in zip(self.present.orders, ends, strict=True) if end == np.inf}
         return {

@@ -23,6 +23,8 @@ _TRUTH |= dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "nein", "faux
 
 def plain(cell: Cell) -> str:
     """Lower-case text with ordinary digits, spaces and minus signs, and no spaces between thousands."""
+    if isinstance(cell, str) and cell.isascii() and cell.replace(".", "", 1).isdecimal():
+        return cell
     text = unicodedata.normalize("NFKC", text_of(cell)).lower().replace("\u2212", "-").lstrip("'")
     return _SPACED_THOUSANDS.sub("", text)
 
