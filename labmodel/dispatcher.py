@@ -227,6 +227,8 @@ class Dispatcher:
                 if (kept := kept + 1) == len(idle) and not unit.shares_machines:
                     return None
             elif found := self._best_machine(unit, idle, offer, now, opens):
+                if offer.recipe.minutes_per_sample:
+                    offer = offer.first(self.guidance.trim(self, offer.option, offer.samples, opens))
                 return _Candidate(found[0], offer, found[1], None if found[1] else person)
         return None
 

@@ -67,6 +67,10 @@ class Guidance:
         """Whether a step that has alternatives may be done this way now."""
         return True
 
+    def trim(self, view: FloorView, option: Option, samples: int, now: float) -> int:
+        """How many of these samples to load, where each makes the batch longer."""
+        return samples
+
     def hold(self, view: FloorView, unit: Unit, loads: Sequence[Load], now: float) -> Hold | None:
         """Asked before a batch starts that is not full, or in a plant with time limits before any."""
         return None

@@ -17,7 +17,7 @@ Chain = tuple[tuple[Option, ...], ...]  # Steps one after another, each with its
 
 STEP = 5  # Minutes between the entries of a table.
 BLOCK = 28 * DAY  # One set of tables serves this long.
-FOR_A_PERSON = 20  # Minutes that samples usually wait until someone is free.
+FOR_A_PERSON = 40  # Minutes that samples usually wait until someone is free.
 _FARTHEST = 90 * DAY
 _SHARES = (np.arange(25) + 0.5) / 25
 _NORMAL = np.array([NormalDist().inv_cdf(share) for share in _SHARES])

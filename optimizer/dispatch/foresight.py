@@ -19,7 +19,7 @@ from labmodel.calendar import DAY
 from labmodel.guidance import FloorView, Guidance, Hold
 from labmodel.plant import Option, Plant, Task, Unit
 from labmodel.snapshot import UsualDemand
-from optimizer.dispatch.finish_times import BLOCK, FinishTimes, finish_times
+from optimizer.dispatch.finish_times import BLOCK, STEP, FinishTimes, finish_times
 from optimizer.dispatch.holds import Holding
 from optimizer.dispatch.prospects import Prospects, risk_of_lateness, weight
 from optimizer.dispatch.traffic import Traffic
@@ -27,11 +27,13 @@ from optimizer.dispatch.traffic import Traffic
 LEAST_LOSS = 0.3  # Of a minute, for each minute of delay: even a task with time to spare has queues ahead.
 SPARE = 600  # That halves for a test whose order must wait this many minutes longer for another.
 SIZE_POWER = 1.15
-LATER_WORK = 0.1  # How much the machine time of later steps counts beside this step's.
+LATER_WORK = 0.05  # How much the machine time of later steps counts beside this step's.
 AT_RISK = 4  # A task about to miss its date weighs this many times more,
-EXPIRING = 100  # and one at the last start that keeps a time limit, this many.
-EXPIRY_FADING = 45  # Minutes over which that fades by a factor of e.
-HANDS_POWER = 1  # How much a batch's hands-on time counts against it, when units compete for a person.
+EXPIRING = 30  # and one at the last start that keeps a time limit, this many.
+EXPIRY_FADING = 1  # That fades by a factor of e with time in hand for so many other batches.
+CAUTION = 1  # Standard deviations by which a trimmed batch may overrun and still end in time.
+SMALLEST_TRIM = 0.25
+HANDS_POWER = 1.25  # How much a batch's hands-on time counts against it, when units compete for a person.
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Foresight(Guidance):
         soonest, delayed = curve.at(now), curve.at(now + delay)
         if (samples := floor.stock.counts[task.name, step]) < left:
             behind, laggards_end = prospects.laggards(task, step)
-            samples, soonest = samples + behind, soonest + 0.8 * max(0, laggards_end - soonest)
+            samples, soonest = samples + behind, max(soonest, laggards_end)
         if task.order is not None and (spare := prospects.others_end(task) - soonest) > 0:
             soonest, least = soonest + 0.8 * spare, least / (1 + spare / SPARE)
         patience = 3 * DAY + 2 * traffic.work[task.route]
@@ -74,8 +76,8 @@ class Foresight(Guidance):
             )
         loss = worth * (max(0, delayed - soonest) / delay + least)
         if floor.plant.has_time_limits:
-            in_hand = prospects.last_start(task, step, option) - now
-            loss += EXPIRING * samples * math.exp(-in_hand / EXPIRY_FADING)
+            for latest, in_the_way in prospects.limits_ahead(task, step, option):
+                loss += EXPIRING * samples * math.exp((now - latest) / (EXPIRY_FADING * in_the_way))
         if self.throughput > 0.2:
             loss *= left ** (SIZE_POWER * (self.throughput - 0.2) / 0.8)
         own, later = traffic.prices(task.route, step, option)
@@ -112,6 +114,22 @@ class Foresight(Guidance):
                 if queue >= unit.min_load and start + rounds * way.minutes < now + option.minutes:
                     return False
         return True
+
+    def trim(self, view: FloorView, option: Option, samples: int, now: float) -> int:
+        """A shorter batch, if the machine can then start once more before the night."""
+        recipe, (times, _) = view.floor.plant.recipe(option), self._tables(view.floor.plant, now)
+        starts = times.next_start(option)
+
+        def idle_after(size: int) -> float:
+            end = now + recipe.duration(size) * (1 + CAUTION * recipe.cv)
+            index = min(math.ceil((end - times.start) / STEP), len(starts) - 1)
+            return (starts[index] - index) * STEP
+
+        if idle_after(samples) < 4 * 60 or view.floor.plant.units[option.unit].shares_machines:
+            return samples
+        least = max(recipe.min_load, math.ceil(SMALLEST_TRIM * samples))
+        sizes = range(samples, least - 1, -math.ceil(samples / 50))
+        return next((size for size in sizes if idle_after(size) < 60), samples)
 
     def hold(self, view: FloorView, unit: Unit, loads: Sequence[Load], now: float) -> Hold | None:
         option = view.floor.option(loads[0].task, loads[0].step, unit.name)

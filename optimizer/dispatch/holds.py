@@ -17,10 +17,11 @@ from optimizer.dispatch.prospects import MARGIN, Prospects, risk_of_lateness, we
 from optimizer.dispatch.traffic import Traffic
 
 AT_RISK = 1.2  # A task about to miss its date weighs this many times more.
-IN_HAND = 180  # Minutes before the last start that keeps a time limit, at which no load waits any longer.
+IN_HAND = 3  # No load waits once a time limit leaves time for only so many other batches.
 ROOM = 1.3  # How many tasks of the usual size are thought to fit into room for one.
 LATER_TOO = 0.45  # A hold as long as the batch loses this share of its gain, as the machine is free later.
-IDLE_HANDS = 0.1  # What a minute costs in which a person is free and waits, for each task in the load.
+PATIENCE = 1.5  # The longest hold, in batches.
+IDLE_HANDS = 1  # What a minute costs in which a person is free and waits, for each task in the load.
 
 
 class Holding:
@@ -40,18 +41,18 @@ class Holding:
         self._first = int((now - times.start + EPS) // STEP) + 1
 
     def decide(self) -> Hold | None:
-        samples, latest = sum(load.samples for load in self._loads), math.inf
+        samples, latest, safe = sum(load.samples for load in self._loads), math.inf, math.inf
         if self._floor.plant.has_time_limits:
             floor, unit = self._floor, self._unit.name
-            latest = min(
-                self._prospects.last_start(floor.tasks[task], step, floor.option(task, step, unit))
-                for task, step, _ in self._loads
-            )
+            for task, step, _ in self._loads:
+                ahead = self._prospects.limits_ahead(floor.tasks[task], step, floor.option(task, step, unit))
+                for last, in_the_way in ahead:
+                    latest, safe = min(latest, last), min(safe, last - IN_HAND * in_the_way)
             if hold := self._for_the_next_step(samples, latest):
                 return hold
         if samples == self._recipe.room or (self._unit.shares_machines and not self._recipe.skill):
             return None
-        return self._for_more_samples(samples, latest - IN_HAND)
+        return self._for_more_samples(samples, safe)
 
     def _for_the_next_step(self, samples: int, latest: float) -> Hold | None:
         """No step is begun whose samples would then wait longer than the next one allows."""
@@ -86,12 +87,12 @@ class Holding:
 
     def _for_more_samples(self, samples: int, latest: float) -> Hold | None:
         floor, times, option, now, first = self._floor, self._times, self._option, self._now, self._first
-        # A hope that keeps failing is given up: after the time of a batch, or a day if it saves hands.
+        # A hope that keeps failing is given up: by the time of a batch, or of a day if it saves hands.
         longest = max(option.minutes, DAY if self._recipe.skill else 0)
         came = min(floor.stock.parcels[load[:2]][0].ready for load in self._loads)
         free = min((m.free_since for m in self._view.machines[option.unit] if m.is_free), default=now)
         since = floor.plant.calendar_of(option.unit).next_open(max(came, free))
-        if (end := self._index(min(latest, since + longest))) <= first:
+        if (end := self._index(min(latest, since + PATIENCE * longest))) <= first:
             return None
         stakes, end = self._stakes(end)
         if end <= first:

@@ -81,7 +81,7 @@ class Turns(Guidance):
 
     @classmethod
     def of_timetable(cls, snapshot: Snapshot, batches: Sequence[Batch]) -> "Turns":
-        """Steps go in the order of their planned starts. A part load waits for its planned time."""
+        """Steps go in the order of their planned starts."""
         turns: dict[Stage, list[Any]] = {}
         for batch in sorted(batches, key=lambda batch: batch.start):
             for task, step, _ in batch.loads:

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Iterator
 
 from labmodel.calendar import EPS
 from labmodel.guidance import FloorView
@@ -12,6 +13,7 @@ from optimizer.dispatch.finish_times import STEP, Curve, FinishTimes
 PRIORITY_FACTOR = 4  # Each level of priority multiplies a task's weight by this.
 PAST_SAVING = 0.15  # The share of a due date's pull that is left once the task cannot be on time.
 MARGIN, FADING = 0.04, 0.09  # Shares of the time allowed: kept in hand, and over which the risk fades.
+IN_THE_WAY = 60  # The least minutes for which other work is thought to hold up a step with a time limit.
 
 
 def weight(task: Task) -> float:
@@ -58,24 +60,27 @@ class Prospects:
             (self.laggards(other, len(routes[other.route].steps) + 1)[1] for other in others), default=0
         )
 
-    def last_start(self, task: Task, step: int, option: Option) -> float:
-        """The latest start that keeps every time limit ahead. One that is lost already does not count."""
-        floor, latest = self._floor, math.inf
+    def limits_ahead(self, task: Task, step: int, option: Option) -> Iterator[tuple[float, float]]:
+        """For each time limit that can still be kept, the last start here that keeps it.
+
+        With it come the minutes for which one other batch may take the limited step's machine or person.
+        """
+        floor, limits = self._floor, []
         if option.max_wait is not None:
-            limits = (parcel.ready + option.max_wait for parcel in floor.stock.parcels[task.name, step])
-            latest = next((limit for limit in limits if limit >= self._now - EPS), math.inf)
-            latest = self._latest(self._curve_to(task, step, option, task, step), latest, exact=True)
-        later = [floor.tasks[name] for name in floor.orders.get(task.order or "", ()) if name in floor.gated]
+            ends = (parcel.ready + option.max_wait for parcel in floor.stock.parcels[task.name, step])
+            limits.append((task, step, option, next((end for end in ends if end >= self._now - EPS), None)))
+        later = (floor.tasks[name] for name in floor.orders.get(task.order or "", ()) if name in floor.gated)
         for test in (task, *(each for each in later if each.stage == task.stage + 1)):
-            for number, ways in enumerate(floor.plant.routes[test.route].steps, 1):
-                own = test is task and number == step
-                if (test is not task or number >= step) and (
-                    end := expiry(test, option if own else ways[0])
-                ) is not None:
-                    latest = min(
-                        latest, self._latest(self._curve_to(task, step, option, test, number), end, own)
-                    )
-        return latest
+            first = step if test is task else 1
+            for number, ways in enumerate(floor.plant.routes[test.route].steps[first - 1 :], first):
+                way = option if test is task and number == step else ways[0]
+                limits.append((test, number, way, expiry(test, way)))
+        for test, number, way, end in limits:
+            if end is not None:
+                curve = self._curve_to(task, step, option, test, number)
+                if (latest := self._latest(curve, end, test is task and number == step)) < math.inf:
+                    recipe, shared = floor.plant.recipe(way), floor.plant.units[way.unit].shares_machines
+                    yield latest, max(IN_THE_WAY, 0 if shared else recipe.duration(min(recipe.room, 100)))
 
     def _curve_to(self, task: Task, step: int, option: Option, test: Task, limited: int) -> Curve:
         short = len(self._floor.plant.routes[test.route].steps) - limited + 1

@@ -15,7 +15,7 @@ Lane = tuple[str, Mode]  # A unit and a mode: the steps that can share a batch.
 TRUST = 0.8  # The share of the usual arrivals that a hold counts on.
 SCARCITY = 0.7  # Missing a batch on a busy machine costs about this share of the batch's time,
 GAP = 0.25  # and this share of the time until the next machine is free.
-SAVED_HANDS = 3  # A minute of a person's time that a shared batch saves is worth this many of turnaround.
+SAVED_HANDS = 1  # A minute of a person's time that a shared batch saves is worth this many of turnaround.
 PRICE_POWER = 1.8  # How steeply the price of time rises with its load.
 
 
