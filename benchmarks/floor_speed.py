@@ -1,7 +1,6 @@
-"""Whole-process speed of the floor: beside Ciw, beside an earlier release, overloaded, and in a clinical lab."""
+"""Whole-process speed of the floor: beside Ciw and a release, overloaded, and in a clinical lab."""
 
 import argparse
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -71,11 +70,8 @@ def rows(folder: Path, parts: list[str], release: str | None) -> Iterator[list[s
     if "disrupted" in parts:
         yield row("`disrupted-lab`, `lookahead`", labtwin("run", "disrupted-lab", "--json"))
         if release:
-            earlier = os.environ | {"PYTHONPATH": release}
             for days in (1, 30):  # The first call compiles.
-                run = python(
-                    "-P", "-m", "labtwin", "run", "disrupted-lab", "--days", days, "--json", env=earlier
-                )
+                run = labtwin("run", "disrupted-lab", "--days", days, "--json", checkout=release)
             yield row("The same in the earlier release", run)
     if "overload" in parts:
         usual = load_scenario("disrupted-lab")

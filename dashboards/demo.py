@@ -8,7 +8,7 @@ from labstudies.runs.simulating import run
 from livelab.lab import LiveLab
 from scenarios.folders import FORMAT_VERSION, read_versioned
 
-CASE = "analytical-lab"
+CASE = "disrupted-lab"
 BASELINE, OPTIMIZED, PUBLISHED = "fifo", "lookahead", "1nm-eps"
 DAYS = {PUBLISHED: 3, BASELINE: 30, OPTIMIZED: 30}
 
@@ -23,7 +23,9 @@ def prepare_demo(folder: Path, progress: Callable[[int, int], None]) -> dict[str
             progress(done + min(day, days), sum(DAYS.values()))
 
         if not out.exists():
-            run(CASE, policy, days=days, drain=policy != PUBLISHED, out=out, overwrite=True, progress=advance)
+            # The solver plans once a day, as in its thesis.
+            options: dict[str, Any] = {"replan": "horizon"} if policy == PUBLISHED else {"drain": True}
+            run(CASE, policy, days=days, **options, out=out, overwrite=True, progress=advance)
         summaries[policy] = read_versioned(out / "summary.json", FORMAT_VERSION)
         done += days
     if not (folder / "lab.db").exists():

@@ -24,6 +24,8 @@ from labmodel.stock import Stage, Stock, mean_ready
 from labmodel.time_limits import breaches
 from labmodel.wording import count, moment
 
+_NO_IDS: list[Sequence[str]] = [()]
+
 
 class Floor:
     """`tasks` are the open ones. `left` counts their samples not yet through, and `entered` numbers them.
@@ -177,7 +179,7 @@ class Floor:
         ids: Sequence[Sequence[str]] = (),
     ) -> Running:
         """`start` without its checks, for the dispatcher, which offers only what may start."""
-        ids, ready = list(ids) if ids else [()] * len(loads), []
+        ids, ready = list(ids or _NO_IDS * len(loads)), []
         late: list[Breach] = []
         for index, (task, step, samples) in enumerate(loads):
             taken = self.stock.take((task, step), samples, ids[index])

@@ -17,6 +17,7 @@ from labstudies.resuming import partial_file
 from labstudies.runs.neglect import neglect_warnings
 from labstudies.runs.plan_replay import Journal
 from labstudies.runs.results import Run
+from optimizer.dispatch.lookahead import NO_SEARCH
 from optimizer.goal import Resources
 from optimizer.policy import Policy
 from optimizer.registry import DEFAULT_POLICY
@@ -162,6 +163,7 @@ def _warnings(trace: Trace, scenario: Scenario, found: dict[str, Any]) -> list[s
     calls, tasks, execution = found["planning_calls"], trace.tasks, scenario.lab.execution
     warnings = [*staffing_warnings(scenario.lab), *demand_warnings(scenario.lab)]
     warnings += stand_ins_named(trace.horizons["notes"])
+    warnings += [NO_SEARCH] if (trace.horizons["notes"] == NO_SEARCH).any() else []
     if found["solves_cut"]:
         warnings.append(
             f"A wall-clock limit cut {found['solves_cut']} of {calls} planning calls, so the same seed may "

@@ -27,6 +27,7 @@ from optimizer.dispatch.traffic import Traffic
 LEAST_LOSS = 0.3  # Of a minute, for each minute of delay: even a task with time to spare has queues ahead.
 SPARE = 600  # That halves for a test whose order must wait this many minutes longer for another.
 SIZE_POWER = 1.15
+NEUTRAL = 0.2  # The setting of the dial at which every task is worth the same. At 1, every sample is.
 LATER_WORK = 0.05  # How much the machine time of later steps counts beside this step's.
 AT_RISK = 4  # A task about to miss its date weighs this many times more,
 EXPIRING = 30  # and one at the last start that keeps a time limit, this many.
@@ -78,8 +79,8 @@ class Foresight(Guidance):
         if floor.plant.has_time_limits:
             for latest, in_the_way in prospects.limits_ahead(task, step, option):
                 loss += EXPIRING * samples * math.exp((now - latest) / (EXPIRY_FADING * in_the_way))
-        if self.throughput > 0.2:
-            loss *= left ** (SIZE_POWER * (self.throughput - 0.2) / 0.8)
+        if self.throughput != NEUTRAL:
+            loss *= left ** (SIZE_POWER * (self.throughput - NEUTRAL) / (1 - NEUTRAL))
         own, later = traffic.prices(task.route, step, option)
         return -loss / (samples * own + LATER_WORK * left * later) ** SIZE_POWER
 

@@ -13,6 +13,7 @@ from optimizer.dispatch.foresight import Foresight
 from optimizer.goal import Resources
 
 FEW_LATECOMERS = 0.1  # The share of tasks that may come during the day without spoiling a searched plan.
+NO_SEARCH = "Option 'evaluations' of 'lookahead' has no effect here: it searches only a day known in advance."
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Lookahead:
             from optimizer.dispatch.known_work import search
 
             return search(snapshot, str(self), self.throughput, self.evaluations, deadline)
-        record = SolveRecord("lookahead", "rule", details={"evaluations": 0})
+        notes = (NO_SEARCH,) if self.evaluations else ()
+        record = SolveRecord("lookahead", "rule", details={"evaluations": 0}, notes=notes)
         return Schedule((), record, timetable=False, guidance=Foresight.of(snapshot.demand, self.throughput))
 
 

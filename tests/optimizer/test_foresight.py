@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import pytest
 
+import labtwin
 from labmodel.calendar import DAY, Calendar
 from labmodel.floor import Floor
 from labmodel.lab import Arrivals, Lab, Surge
-from labmodel.plant import Task, Unit
+from labmodel.plant import Panel, Route, Task, Unit
 from labmodel.rehearsal import rehearse
 from labmodel.snapshot import Snapshot, UsualDemand
 from optimizer.dispatch.finish_times import FinishTimes
 from optimizer.goal import Resources
 from optimizer.registry import make_policy
+from scenarios.scenario import Scenario
 from tests.plants import make_plant
 from twin.arrivals import arriving_tasks
 from twin.simulation import simulate
@@ -108,3 +110,39 @@ def test_demand_from_the_settings_leaves_out_surges():
     assert Floor(Lab(oven_lab(), arrivals=arrivals)).snapshot(480, 960).demand == UsualDemand(
         {("R", 1): 20}, 2, 1
     )
+
+
+def test_an_effort_that_cannot_be_spent_is_pointed_out():
+    scenario = Scenario("oven", Lab(oven_lab(cv=0.1), (Task("t", "R", 2),)))
+    assert "no effect" in labtwin.run(scenario, "lookahead:evaluations=500").summary["warnings"][0]
+    assert labtwin.run(scenario, "lookahead").summary["warnings"] == []
+
+
+def test_the_dial_trades_turnaround_for_throughput():
+    plant = make_plant([Unit("A", 1, 1, 10, cv=0.01)], {"R": ["A"]})
+    lab = Lab(plant, (Task("big", "R", 50, weight=2), Task("small", "R", 1)))
+    policies = (make_policy(f"lookahead:throughput={dial}", Resources()) for dial in (0, 1))
+    assert [simulate(lab, policy, 1).batches["task"][0] for policy in policies] == ["small", "big"]
+
+
+def test_no_step_is_begun_that_its_next_cannot_follow_in_time():
+    plant = oven_lab(120)
+    oven, read = plant.routes["R"].steps
+    limited = replace(plant, routes={"R": Route("R", (oven, (replace(read[0], max_wait=60),)))})
+    assert first_batch(limited, Task("t", "R", 30, 900)) == (1920, "Read could not follow in time")
+    assert first_batch(limited, Task("t", "R", 30, 800)) == (800, "")
+
+
+def test_a_batch_is_trimmed_if_the_machine_can_then_start_again_today():
+    """From 14:00 there is time for 10 samples, and the other 10 start at closing time."""
+    plant = make_plant([Unit("A", 1, 20, 20, minutes_per_sample=10)], {"R": ["A"]}, calendar=HOURS)
+    batches = simulate(Lab(plant, (Task("t", "R", 40, 840),)), LOOKAHEAD, 1).batches
+    assert batches[["start", "samples"]].to_numpy().tolist() == [[840, 10], [960, 20]]
+
+
+def test_the_test_that_its_order_waits_for_goes_first():
+    units = [Unit("A", 1, 1, 60), Unit("Slow", 5, 1, 3000)]
+    plant = make_plant(units, {"Quick": ["A"], "Long": ["A", "Slow"]})
+    plant = replace(plant, panels={"P": Panel("P", (("Quick", "Long"),))})
+    lab = Lab(plant, (Task("o", "P", 1),))
+    assert [simulate(lab, p, 1).batches["task"][0] for p in (FIFO, LOOKAHEAD)] == ["o/Quick", "o/Long"]
