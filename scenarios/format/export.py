@@ -88,7 +88,11 @@ def tables_of(scenario: Scenario, as_typed: bool = False) -> dict[str, Sheet]:
             | _changed(unit)
             | _in_words(unit)
             | ({"machines": _UNLIMITED} if unit.unlimited_machines else {})
-            | (_hours(unit.calendar, scenario) if unit.calendar else {})
+            | (
+                _hours(unit.calendar, scenario)
+                if unit.calendar and not as_typed
+                else _own_hours(unit, scenario)
+            )
             for unit in plant.units.values()
         ),
         "routes": (
@@ -183,10 +187,11 @@ def _skills(person: Person) -> str:
     return f"{text};" if "," in text and ";" not in text else text
 
 
-def _own_hours(person: Person, scenario: Scenario) -> dict[str, Any]:
-    if not person.calendar:
+def _own_hours(owner: Person | Unit, scenario: Scenario) -> dict[str, Any]:
+    """Weekdays and holidays that are the lab's stay empty, so that they follow when those are edited."""
+    if not owner.calendar:
         return {}
-    own, usual = _hours(person.calendar, scenario), _hours(scenario.lab.plant.calendar, scenario)
+    own, usual = _hours(owner.calendar, scenario), _hours(scenario.lab.plant.calendar, scenario)
     return {name: value for name, value in own.items() if name == "shifts" or value != usual[name]}
 
 

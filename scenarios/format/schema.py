@@ -39,6 +39,8 @@ TABLES = {
         Column("machines", "whole", True, ("number of machines", "machine count"), unlimited=True),
         _CAPACITY._replace(required=True),
         _MINUTES,
+        *_RUNNING,
+        *_later(Column("loading", "text")),
         _MIN_LOAD,
         Column("available", "time"),
         Column("cv", "number"),
@@ -46,8 +48,6 @@ TABLES = {
         Column("mttr", "duration"),
         Column("rework", "number"),
         *_HOURS,
-        *_RUNNING,
-        *_later(Column("loading", "text")),
     ),
     "routes": (
         Column("route", "text", True, ("route name",), as_above=True),

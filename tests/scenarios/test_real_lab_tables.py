@@ -231,7 +231,7 @@ def test_the_dashboards_copy_keeps_lengths_of_time_as_they_were_typed(read, tmp_
     ).scenario
     (tmp_path / "copy.xlsx").write_bytes(workbook_bytes(scenario))
     tables = scenario_to_tables(load_scenario(tmp_path / "copy.xlsx"), as_typed=True)
-    assert [(row[3], row[7], row[8]) for row in tables["units"][1]] == [
+    assert [(row[3], row[8], row[9]) for row in tables["units"][1]] == [
         ("5 days", "20 days", 240),
         (7200, None, None),
     ]
@@ -309,6 +309,7 @@ def test_a_folder_and_a_workbook_hold_everything(tmp_path, seed):
     for name in ("folder", "book.xlsx"):
         save_scenario(scenario, tmp_path / name)
         assert load_scenario(tmp_path / name) == scenario
+    assert tables_to_scenario(scenario_to_tables(scenario, as_typed=True)).scenario == scenario
 
 
 def test_the_live_labs_log_holds_everything_but_the_tasks():
