@@ -1,6 +1,8 @@
 """Figures in the lab's words, the same on the command line, the pages and the reports."""
 
+from collections.abc import Mapping
 from datetime import date, datetime, time, timedelta
+from typing import Any
 
 from labmodel.calendar import DAY, day_of
 
@@ -33,6 +35,11 @@ def moment(minutes: float, start: date | None = None) -> str:
 
 def count(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def execution_words(result: Mapping[str, Any]) -> str:
+    """Of a summary or a policy's row. The first release knew only the plan, and did not name it."""
+    return f"{result.get('execution') or 'plan'} execution"
 
 
 def machine_name(unit: str, machine: int) -> str:

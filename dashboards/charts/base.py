@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from dashboards.charts.colours import FAINT, REFERENCE, WORK
+from dashboards.charts.colours import FAINT, REFERENCE, WORK, tint
 from labmodel.calendar import DAY
 from labmodel.wording import moment
 
@@ -55,6 +55,11 @@ def rows_axis(names: Iterable[object], longest: int = 28) -> dict[str, Any]:
         "showgrid": False,
         "fixedrange": True,
     }
+
+
+def hatched(colour: str, shape: str) -> dict[str, Any]:
+    pattern = {"shape": shape, "fgcolor": colour, "bgcolor": tint(colour, 0.3), "size": 6, "solidity": 0.45}
+    return {"color": colour, "pattern": pattern, "line": {"color": colour, "width": 0.5}}
 
 
 def hover(texts: Iterable[str]) -> dict[str, Any]:

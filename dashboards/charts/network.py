@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 
 from dashboards.charts.base import figure, hover, plain
 from dashboards.charts.colours import REFERENCE, WAITING, WORK, shades, tint
+from dashboards.charts.units import use_and_fill
 from labmodel.plant import Plant
 from labmodel.wording import share, span
 from labstudies.runs.analysis import Analysis
@@ -23,8 +24,7 @@ def network(shown: Analysis) -> go.Figure:
     units = shown.totals[shown.totals["unit"].isin(list(places))]
     x, y = np.array([places[unit] for unit in units["unit"]]).T
     texts = [
-        f"<b>{plain(u.unit)}</b><br>busy {share(u.use)} of available time, "
-        f"batches {share(u.fill)} full"
+        f"<b>{plain(u.unit)}</b><br>{use_and_fill(u.use, u.fill)}"
         f"<br>{share(u.waiting)} of all waiting, mean wait {span(u.wait_minutes)}"
         for u in units.itertuples()
     ]

@@ -47,13 +47,13 @@ def frontier(study: Comparison) -> go.Figure:
             textposition=corners[rows.index],
             cliponaxis=False,
             **hover(
-                f"<b>{plain(row['policy'])}</b><br>TTP {row['ttp']:,.0f}, AMS {row[measure]:,.0f} min"
+                f"<b>{plain(row['policy'])}</b><br>TTP {row['ttp']:,.0f}, turnaround {row[measure]:,.0f} min"
                 for row in rows.to_dict("records")
             ),
         )
         for best, rows in means.groupby("unbeaten")
     ]
-    term = "drained" if study.summary["drain"] else "AMS"
+    term = "whole orders" if measure.startswith("order") else "drained" if study.summary["drain"] else "AMS"
     return figure(
         traces[::-1],
         390,

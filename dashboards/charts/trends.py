@@ -44,7 +44,7 @@ def samples_out(shown: Analysis, beside: Analysis | None) -> go.Figure:
 
 
 def spread(shown: Analysis, beside: Analysis | None) -> go.Figure:
-    """The share of the orders that count in AMS which were done within each time."""
+    """The share of the tasks that count in AMS which were done within each time."""
     unit, minutes = time_unit(shown.finished["turnaround"].max() / 2)
     shares = np.linspace(0, 1, 201)
     traces = [
@@ -59,7 +59,9 @@ def spread(shown: Analysis, beside: Analysis | None) -> go.Figure:
         for each, name, style in _styled(shown, beside, WORK)
     ]
     lengths = {"title": unit, "rangemode": "tozero"}
-    return figure(traces, xaxis=lengths, yaxis={"title": "orders", "tickformat": ".0%", "range": [0, 1.03]})
+    return figure(
+        traces, xaxis=lengths, yaxis={"title": f"{shown.task_noun}s", "tickformat": ".0%", "range": [0, 1.03]}
+    )
 
 
 def _styled(shown: Analysis, beside: Analysis | None, colour: str) -> list[tuple[Analysis, str, dict]]:

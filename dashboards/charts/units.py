@@ -3,8 +3,9 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.charts.base import TimeAxis, figure, mark_last_arrival, rows_axis
-from dashboards.charts.colours import CHANGEOVER, REFERENCE, TROUBLE, WAITING, WORK, shades, tint
+from dashboards.charts.base import TimeAxis, figure, hatched, mark_last_arrival, rows_axis
+from dashboards.charts.colours import CHANGEOVER, CHOSEN, REFERENCE, TROUBLE, WAITING, WORK, shades, tint
+from labmodel.wording import share
 from labstudies.runs.analysis import Analysis
 
 # A measure's column, its colour, what to divide it by, its number format and its unit.
@@ -41,6 +42,24 @@ def heat_map(shown: Analysis, measure: str) -> go.Figure:
     days = clock.days_axis(len(grid.columns)) | {"side": "top", "showgrid": False}
     chart = figure([cells], max(230, 60 + _ROW * len(grid)), xaxis=days, yaxis=rows, showlegend=False)
     return mark_last_arrival(chart, clock, shown.last_arrival_day, len(grid.columns))
+
+
+def use_and_fill(use: float, fill: float) -> str:
+    """Whichever of the two the unit has."""
+    parts = [f"use {share(use)}"] * pd.notna(use) + [f"batches {share(fill)} full"] * pd.notna(fill)
+    return ", ".join(parts)
+
+
+def waiting_by_cause(waits: pd.DataFrame, names: dict[str, str]) -> go.Figure:
+    """`names` has the causes to show, by their columns."""
+    markers: dict[str, dict[str, object]] = {
+        "machine_busy_minutes": {"color": WORK},
+        "nobody_free_minutes": {"color": WAITING},
+        "closed_minutes": {"color": tint(REFERENCE, 0.45)},
+        "held_minutes": hatched(CHOSEN, "/"),
+    }
+    traces = [_bars((waits[column] / 60).round(1), name, markers[column]) for column, name in names.items()]
+    return _by_unit(waits, traces, {"title": "hours waited, over all samples", "tickformat": ",~f"})
 
 
 def machines_now(state: pd.DataFrame) -> go.Figure:

@@ -19,10 +19,25 @@ _STATUSES = {
 }
 
 
+def follows_a_rule(shown: Analysis) -> bool:
+    """Whether the floor decided everything, with no plan behind it."""
+    summary, calls = shown.run.summary, shown.run.horizons
+    return summary.get("execution") == "floor" and shown.run.plans.empty and (calls["status"] == "rule").all()
+
+
 def headline(shown: Analysis) -> list[Block]:
     calls = shown.run.horizons
     if calls.empty:
         return [lead("The lab was never open in this run, so no plan was made.")]
+    if follows_a_rule(shown):
+        text = f"{shown.names(None)[0]} planned no batches ahead, so there is no plan to look into."
+        batches = count(shown.run.summary["batches_run"], "batch", "batches")
+        how = (
+            f"It chose each of the {batches} on the floor, at the moment when it could start. The Gantt "
+            "chart shows them, and Bottlenecks shows how long loads were held. This page is for policies "
+            "that search for a plan, such as 1nm-eps."
+        )
+        return [lead(text), note(how)]
     gaps, fallbacks = calls["gap"].dropna(), int((calls["fallback"] != "").sum())
     text = f"{shown.names(None)[0]} made {count(len(calls), 'plan')} in {_seconds(calls['seconds'].sum())}"
     text += f", with a mean gap of {gaps.mean():.2%}." if len(gaps) else "."

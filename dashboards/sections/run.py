@@ -1,4 +1,4 @@
-"""What a run achieved, its timetable, and one order's way through it."""
+"""What a run achieved, and its timetable."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,23 +6,23 @@ from typing import Any
 import pandas as pd
 
 from dashboards.charts import gantt, trends
-from dashboards.markup import Card, cards, heading, lead, note, notice, table
-from dashboards.sections.blocks import Block, Pair, in_page_words
-from labmodel.calendar import DAY, EPS
-from labmodel.wording import count, moment, share, span
+from dashboards.markup import Card, cards, heading, lead, note, notice
+from dashboards.sections import service, staff
+from dashboards.sections.blocks import Block, Pair, in_page_words, listing
+from labmodel.calendar import DAY
+from labmodel.wording import count, execution_words, moment, share, span
 from labstudies.runs.analysis import Analysis
-from twin.journey import journey, step_times
 
 Panel = tuple[Callable[[Analysis, Analysis | None], Block], str, str]
 MAIN_PANELS = (
     (trends.throughput, "Throughput (TTP)", "Samples that have started their last step so far."),
-    (trends.turnaround, "Turnaround (AMS)", "Mean time in the lab of the orders finished so far."),
+    (trends.turnaround, "Turnaround (AMS)", "Mean time in the lab of the {noun}s finished so far."),
     (trends.backlog, "Backlog", "Samples that have not started their last step, at midnight."),
-    (trends.spread, "Turnaround spread", "The share of finished orders done within each time."),
+    (trends.spread, "Turnaround spread", "The share of finished {noun}s done within each time."),
 )
 MORE_PANELS = (
     (trends.samples_out, "Throughput each day", "Samples that started their last step that day."),
-    (trends.backlog_age, "Oldest open order", "Its age at midnight."),
+    (trends.backlog_age, "Oldest open {noun}", "Its age at midnight."),
 )
 
 _READABLE_MACHINES = 30
@@ -39,13 +39,30 @@ def settings(summary: dict[str, Any]) -> str:
     if summary["kind"] == "solve":
         return f"{summary['scenario']}, scheduled once by {summary['method']}"
     days = count(summary["days"], "day")
-    return f"{summary['scenario']} under {summary['policy']}, {days}, seed {summary['seed']}"
+    subject = f"{summary['scenario']} under {summary['policy']}"
+    return f"{subject}, {days}, seed {summary['seed']}, {execution_words(summary)}"
+
+
+def further_parts(shown: Analysis) -> dict[str, Callable[[Analysis], list[Block]]]:
+    """By their titles. A lab sees only those that it has a use for."""
+    plant, parts = shown.plant, dict[str, Callable[[Analysis], list[Block]]]()
+    if shown.has_orders or plant.staff or plant.has_time_limits:
+        parts["Tests and orders" if shown.has_orders else "Tests"] = service.tests_and_orders
+    if plant.staff:
+        parts["Staff"] = staff.staff_use
+    if plant.has_time_limits:
+        parts["Breaches"] = service.breaches
+    return parts
 
 
 def by_day(
     shown: Analysis, beside: Analysis | None = None, panels: Sequence[Panel] = MAIN_PANELS
 ) -> list[Block]:
-    drawn: list[list[Block]] = [[heading(title, text), chart(shown, beside)] for chart, title, text in panels]
+    noun = shown.task_noun
+    drawn: list[list[Block]] = [
+        [heading(title.format(noun=noun), text.format(noun=noun)), chart(shown, beside)]
+        for chart, title, text in panels
+    ]
     return [Pair(*drawn[at : at + 2]) for at in range(0, len(drawn), 2)]
 
 
@@ -62,11 +79,16 @@ def usual_units(shown: Analysis) -> list[str]:
 
 
 def usual_days(shown: Analysis) -> tuple[int, int]:
-    """All of a one-off schedule. Of a simulation, three days once the lab has filled."""
+    """All of a one-off schedule. Of a simulation, three days once the lab has filled, or one with staff."""
     days = len(shown.daily)
     if not shown.simulated:
         return 1, days
     first = max(1, min(days - 2, 8))
+    if shown.plant.staff:  # A person's spans are too short to read over several days.
+        day = next(
+            filter(shown.plant.calendar.works_on, (*range(first, days + 1), *range(first, 0, -1))), first
+        )
+        return day, day
     return first, min(days, first + 2)
 
 
@@ -78,6 +100,8 @@ def timetable(
         last = min(last, max(first + 1, shown.run.trace.end * 1.01))
     else:
         first = max(first, min(first + shown.plant.calendar_of(unit).opening for unit in units) - 60)
+    if shown.simulated and shown.plant.staff:
+        first, last = _working_hours(shown, units, first, last)
     batches = gantt.within(shown.run.batches, units, first, last)["batch"].nunique()
     machines = sum(shown.plant.units[unit].machines for unit in units)
     if batches > gantt.MAX_BATCHES or machines > _MAX_MACHINES:
@@ -85,95 +109,92 @@ def timetable(
         return [notice("info", f"{size} are too many to read. Choose fewer days or units on the Run page.")]
     if not batches and gantt.within(shown.run.downtime, units, first, last).empty:
         return [notice("info", "Nothing ran on these units on these days. Choose other days or units.")]
-    text = "Drag across the chart to zoom, double-click to go back, and point at a bar for its orders."
+    text = "Drag across the chart to zoom, double-click to go back, and point at a bar for what it holds."
     if shown.simulated:
-        run, kept, late, extra = (
-            summary[f"batches_{key}"] for key in ("run", "run_as_planned", "run_late", "unplanned")
-        )
-        text = (
-            f"Of all {run:,} batches, {kept:,} started as planned, {late:,} late and {extra:,} unplanned. "
-            + text
-        )
+        text = f"{_plan_against_reality(summary)} {text}"
     return [note(text), gantt.gantt(shown, units, first, last, order)]
 
 
-def order_story(shown: Analysis, order: str) -> list[Block]:
-    facts, start = shown.orders[shown.orders["task"] == order].iloc[0], shown.run.scenario.start
-    loads = journey(shown.run.trace, shown.run.scenario.lab, order)
-    steps = step_times(loads)
-    waited, worst = steps["waited"].sum(), steps.loc[steps["waited"].idxmax()]
-    if pd.notna(facts["completed"]):
-        text = f"Order {order} took {span(facts['turnaround'])}."
-    else:
-        text = f"Order {order} was still open at the end, after {span(max(0, facts['turnaround']))}."
-    if waited > EPS:
-        text += f" Its samples waited {span(waited)} on average, "
-        text += f"longest for {worst['units']} ({span(worst['waited'])})."
-    else:
-        text += " It never waited."
-    about = f"{count(facts['samples'], 'sample')} on route {facts['route']}"
-    for label, key in (("arrived", "arrival"), ("due", "due"), ("done", "completed")):
-        about += f", {label} {moment(facts[key], start)}" if pd.notna(facts[key]) else ""
-    rows = [
-        (s.Index, s.units, s.batches, span(s.waited), span(s.closed), span(s.worked))
-        for s in steps.itertuples()
+def _working_hours(shown: Analysis, units: Sequence[str], first: float, last: float) -> tuple[float, float]:
+    """Without the night before and after, unless a batch starts in it."""
+    shifts = [
+        w for person in shown.people_at(units) for w in shown.plant.hours_of(person).windows(first, last)
     ]
-    return [
-        heading(text, f"{about}."),
-        gantt.order_journey(shown, loads, steps),
-        table(["Step", "Unit", "Batches", "Mean wait", "Of that, closed", "In a batch"], rows, 2),
-    ]
+    starts = gantt.within(shown.run.batches, units, first, last)["start"]
+    times = [*(time for shift in shifts for time in shift), *starts[starts >= first]]
+    return (max(first, min(times) - 30), min(last, max(times) + 30)) if shifts else (first, last)
+
+
+def _plan_against_reality(summary: dict[str, Any]) -> str:
+    run, kept, late, extra = (
+        summary[f"batches_{key}"] for key in ("run", "run_as_planned", "run_late", "unplanned")
+    )
+    if not summary["batches_planned"]:
+        return "No batch was planned ahead: the policy chose each one on the floor, when it could start."
+    return f"Of all {run:,} batches, {kept:,} started as planned, {late:,} late and {extra:,} unplanned."
 
 
 def _simulated(shown: Analysis, beside: Analysis | None) -> list[Block]:
     s, names = shown.run.summary, shown.names(beside)
-    text = (
-        f"In {count(s['days'], 'day')}, {s['ttp']:,} of {count(s['samples_arrived'], 'sample')} got through"
-    )
-    if s["ams_minutes"] is None:
+    measure = "order_turnaround_minutes" if shown.has_orders else "ams_minutes"
+    text = f"In {count(s['days'], 'day')}, "
+    if shown.has_orders:
+        text += f"{count(s['orders_arrived'], 'order')} came and {s['orders_completed']:,} got through"
+    else:
+        text += f"{s['ttp']:,} of {count(s['samples_arrived'], 'sample')} got through"
+    if s[measure] is None:
         text += ", and no order finished."
     else:
-        text += f", and an order took {_precise(s['ams_minutes'])} on average."
-    figures, caveats = _figures(s), []
+        text += f", and an order took {_precise(s[measure])} on average."
+    figures, caveats = _figures(shown), []
     if beside:
-        other = beside.run.summary
-        theirs = _figures(other)
+        other, theirs = beside.run.summary, _figures(beside)
         figures = {
             key: card._replace(beside=f"{names[1]}: {theirs[key].value}") if key in theirs else card
             for key, card in figures.items()
         }
-        if s["ams_minutes"] and other["ams_minutes"]:
-            change = s["ams_minutes"] / other["ams_minutes"] - 1
+        if s[measure] and other.get(measure):
+            change = s[measure] / other[measure] - 1
             size = f"{abs(change):.1%} {'longer' if change > 0 else 'shorter'} than"
             text += f" That is {size if abs(change) >= 0.0005 else 'the same as'} with {names[1]}."
         if differing := [key for key in ("scenario", "days", "seed") if s[key] != other[key]]:
             caveats.append(notice("info", f"The two runs differ in {' and '.join(differing)}."))
+        if execution_words(s) != execution_words(other):
+            caveats.append(notice("info", f"{names[1]} ran with {execution_words(other)}."))
     return [lead(text), cards(figures.values()), *caveats]
 
 
-def _figures(s: dict[str, Any]) -> dict[str, Card]:
+def _figures(shown: Analysis) -> dict[str, Card]:
+    s, noun, figures = shown.run.summary, shown.task_noun, {}
     ams, oldest = s["ams_minutes"], s["backlog_max_age_minutes"]
-    finished = f"over {count(s['tasks_completed'], 'finished order')}"
+    finished = f"over {count(s['tasks_completed'], f'finished {noun}')}"
     ages = f", mean age {span(s['backlog_mean_age_minutes'])}, oldest {span(oldest)}" if oldest else ""
-    figures = {
-        "ttp": Card("Throughput", f"{s['ttp']:,}", f"samples, {s['ttp'] / s['days']:,.0f} a day", "TTP"),
-        "ams": Card(
-            "Turnaround", _precise(ams), finished if ams is None else f"{ams:,.0f} min {finished}", "AMS"
-        ),
-        "p90": Card(
-            "9 in 10 orders within",
-            _precise(s["turnaround_p90_minutes"]),
-            f"half within {span(s['turnaround_p50_minutes'])}",
-        ),
-        "backlog": Card(
-            "Backlog", f"{s['backlog_samples']:,}", f"samples in {count(s['backlog_tasks'], 'order')}{ages}"
-        ),
-    }
-    if s["on_time_rate"] is not None:
-        figures["due"] = Card("On time", share(s["on_time_rate"]), "of orders with a due date")
+    if shown.has_orders:
+        over = f"over {count(s['orders_completed'], 'finished order')}"
+        figures["orders"] = Card("Order turnaround", _precise(s["order_turnaround_minutes"]), over)
+    figures["ttp"] = Card(
+        "Throughput",
+        f"{s['ttp']:,}",
+        f"samples{' over all tests' * shown.has_orders}, {s['ttp'] / s['days']:,.0f} a day",
+        "TTP",
+    )
+    label = "Test turnaround" if shown.has_orders else "Turnaround"
+    figures["ams"] = Card(
+        label, _precise(ams), finished if ams is None else f"{ams:,.0f} min {finished}", "AMS"
+    )
+    if not shown.has_orders:
+        median = f"half within {span(s['turnaround_p50_minutes'])}"
+        figures["p90"] = Card("9 in 10 orders within", _precise(s["turnaround_p90_minutes"]), median)
+    figures["backlog"] = Card(
+        "Backlog", f"{s['backlog_samples']:,}", f"samples in {count(s['backlog_tasks'], noun)}{ages}"
+    )
+    if (on_time := s.get("order_on_time_rate", s["on_time_rate"])) is not None:
+        figures["due"] = Card("On time", share(on_time), "of orders with a due date")
+    if "samples_breached" in s:
+        figures["breaches"] = Card("Breaches", f"{s['samples_breached']:,}", "samples missed a time limit")
     if s.get("drained_ams_minutes") is not None:
-        empty = f"all orders; empty on day {s['drained_day']}"
-        figures["drained"] = Card("Turnaround", _precise(s["drained_ams_minutes"]), empty, "drained")
+        empty = f"all {noun}s; empty on day {s['drained_day']}"
+        figures["drained"] = Card(label, _precise(s["drained_ams_minutes"]), empty, "drained")
     return figures
 
 
@@ -210,4 +231,5 @@ def _solved(shown: Analysis) -> list[Block]:
         Card("Due dates missed", f"{len(late):,}", f"of {count(len(shown.run.tasks), 'order')}"),
         Card("Solve time", f"{s['seconds']:,.1f} s", s["solver"] or ""),
     ]
-    return [lead(text), cards(figures), *([table(["Late order", "Due", "Late by"], late, 2)] if late else [])]
+    missed = listing("late", ["Late order", "Due", "Late by"], late, pd.DataFrame(s["late"]), 2)
+    return [lead(text), cards(figures), *([missed] if late else [])]

@@ -6,22 +6,29 @@ import pandas as pd
 
 from dashboards.charts import relative as relative_charts
 from dashboards.charts import studies as charts
-from dashboards.markup import Card, bullets, cards, heading, lead, notice, table
-from dashboards.sections.blocks import Block, Pair, in_page_words
-from labmodel.wording import count, share, span
+from dashboards.markup import Card, bullets, cards, heading, lead, notice
+from dashboards.sections.blocks import Block, Pair, in_page_words, listing
+from labmodel.wording import count, execution_words, share, span
 from labstudies.comparison import relative
 from labstudies.comparison.verdict import MOST_JUDGED, amount
 from labstudies.study_results import Comparison, StressStudy, Study, extent, records
 
 _RANKED = 12
 _RECOVERIES = 3
-_RANKING_TITLES = {"down": "Which unit's loss hurts most", "machines": "Where a machine helps most"}
+_REMEDIES = {"hire": "Hire", "train": "Cross-train", "machines": "Buy"}
+_RANKING_TITLES = {
+    "down": "Which unit's loss hurts most",
+    "machines": "Where a machine helps most",
+    "absent": "Whose absence hurts most",
+    "hire": "Which hire helps most",
+    "train": "Which cross-training helps most",
+}
 
 
 def settings(study: Study) -> str:
     s = study.summary
     subject = s["scenario"] + (f" under {s['policy']}" if "policy" in s else "")
-    return f"{subject}, {extent(study)}"
+    return f"{subject}, {extent(study)}" + (f", {execution_words(s)}" if "policy" in s else "")
 
 
 def comparison(study: Comparison) -> list[Block]:
@@ -95,10 +102,10 @@ def stress(study: StressStudy) -> list[Block]:
         panels.append([title, charts.backlogs(extra, "case", "extra_backlog", study.scenario.lab)])
     for ranking, rows in cases[cases["ranking"] != ""].groupby("ranking", sort=False):
         top = rows.head(_RANKED)
-        shown = f" The first {len(top)} of {len(rows)} units." if len(top) < len(rows) else ""
+        shown = f" The first {len(top)} of {len(rows)}." if len(top) < len(rows) else ""
         about = f"{ranking[0].upper()}{ranking[1:]}, in turn.{shown}"
-        title = heading(_RANKING_TITLES.get(top["change"].iloc[0], "Ranking of units"), about)
-        panels.append([title, charts.effects(list(top["unit"]), top)])
+        title = heading(_RANKING_TITLES.get(top["change"].iloc[0], "Ranking"), about)
+        panels.append([title, charts.effects(_names(top), top)])
     if len(single := cases[cases["ranking"] == ""].head(40)):
         title = heading("What if", "Against the unchanged lab. Whiskers are 95% confidence intervals.")
         panels.append([title, charts.effects(list(single["case"]), single)])
@@ -121,12 +128,18 @@ def stress(study: StressStudy) -> list[Block]:
     ]
 
 
+def _names(ranked: pd.DataFrame) -> list[str]:
+    """By their units if those tell the cases apart."""
+    by_unit = ranked["unit"].is_unique and (ranked["unit"] != "").all()
+    return list(ranked["unit" if by_unit else "case"])
+
+
 def _details(study: Study, sentences: list[str]) -> list[Block]:
-    listed = [bullets(filter(None, sentences))] if any(sentences) else []
+    listed = [bullets(map(in_page_words, filter(None, sentences)))] if any(sentences) else []
     return [*listed, *(notice("info", in_page_words(warning)) for warning in study.warnings)]
 
 
-def _policy_table(study: Comparison) -> str:
+def _policy_table(study: Comparison) -> Block:
     # Each measure's title, what to multiply it by, and its decimals.
     measures = {
         "ttp": ("Throughput (TTP), samples", 1, 0),
@@ -135,6 +148,9 @@ def _policy_table(study: Comparison) -> str:
         "backlog_samples": ("Backlog, samples", 1, 0),
         "backlog_mean_age_minutes": ("Its mean age, h", 1 / 60, 1),
         "on_time_rate": ("On time, %", 100, 1),
+        "order_turnaround_minutes": ("Order turnaround, h", 1 / 60, 1),
+        "order_on_time_rate": ("Orders on time, %", 100, 1),
+        "samples_breached": ("Breaches, samples", 1, 1),
         "planning_seconds": ("Planning, s", 1, 1),
     }
     if relative.is_thesis_study(study.policies):
@@ -150,9 +166,19 @@ def _policy_table(study: Comparison) -> str:
             f" ± {(high - mean) * scale:,.{digits}f}" if high and high > mean else ""
         )
 
-    return table(
-        ["Policy", *(measures[name][0] for name in shown)],
-        [(row["policy"] + " ◆" * row["unbeaten"], *(estimate(row, name) for name in shown)) for row in rows],
+    return listing(
+        "policies",
+        ["Policy", "Execution", *(measures[name][0] for name in shown)],
+        [
+            (
+                row["policy"] + " ◆" * row["unbeaten"],
+                row.get("execution", "plan"),
+                *(estimate(row, name) for name in shown),
+            )
+            for row in rows
+        ],
+        study.policies,
+        2,
     )
 
 
@@ -171,19 +197,36 @@ def _answer_cards(answers: dict[str, Any]) -> list[Card]:
             figures.append(Card(label, found["unit"], f"turnaround {_signed(found['effect_minutes'])}"))
         elif found:
             figures.append(Card(label, "Not clear", "the largest effect is within chance"))
+    if found := answers.get("worst_absence"):
+        clear = found["clear"] and found["effect_minutes"] > 0
+        effect = (
+            f"turnaround {_signed(found['effect_minutes'])}"
+            if clear
+            else "the largest effect is within chance"
+        )
+        figures.append(Card("Worst absence", found["person"] if clear else "Not clear", effect))
+    if found := answers.get("best_remedy"):
+        clear = found["clear"] and found["effect_minutes"] < 0
+        effect = f"{found['case']}: {_signed(found['effect_minutes'])}" if clear else "none clearly helps"
+        figures.append(
+            Card("Hire, train or buy", _REMEDIES[found["change"]] if clear else "Not clear", effect)
+        )
     if found := answers["recovery"]:
         figures.append(Card("Recovery", _recovery(found["days"]), found["case"]))
     return figures
 
 
-def _case_table(study: StressStudy) -> str:
+def _case_table(study: StressStudy) -> Block:
+    counts = {"ttp": "Throughput (TTP)", "backlog_samples": "Backlog", "samples_breached": "Breaches"}
+    counts = {name: title for name, title in counts.items() if name in study.cases}
+
     def line(row: dict[str, Any]) -> list[str]:
         change = _signed(row["effect_minutes"]) if row["change"] and row["effect_minutes"] is not None else ""
         return [
             row["case"],
             span(row["turnaround_minutes"]),
             change + (" (not clear)" if change and not row["clear"] else ""),
-            *("n/a" if row[name] is None else f"{row[name]:,.0f}" for name in ("ttp", "backlog_samples")),
+            *("n/a" if row[name] is None else f"{row[name]:,.0f}" for name in counts),
             share(row["top_load"]),
             "" if row["peak_extra_backlog"] is None else _recovery(row["recovery_days"]),
             row["replications"],
@@ -193,13 +236,12 @@ def _case_table(study: StressStudy) -> str:
         "Case",
         "Turnaround",
         "Change",
-        "Throughput (TTP)",
-        "Backlog",
+        *counts.values(),
         "Top load",
         "Recovery",
         "Replications",
     ]
-    return table(header, map(line, records(study.cases)))
+    return listing("cases", header, map(line, records(study.cases)), study.cases)
 
 
 def _signed(minutes: float) -> str:

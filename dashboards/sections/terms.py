@@ -2,6 +2,7 @@
 
 from dashboards.markup import table
 from dashboards.sections.blocks import Block
+from labmodel.plant import Plant
 
 _COMMON = {
     "Order": "Samples that arrive together and follow one route of steps. It is also called a task.",
@@ -14,6 +15,7 @@ _COMMON = {
     "Backlog": "The samples that have arrived and have not started their last step.",
     "On time": "The share of orders done by their due date. An overdue open order counts as late.",
     "Policy": "The rule or method that decides which samples each machine takes next.",
+    "Execution": "On the floor, a machine is loaded whenever it is free. By the plan, it follows its list.",
     "Seed": "The number that fixes chance. The same seed gives the same arrivals and failures.",
 }
 _UNITS = {
@@ -46,9 +48,21 @@ _BY_KIND = {
         "Recovery": "The days from the end of a disturbance until the backlog is back to normal.",
     },
 }
+_PANELS = {
+    "Order": "What a client asks for at one time. It may have several tests, and ends with the last of them.",
+    "Test": "An order's samples on one route of steps. Throughput, backlog and AMS count each test.",
+    "Turnaround (AMS)": "Average makespan: the mean time from an order's arrival to the end of one of its "
+    "tests, closed hours included. It leaves out the tests that are unfinished after the last day.",
+}
+_STAFF = {
+    "Hands-on": "The parts of a batch that need a person. A person's use is their share of the time at work."
+}
+_TIME_LIMITS = {"Breach": "Samples that did not start a step within its holding time or its longest wait."}
 
 
-def terms(kind: str) -> list[Block]:
-    """For a result of this kind, in alphabetical order."""
-    meanings = sorted((_COMMON | _BY_KIND[kind]).items())
-    return ["<h2>Terms</h2>", table(["Term", "Meaning"], meanings, 2)]
+def terms(kind: str, plant: Plant, has_orders: bool) -> list[Block]:
+    """For a result of this kind in this plant, in alphabetical order."""
+    meanings = _COMMON | _BY_KIND[kind]
+    for more, used in ((_PANELS, has_orders), (_STAFF, plant.staff), (_TIME_LIMITS, plant.has_time_limits)):
+        meanings |= more if used else {}
+    return ["<h2>Terms</h2>", table(["Term", "Meaning"], sorted(meanings.items()), 2)]

@@ -16,6 +16,7 @@ def show() -> None:
         common.draw(section.headline(shown))
         views = {
             "Route network": lambda: common.draw(section.routes(shown)),
+            "Why samples wait": lambda: common.draw(section.why_samples_wait(shown)),
             "Unit by day": lambda: _by_day(shown),
             "At one moment": lambda: _at_moment(shown),
             "All units": lambda: common.draw(section.ranking(shown)),

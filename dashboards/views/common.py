@@ -12,16 +12,19 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+import pandas as pd
 import streamlit as st
 
 from dashboards.charts.base import CONFIG
 from dashboards.charts.network import network
 from dashboards.markup import Tone, notice
 from dashboards.report import report_html
-from dashboards.sections.blocks import Block, Pair
+from dashboards.sections.blocks import Block, Listing, Pair, as_csv
 from dashboards.workspace import BUILT_IN, WORKSPACE_VARIABLE, Item, Workspace, file_stem
 from labmodel.calendar import DAY
 from labmodel.errors import LabtwinError
+from labmodel.features import beyond_lists
+from labmodel.plant import Plant
 from labmodel.wording import moment
 from labstudies.runs.analysis import Analysis
 from optimizer.registry import POLICIES
@@ -30,10 +33,11 @@ from scenarios.format.build import Reading
 
 USUAL_SCENARIO = f"{BUILT_IN}analytical-lab"
 POLICY_HELP = (
-    "`lookahead` plays the known work forward. `fifo`, `shortest` and `edd` are plain rules. The others "
-    "solve a model each day and take longer. Type options after a name, as in `1nm-eps:upsilon=0.2`."
+    "`lookahead` plays the known work forward. `fifo`, `shortest` and `edd` are plain rules, and so is "
+    "`expiry`, for labs with time limits. The others solve a model each day and take longer. Type "
+    "options after a name, as in `1nm-eps:upsilon=0.2`."
 )
-POLICY_NAMES = list(POLICIES)
+_EXECUTIONS = {"As usual": None, "On the floor": "floor", "By the plan": "plan"}
 
 
 def workspace() -> Workspace:
@@ -48,6 +52,10 @@ def draw(blocks: Iterable[Block]) -> None:
     for block in blocks:
         if isinstance(block, str):
             st.html(block)
+        elif isinstance(block, Listing):
+            with st.container(gap=None):
+                st.html(block.html)
+                _csv_button("Download CSV", block.name, block.data.copy)
         elif isinstance(block, Pair):
             with st.container(key=f"pair-{number()}"):
                 for column, side in zip(st.columns(2, gap="medium"), block, strict=True):
@@ -117,8 +125,21 @@ def pick_scenario() -> str:
     return pick("Scenario", "scenario", names, own[0] if own else USUAL_SCENARIO)
 
 
-def pick_policy(usual: str) -> str:
-    names = list(dict.fromkeys([*POLICY_NAMES, usual]))
+def policy_names(plant: Plant | None) -> list[str]:
+    """`expiry` is offered only where something can expire."""
+    return [name for name in POLICIES if name != "expiry" or not plant or plant.has_time_limits]
+
+
+def pick_execution(plant: Plant) -> str | None:
+    """A lab that can run only on the floor has nothing to choose."""
+    if beyond_lists(plant):
+        return None
+    about = "On the floor, a machine is loaded whenever it is free. By the plan, it follows its list."
+    return _EXECUTIONS[st.selectbox("Execution", _EXECUTIONS, help=about)]
+
+
+def pick_policy(usual: str, plant: Plant | None = None) -> str:
+    names = list(dict.fromkeys([*policy_names(plant), usual]))
     return (
         st.selectbox("Policy", names, names.index(usual), help=POLICY_HELP, accept_new_options=True) or usual
     )
@@ -155,6 +176,25 @@ def report_button(item: Item) -> None:
         "text/html",
         icon=":material/download:",
         help="One HTML file that opens offline.",
+        on_click="ignore",
+    )
+
+
+def tables_button(tables: Mapping[str, Callable[[], pd.DataFrame]]) -> None:
+    with st.popover("Tables", icon=":material/table:"), st.container(gap=None):
+        for name, table in tables.items():
+            _csv_button(f"`{name}.csv`", name, table)
+
+
+def _csv_button(label: str, name: str, table: Callable[[], pd.DataFrame]) -> None:
+    st.download_button(
+        label,
+        lambda: as_csv(table()),
+        f"{name}.csv",
+        "text/csv",
+        f"csv-{number()}",
+        type="tertiary",
+        icon=":material/download:",
         on_click="ignore",
     )
 

@@ -15,7 +15,7 @@ def show() -> None:
         return
     common.draw(section.headline(shown))
     calls = shown.run.horizons
-    if calls.empty:
+    if calls.empty or section.follows_a_rule(shown):
         return
     days = (calls["start"] // DAY).astype(int) + 1
     left, right = st.columns([3, 1], gap="large")

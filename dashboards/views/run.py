@@ -1,11 +1,14 @@
 """The Run page."""
 
 from collections.abc import Callable
+from functools import partial
 
 import streamlit as st
 
 from dashboards.markup import note
 from dashboards.sections import run as section
+from dashboards.sections.blocks import Block
+from dashboards.sections.order import order_story
 from dashboards.views import common, progress
 from dashboards.workspace import Item
 from labmodel.calendar import day_of
@@ -37,13 +40,20 @@ def show() -> None:
             new_run()
         common.report_button(item)
     shown, beside = common.open_run(item), common.open_run(other) if other else None
+    with bar:
+        common.tables_button(shown.tables())
     common.draw([note(section.settings(item.summary)), *section.headline(shown, beside)])
-    views = {
-        "Day by day": lambda: _by_day(shown, beside),
-        "Gantt chart": lambda: _timetable(shown),
-        "Follow an order": lambda: _follow(shown),
-    }
-    common.tabs("view", dict(list(views.items())[0 if shown.simulated else 1 :]))
+    views: dict[str, Callable[[], None]] = (
+        {"Day by day": lambda: _by_day(shown, beside)} if shown.simulated else {}
+    )
+    views |= {"Gantt chart": lambda: _timetable(shown), "Follow an order": lambda: _follow(shown)}
+    for title, blocks in section.further_parts(shown).items():
+        views[title] = partial(_draw_part, blocks, shown)
+    common.tabs("view", views)
+
+
+def _draw_part(blocks: Callable[[Analysis], list[Block]], shown: Analysis) -> None:
+    common.draw(blocks(shown))
 
 
 def new_run(source: str | None = None) -> None:
@@ -53,7 +63,7 @@ def new_run(source: str | None = None) -> None:
         scenario = common.open_scenario(source).scenario
         with st.form("new-run", border=False):
             with st.container(horizontal=True):
-                policy = common.pick_policy(DEFAULT_POLICY)
+                policy = common.pick_policy(DEFAULT_POLICY, scenario.lab.plant)
                 days = st.number_input("Days", 1, MAX_DAYS, scenario.days, placeholder="auto", width=130)
             with st.expander("More settings"):
                 left, right = st.columns(2)
@@ -65,6 +75,7 @@ def new_run(source: str | None = None) -> None:
                 budget = right.number_input(
                     "Seconds for each plan", 0.1, 3600.0, None, 1.0, placeholder="auto"
                 )
+                execution = common.pick_execution(scenario.lab.plant)
                 drain = st.checkbox("Run on until the lab is empty")
             if st.form_submit_button("Start run", type="primary", icon=":material/play_arrow:"):
                 settings = {
@@ -73,6 +84,7 @@ def new_run(source: str | None = None) -> None:
                     "solver": solver,
                     "budget": budget,
                     "drain": drain,
+                    "execution": execution,
                 }
                 progress.start(
                     "run", f"{scenario.name} under {policy}", source, policy=policy, days=days, **settings
@@ -123,7 +135,7 @@ def _pick_other(item: Item, runs: dict[str, Item]) -> Item | None:
 
 def _by_day(shown: Analysis, beside: Analysis | None) -> None:
     common.draw(section.by_day(shown, beside))
-    if st.toggle("Also show each day's throughput and the oldest open order"):
+    if st.toggle(f"Also show each day's throughput and the oldest open {shown.task_noun}"):
         common.draw(section.by_day(shown, beside, section.MORE_PANELS))
 
 
@@ -133,8 +145,8 @@ def _timetable(shown: Analysis) -> None:
     with right:
         order = _pick_order(shown, "Highlight an order", None)
     if order:
-        facts = shown.orders[shown.orders["task"] == order].iloc[0]
-        steps = shown.plant.routes[facts["route"]].steps
+        facts = shown.orders[shown.orders["order"] == order].iloc[0]
+        steps = [step for route in shown.tasks_of(order)["route"] for step in shown.plant.routes[route].steps]
         usual = list(dict.fromkeys(option.unit for options in steps for option in options))
         first = min(day_of(facts["arrival"]), len(shown.daily))
         days = (
@@ -157,14 +169,14 @@ def _timetable(shown: Analysis) -> None:
 
 def _follow(shown: Analysis) -> None:
     if order := _pick_order(shown, "Order", 0):
-        common.draw(section.order_story(shown, order))
+        common.draw(order_story(shown, order))
     elif shown.orders.empty:
         common.say("info", "No order arrived in this run. Add tasks or arrivals on the Scenario page.")
 
 
 def _pick_order(shown: Analysis, label: str, index: int | None) -> str | None:
     slowest = shown.orders.head(_LISTED_ORDERS)
-    times = dict(zip(slowest["task"], slowest["turnaround"], strict=True))
+    times = dict(zip(slowest["order"], slowest["turnaround"], strict=True))
     order = st.selectbox(
         label,
         times,
@@ -176,7 +188,7 @@ def _pick_order(shown: Analysis, label: str, index: int | None) -> str | None:
         accept_new_options=True,
         width=380,
     )
-    if order and not (shown.orders["task"] == order).any():
+    if order and not (shown.orders["order"] == order).any():
         common.say("warning", f"This run has no order '{order}'. Check its spelling.")
         return None
     return order

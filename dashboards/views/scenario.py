@@ -11,6 +11,7 @@ import streamlit as st
 
 from dashboards.drafts import Draft, keep_workbook
 from dashboards.markup import heading, lead, note, table
+from dashboards.sections.blocks import listing
 from dashboards.views import common, progress
 from dashboards.views.exports import export_form
 from dashboards.views.run import new_run
@@ -266,11 +267,14 @@ def _loads(scenario: Scenario | None) -> None:
     warnings = [warning for warning in found.warnings if warning not in said]  # The others stand above.
     troubled = found.overloaded or found.overloaded_skills or found.obstacles
     common.say("warning" if troubled else "good", "\n".join([*found.verdict, *warnings]))
-    st.html(table(checking.UNIT_HEADER, checking.unit_rows(found)))
+    common.draw([listing("loads", checking.UNIT_HEADER, checking.unit_rows(found), found.loads)])
     if len(found.skills):
         about = "Hands-on work with full batches. People with several skills are shared out between them."
         common.draw(
-            [heading("Load on each skill", about), table(checking.SKILL_HEADER, checking.skill_rows(found))]
+            [
+                heading("Load on each skill", about),
+                listing("skills", checking.SKILL_HEADER, checking.skill_rows(found), found.skills),
+            ]
         )
 
 

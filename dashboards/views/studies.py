@@ -10,7 +10,9 @@ from dashboards.markup import note
 from dashboards.sections import studies as section
 from dashboards.views import common, progress
 from labmodel.errors import require
+from labmodel.plant import Plant
 from labstudies.stress.changes import CHANGES, changed
+from labstudies.stress.staff_changes import needed_skills
 from labstudies.study_results import load_study
 from scenarios.limits import MAX_DAYS
 from scenarios.scenario import Scenario
@@ -22,6 +24,7 @@ _WHAT_IFS = {
     "shift": "Longer hours",
     "slower": "Steps take longer",
 }
+_STAFF_WHAT_IFS = {"absent": "Somebody is absent", "hire": "Hire", "train": "Cross-train"}
 
 
 def compare() -> None:
@@ -57,21 +60,24 @@ def _page(
             new_study()
         common.report_button(item)
     study = _open_study(common.workspace().path(item.name), item.changed)
+    with bar:
+        common.tables_button({name: getattr(study, name).copy for name in study.text_columns})
     common.draw([note(section.settings(study)), *findings(study)])
 
 
 def _new_comparison(source: str, scenario: Scenario) -> None:
+    plant = scenario.lab.plant
     with st.form("new-comparison", border=False):
         policies = st.multiselect(
             "Policies",
-            common.POLICY_NAMES,
-            ["fifo", "lookahead"],
+            common.policy_names(plant),
+            ["fifo", *["expiry"] * plant.has_time_limits, "lookahead"],
             help=common.POLICY_HELP,
             accept_new_options=True,
             select_all=False,
         )
         with st.container(horizontal=True):
-            size = _size(scenario.days)
+            size = _size(scenario.days, plant)
             warmup = st.number_input(
                 "Warm-up days", 0, MAX_DAYS, help="Left out of the figures, while the lab fills."
             )
@@ -83,26 +89,30 @@ def _new_comparison(source: str, scenario: Scenario) -> None:
 
 
 def _new_stress(source: str, scenario: Scenario) -> None:
+    plant = scenario.lab.plant
+    staffed = bool(plant.staff and plant.staffed_units)
+    what_ifs = _WHAT_IFS | (_STAFF_WHAT_IFS if staffed else {})
     kinds = st.pills(
         "What if, all at once",
-        _WHAT_IFS,
+        what_ifs,
         selection_mode="multi",
-        format_func=_WHAT_IFS.__getitem__,
+        format_func=what_ifs.__getitem__,
         wrap=True,
     )
     with st.form("new-stress", border=False):
         what_if: list[list[Any]] = []
         for kind in kinds:
             with st.container(horizontal=True, border=True):
-                what_if.append([kind, _options(kind, list(scenario.lab.plant.units))])
+                what_if.append([kind, _options(kind, plant)])
         standard = st.checkbox(
-            "The standard tests: breaking point, each unit down, one more machine in each",
+            "The standard tests: breaking point, each unit down, one more machine in each"
+            + ", each person absent, hiring and cross-training" * staffed,
             not kinds,
             help="A few simulations for each unit, so some minutes for a large lab.",
         )
         with st.container(horizontal=True):
-            policy = common.pick_policy("fifo")
-            size = _size(None)
+            policy = common.pick_policy("fifo", plant)
+            size = _size(None, plant)
         if st.form_submit_button("Start stress test", type="primary", icon=":material/play_arrow:"):
             require(what_if or standard, "Choose a what-if above, or tick the standard tests.")
             changes = [CHANGES[kind](**options) for kind, options in what_if]
@@ -111,7 +121,23 @@ def _new_stress(source: str, scenario: Scenario) -> None:
             progress.start("stress", title, source, what_if=what_if, standard=standard, policy=policy, **size)
 
 
-def _options(kind: str, units: list[str]) -> dict[str, Any]:
+def _options(kind: str, plant: Plant) -> dict[str, Any]:
+    units, people = list(plant.units), list(plant.people)
+    if kind == "absent":
+        return {
+            "person": st.selectbox("Who is absent", people),
+            "days": st.number_input("Working days absent", 1, MAX_DAYS, 3),
+        }
+    if kind == "hire":
+        return {
+            "like": st.selectbox("With the skills and hours of", people),
+            "add": st.number_input("People to hire", 1, 100, 1),
+        }
+    if kind == "train":
+        return {
+            "person": st.selectbox("Who is trained", people),
+            "skill": st.selectbox("In the skill", needed_skills(plant)),
+        }
     if kind == "demand":
         return {
             "factor": st.number_input("Demand, times today's", 0.05, 100.0, 1.3, 0.05),
@@ -139,12 +165,13 @@ def _options(kind: str, units: list[str]) -> dict[str, Any]:
     }
 
 
-def _size(days: int | None) -> dict[str, int | None]:
+def _size(days: int | None, plant: Plant) -> dict[str, Any]:
     return {
         "days": st.number_input("Days", 1, MAX_DAYS, days, placeholder="auto"),
         "replications": st.number_input(
             "Replications", 1, 1000, None, placeholder="auto", help="More give narrower intervals."
         ),
+        "execution": common.pick_execution(plant),
     }
 
 

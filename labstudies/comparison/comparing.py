@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from labmodel.errors import require
+from labmodel.staffing import staffing_warnings
 from labstudies.comparison import relative
 from labstudies.comparison.sweeps import spread_policies
 from labstudies.comparison.verdict import MOST_JUDGED, listed, verdict
@@ -32,6 +33,7 @@ from twin.arrivals import demand_warnings
 DEFAULT_REPLICATIONS = 10
 # Whether more is better, for the measures on which policies are tested against each other.
 TESTED = {"ttp": True, "ams_minutes": False, "drained_ams_minutes": False, "on_time_rate": True}
+TESTED |= {"order_turnaround_minutes": False, "order_on_time_rate": True, "samples_breached": False}
 SHOWN = ("backlog_samples", "backlog_mean_age_minutes", "turnaround_p90_minutes", "planning_seconds")
 
 
@@ -119,6 +121,8 @@ def compare(
             runner.run(trials)
             runner.require_some(trials)
             table = runner.table(trials, "policy").drop(columns="turnaround_minutes")
+            if "order_turnaround_minutes" in table:  # A client waits for the whole order.
+                turnaround = settings["turnaround"] = "order_turnaround_minutes"
             means, differences = _means(table, turnaround, exact), _differences(table, exact)
             reached = _precision(means, differences, turnaround)
             if precision is None or reached <= precision or replications >= max_replications:
@@ -137,7 +141,11 @@ def compare(
         means = relative.with_differences(means, best)
         summary |= runner.account() | {"verdict": _verdict(means, differences, turnaround)}
         summary |= {"policies": records(means), "differences": records(differences)}
-        summary["warnings"] += [*demand_warnings(scenario.lab), *_warnings(summary, table)]
+        summary["warnings"] += [
+            *staffing_warnings(scenario.lab),
+            *demand_warnings(scenario.lab),
+            *_warnings(summary, table),
+        ]
         daily = relative.with_daily_differences(_daily(runner, trials), best)
         result = Comparison(scenario, summary, means, differences, table, daily)
         if out is not None:
@@ -178,7 +186,8 @@ def _means(table: pd.DataFrame, turnaround: str, exact: bool) -> pd.DataFrame:
 def _values(runs: pd.DataFrame, measure: str) -> pd.Series:
     """A policy that ever stalls has no drained mean: one over its other replications would flatter it."""
     values = runs.set_index("replication")[measure].astype(float)
-    return values * np.nan if measure == "drained_ams_minutes" and runs["stalled"].eq(True).any() else values
+    drained = measure in ("drained_ams_minutes", "order_turnaround_minutes") and "stalled" in runs
+    return values * np.nan if drained and runs["stalled"].eq(True).any() else values
 
 
 def _differences(table: pd.DataFrame, exact: bool) -> pd.DataFrame:

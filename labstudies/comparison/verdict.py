@@ -12,6 +12,9 @@ TITLES = {
     "ams_minutes": "turnaround",
     "drained_ams_minutes": "turnaround",
     "on_time_rate": "the on-time rate",
+    "order_turnaround_minutes": "order turnaround",
+    "order_on_time_rate": "the orders' on-time rate",
+    "samples_breached": "breaches",
 }
 
 
@@ -20,7 +23,8 @@ def verdict(means: pd.DataFrame, differences: pd.DataFrame, turnaround: str) -> 
     names = list(means["policy"][means["replications"] > 0])
     if len(names) < 2:
         return [f"Only {names[0]} has results, so there is nothing to compare it with."]
-    judged = differences[differences["measure"].isin(["ttp", turnaround, "on_time_rate"])]
+    on_time = "order_on_time_rate" if turnaround.startswith("order") else "on_time_rate"
+    judged = differences[differences["measure"].isin(["ttp", turnaround, on_time, "samples_breached"])]
     judged = judged[judged["policy"].isin(names) & judged["against"].isin(names)]
     pairs = [_pair(rows) for _, rows in judged.groupby(["policy", "against"], sort=False)]
     stuck = [name for name in means["policy"][means[turnaround].isna()] if name in names]
@@ -37,7 +41,7 @@ def listed(words: list[str], last: str = "and") -> str:
 def amount(measure: str, value: float, like: float | None = None) -> str:
     """In the unit that suits `like`, so that a figure and its interval read alike."""
     size = abs(value if like is None else like)
-    if measure == "on_time_rate":
+    if measure.endswith("on_time_rate"):
         return f"{value * 100:.1f} percentage points"
     if not measure.endswith("_minutes"):
         return f"{value:,.{1 if size < 10 else 0}f} samples"

@@ -1,7 +1,8 @@
 """A saved run with the analyses that pages and reports read, each worked out once."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import pandas as pd
@@ -65,17 +66,61 @@ class Analysis:
     def flows(self) -> pd.DataFrame:
         return flows(self.run.trace)
 
+    @property
+    def has_orders(self) -> bool:
+        """Whether an order may be more than one task."""
+        return "order" in self.run.tasks
+
+    @property
+    def task_noun(self) -> str:
+        """What the pages call a task."""
+        return "test" if self.has_orders else "order"
+
     @cached_property
     def orders(self) -> pd.DataFrame:
-        """The tasks with their `turnaround`, or their age if unfinished, the longest first."""
-        tasks = self.run.tasks
-        turnaround = tasks["completed"].fillna(self.run.trace.end) - tasks["arrival"]
-        return tasks.assign(turnaround=turnaround).sort_values("turnaround", ascending=False, kind="stable")
+        """With their `turnaround`, or their age if unfinished, the longest first."""
+        orders = self.run.orders
+        turnaround = orders["completed"].fillna(self.run.trace.end) - orders["arrival"]
+        return orders.assign(turnaround=turnaround).sort_values("turnaround", ascending=False, kind="stable")
+
+    def tasks_of(self, order: str) -> pd.DataFrame:
+        return self.run.tasks[self.run.trace.order_names == order]
 
     @cached_property
     def finished(self) -> pd.DataFrame:
-        """The `orders` that count in AMS."""
-        return self.orders[self.orders["last_start"] <= self.run.trace.days * DAY + EPS]
+        """The tasks that count in AMS, with their `turnaround`."""
+        tasks = self.run.tasks[self.run.tasks["last_start"] <= self.run.trace.days * DAY + EPS]
+        return tasks.assign(turnaround=tasks["completed"] - tasks["arrival"])
+
+    @cached_property
+    def spans(self) -> pd.DataFrame:
+        """The attendance, with each batch's `unit`."""
+        return self.run.attendance.merge(
+            self.run.batches.drop_duplicates("batch")[["batch", "unit"]], on="batch"
+        )
+
+    def people_at(self, units: Collection[str]) -> list[str]:
+        """Those with a skill that one of the units needs."""
+        options = (option for route in self.plant.routes.values() for step in route.steps for option in step)
+        skills = {self.plant.recipe(option).skill for option in options if option.unit in units}
+        return [name for name, person in self.plant.people.items() if person.skills & skills]
+
+    def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
+        """Every table that this lab has a use for, by its file's name. Each is worked out when called."""
+        run, plant = self.run, self.plant
+        wanted = {"batches": True, "tasks": True, "orders": self.has_orders, "by_order": self.has_orders}
+        wanted |= {"by_test": True, "breaches": plant.has_time_limits}
+        wanted |= {
+            "attendance": bool(plant.staff),
+            "staff": bool(plant.staff),
+            "waiting": True,
+            "daily": True,
+        }
+        wanted |= {"downtime": True, "plans": len(run.plans) > 0, "horizons": True}
+        found: dict[str, Callable[[], pd.DataFrame]] = {
+            name: partial(getattr, run, name) for name, used in wanted.items() if used
+        }
+        return found | {"unit_days": lambda: self.units}
 
     def names(self, other: "Analysis | None") -> list[str]:
         """What tells this run from another: their policies if those differ, or else their folders."""

@@ -105,15 +105,14 @@ def best_remedy(ranked: list[Answer], clear_lead: bool) -> Answer:
     tried = [verb for kind, verb in verbs.items() if any(row["change"] == kind for row in ranked)]
     question = f"Whether to {listed(tried, 'or')}"
     if not top["clear"] or top["effect_minutes"] > 0:
-        text = f"{question}: none clearly shortens turnaround."
-    elif clear_lead:
-        text = f"{question}: {verbs[top['change']]}."
+        text = f"{question} is not clear: the greatest gain is nil or within chance."
     else:
-        text = f"{question}: {verbs[top['change']]} or {verbs[second['change']]}, with no clear difference."
-    gains = [
-        f"{_change(row) if row['clear'] else 'not clearly different'} with '{row['case']}'" for row in ranked
-    ]
-    text += f" Turnaround is {listed(gains)}. Costs are not counted."
+        rival = "" if clear_lead else f" or {verbs[second['change']]}, with no clear difference"
+        gains = [
+            f"{_change(r) if r['clear'] else 'not clearly different'} with '{r['case']}'" for r in ranked
+        ]
+        text = f"{question}: {verbs[top['change']]}{rival}. Turnaround is {listed(gains)}."
+        text += " Costs are not counted."
     return _answer(top, text) | {"change": top["change"], "clear_lead": clear_lead}
 
 

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from labmodel.wording import count, share, span
+from labmodel.wording import count, execution_words, share, span
 from labstudies.capacity.checking import SKILL_HEADER, UNIT_HEADER, Check, skill_rows, unit_rows
 from labstudies.comparison.relative import in_words, is_thesis_study
 from labstudies.comparison.verdict import amount
@@ -27,15 +27,28 @@ def print_comparison(study: Comparison, out: Path | None) -> None:
         "backlog_samples": "Backlog",
         "backlog_mean_age_minutes": "Its age",
         "on_time_rate": "On time",
+        "samples_breached": "Breached",
     }
+    by_order = s["turnaround"] == "order_turnaround_minutes"
+    if by_order:  # In place of the like figures of single tests, so that the table still fits a screen.
+        columns = {"ttp": "TTP", "ams_minutes": "AMS min", s["turnaround"]: "Order min"}
+        columns |= {
+            "backlog_samples": "Backlog",
+            "order_on_time_rate": "On time",
+            "samples_breached": "Breached",
+        }
     if is_thesis_study(study.policies):
         columns |= {"d_r_ttp": "d_r(TTP)", "d_r_ams": "d_r(AMS)"}
     shown = [name for name in columns if name == "ams_minutes" or any(r.get(name) is not None for r in rows)]
     print_table(
-        ["Policy", *(columns[name] for name in shown)],
-        [(r["policy"] + " *" * r["unbeaten"], *(_estimate(r, name) for name in shown)) for r in rows],
+        ["Policy", "Execution", *(columns[name] for name in shown)],
+        [
+            (r["policy"] + " *" * r["unbeaten"], r["execution"], *(_estimate(r, name) for name in shown))
+            for r in rows
+        ],
     )
-    print(f"\n* On these means no other policy beats it on both TTP and {'drained ' * s['drain']}AMS.")
+    judged = "order turnaround" if by_order else f"{'drained ' * s['drain']}AMS"
+    print(f"\n* On these means no other policy beats it on both TTP and {judged}.")
     if is_thesis_study(study.policies):
         _print_sentences([in_words(s["reference"])])
     if s["random"] and s["replications"] > 1:
@@ -45,7 +58,7 @@ def print_comparison(study: Comparison, out: Path | None) -> None:
 
 def print_stress(study: StressStudy, out: Path | None) -> None:
     s, cases = study.summary, study.cases
-    _print_opening(study, f"{s['scenario']} under {s['policy']}")
+    _print_opening(study, f"{s['scenario']} under {s['policy']}, with {execution_words(s)}")
     hidden = (cases["ranking"] != "") & (cases.groupby("ranking").cumcount() >= _TOP_RANKED)
     breaches = ["Breached"] * ("samples_breached" in cases)
     print_table(
@@ -98,7 +111,7 @@ def _estimate(row: dict[str, Any], name: str) -> str:
     if name == "backlog_mean_age_minutes" or mean is None:
         return span(mean)
     scale, style, sign = (
-        (100, ".1f", "%") if name == "on_time_rate" else (1, ",.1f" if mean < 100 else ",.0f", "")
+        (100, ".1f", "%") if name.endswith("on_time_rate") else (1, ",.1f" if mean < 100 else ",.0f", "")
     )
     return f"{mean * scale:{style}}{sign}" + (
         f" ± {(high - mean) * scale:{style}}" if high and high > mean else ""

@@ -48,6 +48,8 @@ def print_run(run: "Run", out: Path | None) -> None:
             f"{s['batches_run_late']:,} late, {s['batches_unplanned']:,} extra"
         )
     lines["Planning"] = f"{count(s['planning_calls'], 'call')} in {s['planning_seconds']:.1f} s"
+    if s["batches_run"] and not s["batches_planned"]:
+        lines["Planning"] += "; no batch was planned ahead, as the policy chose each on the floor"
     if s["mean_gap"] is not None:
         lines["Planning"] += f", {s['solver']} {s['solver_version']}, mean gap {s['mean_gap']:.2%}"
     if s["resumed_plans"]:
