@@ -20,6 +20,7 @@ from twin.staff_metrics import presence
 MAX_BATCHES = 4_000  # More bars than this make a browser slow, and none of them can be read.
 
 _LISTED_TASKS = 6
+_LABELLED_ROW = 27  # Pixels. A person's bars mean little without the unit's name in them.
 _LANES_TO_A_ROW, _MOST_ROWS = 4, 7  # For a machine that holds several batches at once.
 _SPOILT = {"failed": "failed, so its samples repeat the step", "aborted": "cut short by a breakdown"}
 _EDGE = {"color": "rgba(255,255,255,0.55)", "width": 0.6}
@@ -63,9 +64,10 @@ def gantt(shown: Analysis, units: Sequence[str], first: float, last: float, orde
     borders = [
         line | {"y0": row - 0.5, "y1": row - 0.5} for row in sorted(rows.borders - {0, len(rows.labels)})
     ]
+    least_height = _LABELLED_ROW if shown.plant.staff else ROW_HEIGHT
     return figure(
         traces,
-        110 + len(rows.labels) * (ROW_HEIGHT if len(rows.labels) > 14 else 32),
+        110 + len(rows.labels) * (least_height if len(rows.labels) > 14 else 32),
         xaxis=rows.clock.axis(first, last) | {"side": "top"},
         legend={"orientation": "h", "x": 0, "y": 1, "yref": "container", "yanchor": "top"},
         margin={"l": 8, "r": 14, "t": 70, "b": 8},

@@ -16,7 +16,11 @@ def staff_time(staff: pd.DataFrame) -> go.Figure:
     )
     traces = [
         go.Bar(
-            x=minutes / 60, orientation="h", name=name, marker=marker, hovertemplate="%{y}: %{x:,.1f} hours"
+            x=minutes.where(minutes > 0) / 60,
+            orientation="h",
+            name=name,
+            marker=marker,
+            hovertemplate="%{y}: %{x:,.1f} hours",
         )
         for name, minutes, marker in parts
         if minutes.any()

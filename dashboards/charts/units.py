@@ -1,5 +1,7 @@
 """Units side by side: day by day, and at one moment."""
 
+import math
+
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -58,7 +60,10 @@ def waiting_by_cause(waits: pd.DataFrame, names: dict[str, str]) -> go.Figure:
         "closed_minutes": {"color": tint(REFERENCE, 0.45)},
         "held_minutes": hatched(CHOSEN, "/"),
     }
-    traces = [_bars((waits[column] / 60).round(1), name, markers[column]) for column, name in names.items()]
+    traces = [
+        _bars((waits[column] / 60).round(1).replace(0, math.nan), name, markers[column])
+        for column, name in names.items()
+    ]
     return _by_unit(waits, traces, {"title": "hours waited, over all samples", "tickformat": ",~f"})
 
 

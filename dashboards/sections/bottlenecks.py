@@ -20,7 +20,7 @@ _MEASURE_NOTES = {
 }
 _CAUSE_NOTES = {
     CAUSES["machine_busy"]: "Machine busy: every machine was taken, full or down.",
-    CAUSES["nobody_free"]: "Nobody free: a machine was, but no person with the skill.",
+    CAUSES["nobody_free"]: "Nobody free: a machine had room, but nobody with the skill had time.",
     CAUSES["closed"]: "Closed: outside the working hours.",
     CAUSES["held"]: "Held: a batch could have started, but a minimum load or the policy kept it back.",
 }

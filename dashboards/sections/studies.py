@@ -155,6 +155,8 @@ def _policy_table(study: Comparison) -> Block:
     }
     if relative.is_thesis_study(study.policies):
         measures |= {"d_r_ttp": ("d_r(TTP), %", 100, 2), "d_r_ams": ("d_r(AMS), %", 100, 2)}
+    if study.summary["turnaround"] == "order_turnaround_minutes":  # Those of whole orders take their place.
+        del measures["drained_ams_minutes"], measures["on_time_rate"]
     rows = records(study.policies)
     shown = [name for name in measures if any(row.get(name) is not None for row in rows)]
 

@@ -16,6 +16,8 @@ def left_lying(trace: Trace) -> pd.Series:
     A queue that is long for all does not count: later tasks of the route and priority must have ended first.
     """
     tasks = trace.tasks.assign(ended=trace.tasks["completed"].fillna(trace.end))
+    if "ready" in tasks:  # A later stage of a panel does not lie waiting before it opens.
+        tasks["arrival"] = tasks["ready"]
     tasks["age"] = tasks["ended"] - tasks["arrival"]
     ages = {}
     for _, alike in tasks.groupby(["route", "priority"]):

@@ -9,7 +9,7 @@ from dashboards.report import report_html, write_report
 from dashboards.sections import optimizer
 from labmodel.calendar import Calendar
 from labmodel.errors import InputError
-from labmodel.lab import Arrivals, Lab, Outage
+from labmodel.lab import Arrivals, Execution, Lab, Outage
 from labmodel.plant import Task, Unit
 from labstudies.comparison.comparing import compare
 from labstudies.runs.analysis import Analysis
@@ -59,6 +59,7 @@ def test_the_gantt_chart_shows_changeovers_downtime_and_alternatives(tmp_path):
     units = [Unit("A", 1, 1, 60), Unit("B", 1, 1, 60)]
     plant = make_plant(units, {"R": [["A", "B"]], "S": ["A"]}, {("A", "R", "S"): 20})
     lab = Lab(plant, (Task("r", "R", 1), Task("s", "S", 1)), outages=(Outage("B", 0, 300),))
+    lab = replace(lab, execution=Execution(mode="plan"))
     bars = {trace.name: trace for trace in gantt(analysed(tmp_path, lab), ["A", "B"], 0, 1440, "r").data}
 
     def placed(name):

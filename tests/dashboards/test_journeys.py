@@ -97,7 +97,7 @@ def test_upload_a_workbook_run_it_and_read_the_result(page, visit, workspace, tm
     expect(page.get_by_text("8 of 8 samples got through, and an order took 2.0 h on average")).to_be_visible()
     shown(page)
     assert sorted(path.name for path in workspace.glob("[!.]*")) == ["My-lab.xlsx", "runs"]
-    open_tab(page, "Gantt chart", "4 started as planned")
+    open_tab(page, "Gantt chart", "No batch was planned ahead")
     expect(page.locator(".ytick text")).to_have_text([OVEN, f"{SCALE} #1", f"{SCALE} #2"])
     open_tab(
         page,
@@ -107,11 +107,13 @@ def test_upload_a_workbook_run_it_and_read_the_result(page, visit, workspace, tm
     assert b"8 of 8 samples" in download(page, "Report")
     go_to(page, "Bottlenecks")
     expect(page.get_by_text(f"Samples wait most for {OVEN}.")).to_be_visible()
+    open_tab(page, "Why samples wait", "Of all waiting: 100% machine busy.")
+    assert b"machine_busy_minutes" in download(page, "Download CSV")
     open_tab(page, "Unit by day", "The busiest unit is at the top")
     open_tab(page, "At one moment", "At day 1 02:00: 4 samples in batches and 0 waiting")
     open_tab(page, "All units", "Waits include closed hours")
     go_to(page, "Optimizer")
-    expect(page.get_by_text("fifo made 3 plans")).to_be_visible()
+    expect(page.get_by_text("fifo planned no batches ahead")).to_be_visible()
     assert page.locator("img[src=x]").count() == 0
 
 
@@ -277,7 +279,7 @@ def test_the_chosen_run_stays_chosen_across_pages_and_a_reload(page, visit, work
     expect(page.locator(".legendtext").first).to_have_text("edd")
     go_to(page, "Optimizer")
     page.reload()
-    expect(page.get_by_text("edd made 3 plans")).to_be_visible()
+    expect(page.get_by_text("edd planned no batches ahead")).to_be_visible()
 
 
 def test_a_report_draws_its_charts_offline(page, tmp_path):

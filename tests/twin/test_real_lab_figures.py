@@ -129,3 +129,11 @@ def test_first_in_first_out_holds_nothing_back(seed):
     result = labtwin.run(Scenario("lab", Lab(plant, tasks)), "fifo", days=4, seed=seed)
     assert waited(result).get("held", 0) < 0.1
     assert len(waited(result)) >= 3
+
+
+def test_a_report_that_waits_for_a_slow_test_is_not_left_lying():
+    units = [Unit("slow", 1, 9, 5 * DAY), Unit("desk", 1, 9, 10)]
+    plant = make_plant(units, {"bod": ["slow"], "report": ["desk"]})
+    plant = replace(plant, panels={"both": Panel("both", (("bod",), ("report",)))})
+    quick = [Task(f"t{n}", "report", 1, 100 * n) for n in range(1, 6)]
+    assert run(plant, Task("p", "both", 1), *quick, days=6).summary["warnings"] == []
