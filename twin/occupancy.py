@@ -10,18 +10,21 @@ from twin.trace import Trace
 
 def recipes_of(loads: pd.DataFrame, trace: Trace, plant: Plant) -> tuple[np.ndarray, list[Recipe]]:
     """For rows with a `task`, `step` and `unit`: each row's place among their recipes, and the list."""
-    routes = loads["task"].map(trace.tasks.set_index("task")["route"])
-    groups = loads.groupby([routes, "step", "unit"], sort=False).indices
-    places, found = np.zeros(len(loads), int), dict[Recipe, int]()
-    for (route, step, unit), rows in groups.items():
+    routes = trace.tasks["route"].to_numpy()[pd.Index(trace.tasks["task"]).get_indexer(loads["task"])]
+    steps = pd.DataFrame(
+        {"route": routes, "step": loads["step"].to_numpy(), "unit": loads["unit"].to_numpy()}
+    )
+    kinds = steps.groupby(list(steps), sort=False).ngroup().to_numpy()
+    places, found = [], dict[Recipe, int]()
+    for route, step, unit in steps.iloc[np.unique(kinds, return_index=True)[1]].itertuples(index=False):
         option = plant.routes[route].option(step, unit)
         assert option
-        places[rows] = found.setdefault(plant.recipe(option), len(found))
-    return places, list(found)
+        places.append(found.setdefault(plant.recipe(option), len(found)))
+    return np.array(places, int)[kinds], list(found)
 
 
 def whole_batches(loads: pd.DataFrame, trace: Trace, plant: Plant) -> pd.DataFrame:
-    """A row for each batch of one unit, with all its `samples`, the `positions` they took, and its `room`."""
+    """A row for each batch, with all its `samples`, the `positions` they took, and its `room`."""
     batches = loads.drop_duplicates("batch")
     samples = loads.groupby("batch", sort=False)["samples"].sum().to_numpy()
     places, recipes = recipes_of(batches, trace, plant)

@@ -32,6 +32,8 @@ def unit_days(trace: Trace, plant: Plant, until: float = math.inf) -> pd.DataFra
     edges = np.arange(len(days) + 1) * float(DAY)
     by_unit, changes = trace.batches.groupby("unit").indices, queue_changes(trace, plant)
     downtime = trace.downtime[trace.downtime["kind"] != "changeover"].fillna({"end": trace.end})
+    whole = whole_batches(trace.batches, trace, plant)
+    whole_by_unit = whole.groupby("unit").indices
     stops_by_unit = downtime.groupby("unit").indices
 
     def per_day(rows: pd.DataFrame, amounts: pd.Series) -> np.ndarray:
@@ -41,7 +43,7 @@ def unit_days(trace: Trace, plant: Plant, until: float = math.inf) -> pd.DataFra
     tables = []
     for name, unit in plant.units.items():
         loads = trace.batches.iloc[by_unit.get(name, [])]
-        batches = whole_batches(loads, trace, plant)
+        batches = whole.iloc[whole_by_unit.get(name, [])]
         count, samples = per_day(batches, batches["batch"] * 0 + 1), per_day(loads, loads["samples"])
         waited = per_day(loads, (loads["start"] - loads["ready"]).clip(lower=0) * loads["samples"])
         stops = downtime.iloc[stops_by_unit.get(name, [])]

@@ -58,7 +58,7 @@ def print_comparison(study: Comparison, out: Path | None) -> None:
 
 def print_stress(study: StressStudy, out: Path | None) -> None:
     s, cases = study.summary, study.cases
-    _print_opening(study, f"{s['scenario']} under {s['policy']}, with {execution_words(s)}")
+    _print_opening(study, f"{s['scenario']} under {s['policy']}")
     hidden = (cases["ranking"] != "") & (cases.groupby("ranking").cumcount() >= _TOP_RANKED)
     breaches = ["Breached"] * ("samples_breached" in cases)
     print_table(
@@ -133,7 +133,8 @@ def _case_line(row: dict[str, Any]) -> list[str]:
 
 
 def _print_opening(study: Study, subject: str) -> None:
-    print(f"{subject}: {extent(study)}\n")
+    mode = f", {execution_words(study.summary)}" if isinstance(study, StressStudy) else ""
+    print(f"{subject}: {extent(study)}{mode}\n")
     _print_sentences(study.verdict)
     print()
 
