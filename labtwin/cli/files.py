@@ -15,11 +15,16 @@ from labtwin.cli.output import print_json
 Target = Annotated[Path, typer.Argument(help="A name that ends in .xlsx for a workbook, or else a folder.")]
 
 
-def init(path: Target = Path("my-lab.xlsx")) -> None:
+def init(
+    path: Target = Path("my-lab.xlsx"),
+    empty: Annotated[
+        bool, typer.Option("--empty", help="Only the sheets and their notes, with no rows.")
+    ] = False,
+) -> None:
     """Write a commented example scenario to adapt to your own lab."""
     from scenarios.format.example import write_example
 
-    write_example(path)
+    write_example(path, empty=empty)
     name = f'"{path}"' if " " in str(path) else path
     print(f"Wrote {path}. Put your own lab into it, then try:\n  labtwin check {name}\n  labtwin run {name}")
 

@@ -1,4 +1,4 @@
-"""The commented example that `labtwin init` writes: a small water and soil lab."""
+"""The commented example that `labtwin init` writes: a simpler form of the built-in water-lab."""
 
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -6,11 +6,12 @@ from typing import Any
 
 from scenarios.format import storage
 from scenarios.format.export import Sheet, as_cell
-from scenarios.format.schema import SETTINGS, TABLES
+from scenarios.format.schema import FORMAT_VERSION, SETTINGS, TABLES
 from scenarios.tables.cells import Cell
 
 _CLOSES = 17
 _FRIDAY = 4
+_KEPT_WHEN_EMPTY = ("format_version", "days", "start", "calendar.shifts", "calendar.weekdays")
 _NOTES = {
     SETTINGS: [
         "Start here, then put your own lab into the sheets units, routes and tasks. The others are optional.",
@@ -23,10 +24,14 @@ _NOTES = {
         "cv: how much durations vary (0.1 is about 10%). rework: the chance that a batch is repeated.",
         "mtbf: mean time between breakdowns. mttr: mean time to repair.",
         "shifts / weekdays / holidays: for a unit with hours of its own, such as 06:00-22:00 / Mon-Sat.",
+        "minutes_per_sample: added to minutes for each position in use. controls: blanks in every batch.",
+        "skill: who may do the work; empty needs nobody. hands_on: all, or as in first 15; last 5.",
+        "loading: continuous if samples go in and out at any time. machines and capacity may be unlimited.",
     ],
     "routes": [
         "One row for each step of a test. Steps count from 1. Two rows with the same step are alternatives.",
         "minutes: where it differs from the unit's. family: only for changeovers; empty means the route.",
+        "holding_time: the step must start within this long of the sampling, or else of the arrival.",
     ],
     "tasks": [
         "The orders that you know of, one in each row. The columns after arrival are optional.",
@@ -34,9 +39,11 @@ _NOTES = {
         "A due date without a time means 23:59.",
         "step: where the samples wait, if not at step 1. priority: higher is more urgent; empty is 0.",
         "weight: how much the task counts for an optimizer; empty is 1.",
+        "route may name a panel. sampled: when the samples were taken, for holding times.",
     ],
     "mix": [
         "Future orders are generated from the arrivals settings. Here is each route's share of them.",
+        "due_after and task_size: where a route or panel differs from the arrivals settings.",
         "To simulate only your tasks, clear these rows and the arrivals settings.",
     ],
     "changeovers": [
@@ -48,6 +55,19 @@ _NOTES = {
         "planned: no if it comes as a surprise. every: how often it repeats, such as 7 days.",
     ],
     "surges": ["Optional: days (dates or numbers) on which generated demand is multiplied by factor."],
+    "staff": [
+        "Optional: one row for each person. Skills are those that the units name, with semicolons between.",
+        "Hours are the lab's unless you give shifts, such as Mon-Thu 08:00-17:00; Fri 08:00-13:00.",
+        "To plan machines only, clear these rows, the absences, and the units' skill and hands_on.",
+    ],
+    "absences": [
+        "Optional: leave and sickness. An end that is a date alone includes that day.",
+        "planned: no if it comes as a surprise.",
+    ],
+    "panels": [
+        "Optional: what a client orders, if that is several tests. One row for each route in the panel.",
+        "The routes of one stage run side by side. A stage begins when the one before has ended.",
+    ],
 }
 
 
@@ -56,10 +76,19 @@ def first_day(now: datetime) -> date:
     return _working_day(now.date() + timedelta(now.hour >= _CLOSES), 1)
 
 
-def write_example(path: Path, start: date | None = None) -> None:
-    """A workbook if `path` ends in .xlsx, else a folder. `start` is day 1, a working day."""
+def write_example(path: Path, start: date | None = None, empty: bool = False) -> None:
+    """A workbook if `path` ends in .xlsx, else a folder. `start` is day 1, a working day.
+
+    If `empty`, it has the notes, the headers and the hours, but no rows and no demand.
+    """
     start = start or first_day(datetime.now())
     settings, tables = _settings(start), _tables(start)
+    if empty:
+        tables = {name: (header, []) for name, (header, _) in tables.items()}
+        settings = {
+            name: (value if name in _KEPT_WHEN_EMPTY else None, note)
+            for name, (value, note) in settings.items()
+        }
     if storage.is_workbook(path):
         rows: list[list[Cell]] = [[name, as_cell(value), note] for name, (value, note) in settings.items()]
         with storage.new_file(path) as draft:
@@ -72,8 +101,8 @@ def write_example(path: Path, start: date | None = None) -> None:
 def _settings(start: date) -> dict[str, tuple[Any, str]]:
     """Each setting's value and meaning. None leaves it at its default."""
     return {
-        "format_version": (1, "Leave this as it is."),
-        "description": ("A small water and soil lab.", "Any text."),
+        "format_version": (FORMAT_VERSION, "Leave this as it is."),
+        "description": ("A small, invented water and soil lab.", "Any text."),
         "days": (28, "How many days to simulate."),
         "start": (start, "The date of day 1."),
         "timezone": (None, 'Such as "Europe/Berlin". Needed only for times with a UTC offset.'),
@@ -85,9 +114,9 @@ def _settings(start: date) -> dict[str, tuple[Any, str]]:
         "calendar.holidays": (None, "A list of the dates on which the lab is closed."),
         "arrivals.samples_per_day": (90, "Samples to generate on each working day, beside those in tasks."),
         "arrivals.task_size": ([2, 16], "The fewest and the most samples in a generated order."),
-        "arrivals.spread": (False, "false: orders are there at opening time. true: they come in all day."),
+        "arrivals.spread": (True, "false: orders are there at opening time. true: they come in all day."),
         "arrivals.weekday_factors": (None, "Seven numbers that scale the demand, from Monday to Sunday."),
-        "arrivals.due_after": ("5 days", "How long after its arrival a generated order is due."),
+        "arrivals.due_after": ("5 working days", "How long after its arrival a generated order is due."),
         "arrivals.rush_share": (0.05, "The share of generated orders that are urgent."),
         "arrivals.rush_due_scale": (0.6, "An urgent order gets this share of the usual time."),
         "execution.replan_every": ("2 h", "How often to plan again during the day."),
@@ -110,43 +139,84 @@ def _tables(start: date) -> dict[str, Sheet]:
 
     friday = _FRIDAY - start.weekday() + 1
 
+    def unit(name: str, machines: int, capacity: int, minutes: Cell, **more: Cell) -> dict[str, Cell]:
+        return {"unit": name, "machines": machines, "capacity": capacity, "minutes": minutes, **more}
+
+    def run(per_sample: int | None, controls: int, skill: str, hands_on: str | None) -> dict[str, Any]:
+        return {"minutes_per_sample": per_sample, "controls": controls, "skill": skill, "hands_on": hands_on}
+
+    def listed(columns: str, *rows: tuple[Cell, ...]) -> list[dict[str, Cell]]:
+        return [dict(zip(columns.split(), row, strict=False)) for row in rows]
+
+    late = "08:00-18:00"  # So that what comes just before closing can be set up that day.
     routes = {
         "Water metals": ["Log-in", "Digestion", "ICP-MS", "Review"],
         "Soil metals": ["Log-in", "Drying oven", "Digestion", "ICP-MS", "Review"],
         "Pesticides": ["Log-in", "Extraction", "GC-MS", "Review"],
+        "BOD": ["Log-in", "BOD bench", "Incubator", "BOD bench", "Review"],
+        "Report": ["Review"],
     }
-    rows: dict[str, list[list[Cell]]] = {
+    own: dict[tuple[str, int], dict[str, Cell]] = {
+        ("Soil metals", 3): {"minutes": "3 h"},
+        ("Pesticides", 2): {"holding_time": "7 days"},
+        ("BOD", 2): {"holding_time": "48 h"},
+    }
+    records: dict[str, list[dict[str, Cell]]] = {
         "units": [
-            ["Log-in", 1, 40, 20],
-            ["Drying oven", 2, 30, "12 h"],
-            ["Digestion", 2, 24, "2 h", None, None, 0.1],
-            ["Extraction", 2, 12, 90, None, None, 0.1],
-            ["ICP-MS", 1, 40, 100, None, None, 0.1, "20 days", "4 h", 0.03],
-            ["GC-MS", 1, 20, "3 h", None, None, 0.1, "30 days", "6 h", 0.03],
-            ["Review", 1, 50, 30],
+            unit("Log-in", 2, 40, 4, minutes_per_sample=1, skill="log-in", shifts=late),
+            unit("Drying oven", 1, 60, "12 h", loading="continuous"),
+            unit("Digestion", 2, 24, "2 h", cv=0.1, **run(None, 2, "prep", "first 20; last 10")),
+            unit("Extraction", 2, 16, 90, cv=0.1, **run(None, 1, "prep", "first 30; last 10")),
+            unit("BOD bench", 1, 16, 15, cv=0.1, shifts=late, **run(3, 2, "prep", None)),
+            unit("Incubator", 1, 150, "5 days", loading="continuous", shifts=late),
+            unit("ICP-MS", 1, 60, 30, cv=0.1, mtbf="20 days", mttr="4 h", rework=0.03)
+            | run(2, 4, "instruments", "first 20; last 10"),
+            unit("GC-MS", 1, 24, 30, cv=0.1, mtbf="30 days", mttr="6 h", rework=0.03)
+            | run(8, 2, "instruments", "first 15; last 10"),
+            unit("Review", 2, 40, 5, minutes_per_sample=1, skill="review"),
         ],
         "routes": [
-            [route, step, unit, "3 h" if (route, unit) == ("Soil metals", "Digestion") else None]
-            for route, units in routes.items()
-            for step, unit in enumerate(units, 1)
+            {"route": route, "step": step, "unit": name, **own.get((route, step), {})}
+            for route, names in routes.items()
+            for step, name in enumerate(names, 1)
         ],
-        "tasks": [
-            ["A-1001", "Water metals", 24, at(1, 8), None, at(4, 17)],
-            ["A-1002", "Soil metals", 18, at(1, 8), 3, at(5, 17)],
-            ["A-1003", "Pesticides", 10, at(1, 8), None, at(3, 17), 1],
-            ["A-1004", "Water metals", 12, at(1, 10), None, at(5, 17)],
-        ],
-        "mix": [["Water metals", 50], ["Soil metals", 25], ["Pesticides", 25]],
-        "outages": [["ICP-MS", at(friday, 15), at(friday, 17), None, "yes", "7 days"]],
+        "tasks": listed(
+            "task route samples arrival due step priority sampled",
+            ("A-1001", "Water metals", 24, at(1, 8), at(4, 17)),
+            ("A-1002", "Soil metals", 18, at(1, 8), at(5, 17), 3),
+            ("A-1003", "Pesticides", 10, at(1, 8), at(3, 17), None, 1),
+            ("A-1004", "BOD", 4, at(1, 10), at(9, 17), None, None, at(1, 7)),
+        ),
+        "mix": listed(
+            "route share due_after task_size",
+            ("Water metals", 35),
+            ("Soil metals", 15),
+            ("Pesticides", 25),
+            ("Wastewater", 25, "7 working days", "2 to 6"),
+        ),
+        "outages": listed(
+            "unit start end planned every", ("ICP-MS", at(friday, 15), at(friday, 17), "yes", "7 days")
+        ),
+        "staff": listed(
+            "person skills shifts",
+            ("Chemist", "instruments; review; prep", "08:00-16:00"),
+            ("Analyst", "instruments; review; log-in; prep", "09:00-17:00"),
+            ("Technician", "log-in; prep", "10:00-18:00"),
+        ),
+        "absences": listed("person start end planned", ("Chemist", at(12, 8), at(13, 16), "yes")),
+        "panels": listed(
+            "panel stage route",
+            ("Wastewater", 1, "Water metals"),
+            ("Wastewater", 1, "BOD"),
+            ("Wastewater", 2, "Report"),
+        ),
     }
-    return {
-        name: (
-            [c.name for c in columns],
-            [row + [None] * (len(columns) - len(row)) for row in rows.get(name, [])],
-        )
-        for name, every in TABLES.items()
-        if (columns := [c for c in every if c.since == 1])
-    }
+    tables = {}
+    for name, columns in TABLES.items():
+        rows = records.get(name, [])
+        header = [c.name for c in columns if c.since == 1 or any(c.name in row for row in rows)]
+        tables[name] = header, [[row.get(title) for title in header] for row in rows]
+    return tables
 
 
 def _working_day(start: date, number: int) -> date:

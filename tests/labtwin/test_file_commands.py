@@ -36,10 +36,19 @@ def test_both_examples_say_the_same_and_convert_without_loss(labtwin):
     assert "already exists" in labtwin("init", 2)
 
 
+@pytest.mark.parametrize("name", ["mine", "mine.xlsx"])
+def test_the_empty_starter_lacks_only_units_and_routes(labtwin, name):
+    labtwin(f"init {name} --empty")
+    told = labtwin(f"check {name}", 2)
+    assert "2 problems" in told and "table units is missing" in told and "table routes is missing" in told
+
+
 def test_the_example_lab_keeps_up_with_its_demand(labtwin):
     labtwin("init")
-    summary = json.loads(labtwin("run my-lab.xlsx --policy fifo --out run --json"))
-    assert summary["ttp"] > 0.9 * summary["samples_arrived"] > 0
+    summary = json.loads(labtwin("run my-lab.xlsx --policy fifo --drain --out run --json"))
+    # A week's BOD is always in the incubator, so due dates say more than the throughput.
+    assert summary["samples_arrived"] > 1500 and summary["order_on_time_rate"] > 0.95
+    assert summary["drained_day"] <= summary["days"] + 10
 
 
 def test_an_import_replays_through_the_twin(labtwin, tmp_path):
