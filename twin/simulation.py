@@ -87,6 +87,7 @@ def _hopeless_after(lab: Lab, last_progress: float) -> float:
         last_progress,
         *(unit.available for unit in plant.units.values()),
         *(outage.end for outage in lab.outages if not outage.every),
+        *(absence.end for absence in lab.absences),
     )
     repair = max(unit.mttr or 0 for unit in plant.units.values())
     reopens = max(calendar.next_open(usable + DAY) for calendar in calendars)

@@ -130,7 +130,7 @@ class KeyOrder(Guidance):
             try:
                 rank = 0, self.key(task)
                 sorted([rank, next(iter(self._keys.values()), rank), rank])
-            except (LookupError, ValueError, TypeError):
+            except Exception:  # If the fault is the key's own, the next plan reports it.
                 rank = 1, (-task.priority, task.arrival)
             self._keys[task.name] = rank
         return self._keys[task.name]

@@ -293,3 +293,9 @@ def test_the_validator_knows_stages_fill_waits_and_full_incubators():
     staged, order = replace(incubator, panels={"P": Panel("P", (("R",), ("R",)))}), Task("o", "P", 4)
     assert not reasons(staged, order, (0, "o/R 1", 4), (100, "o/R 2", 4))
     assert "before the earlier stage" in reasons(staged, order, (0, "o/R 1", 4), (99, "o/R 2", 4))
+
+
+def test_a_long_absence_does_not_end_the_drain():
+    plant = line(Unit("A", 1, 1, 60, skill="wet"), staff=[ANN])
+    result = run(plant, Task("t", "R", 1), absences=(Absence("Ann", 0, 60 * 1440),))
+    assert batches(result) == [(60 * 1440, 60 * 1440 + 60, 1)]
