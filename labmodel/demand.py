@@ -14,7 +14,7 @@ _SURPRISE = 3  # Once this many usual tasks have failed to come, half as many ar
 
 
 @dataclass
-class _Day:
+class ArrivalDay:
     tasks: Counter[tuple[str, int]] = field(default_factory=Counter)
     samples: int = 0
     during_day: int = 0
@@ -22,18 +22,20 @@ class _Day:
 
 class PastArrivals:
     def __init__(self) -> None:
-        self._days: dict[int, _Day] = {}
+        self._days: dict[int, ArrivalDay] = {}
 
     def fork(self) -> "PastArrivals":
         other = PastArrivals()
-        other._days = {n: _Day(copy(day.tasks), day.samples, day.during_day) for n, day in self._days.items()}
+        other._days = {
+            n: ArrivalDay(copy(day.tasks), day.samples, day.during_day) for n, day in self._days.items()
+        }
         return other
 
     def add(self, task: Task, calendar: Calendar) -> None:
         if (number := day_of(task.arrival)) not in self._days:
             for old in sorted(self._days)[: -2 * MEMORY]:
                 del self._days[old]
-            self._days[number] = _Day()
+            self._days[number] = ArrivalDay()
         day = self._days[number]
         day.tasks[task.route, task.step] += 1
         day.samples += task.samples

@@ -127,6 +127,44 @@ class Floor:
         self.gated.pop(task, None)
         self._close(task, now)
 
+    def skip(self, stage: Stage, to: int, samples: int, now: float, ids: Sequence[str] = ()) -> None:
+        """Waiting samples go straight to a later step, or with one beyond the last, out of the lab."""
+        task, taken = stage[0], self.stock.take(stage, samples, ids)
+        if to > len(self.route(task).steps):
+            self._leave(task, samples, now)
+        else:
+            self.stock.put((task, to), samples, now, [p.sample_id for p in taken if p.sample_id is not None])
+
+    def add_samples(self, task: str, samples: int, now: float, ids: Sequence[str] = ()) -> None:
+        """They wait for the task's first step."""
+        known = self.tasks[task]
+        self.left[task] += samples
+        if task in self.gated:
+            self.gated[task] += tuple(ids)
+        else:
+            self.stock.put((task, known.step), samples, max(now, known.arrival), ids)
+
+    def remove_samples(
+        self, stage: Stage, samples: int, now: float, ids: Sequence[str] = (), batch: Running | None = None
+    ) -> None:
+        """Samples leave from the queue of a step, or from a `batch`, which runs on without them."""
+
+        def without(names: Sequence[str]) -> tuple[str, ...]:
+            return tuple((Counter(names) - Counter(ids)).elements())
+
+        if batch:
+            at = next(index for index, load in enumerate(batch.loads) if load[:2] == stage)
+            loads, names, ready = list(batch.loads), list(batch.ids), list(batch.ready)
+            loads[at], names[at] = Load(*stage, loads[at].samples - samples), without(names[at])
+            if not loads[at].samples:
+                del loads[at], names[at], ready[at]
+            batch.loads, batch.ids, batch.ready = tuple(loads), names, ready
+        elif stage[0] in self.gated:
+            self.gated[stage[0]] = without(self.gated[stage[0]])
+        else:
+            self.stock.take(stage, samples, ids)
+        self._leave(stage[0], samples, now)
+
     def route(self, task: str) -> Route:
         return self.plant.routes[self.tasks[task].route]
 
@@ -327,6 +365,12 @@ class Floor:
         self.tasks[task.name], self.left[task.name], self.entered[task.name] = task, samples, self._entries
         if task.order is not None:
             self.orders.setdefault(task.order, {})[task.name] = None
+
+    def _leave(self, task: str, samples: int, now: float) -> None:
+        self.left[task] -= samples
+        if not self.left[task]:
+            self.gated.pop(task, None)
+            self._close(task, now)
 
     def _close(self, name: str, now: float) -> list[Stage]:
         """Returns the tests of its panel that may now begin."""

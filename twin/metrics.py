@@ -28,12 +28,12 @@ def total_by(moments: Any, amounts: Any, times: Any) -> np.ndarray:
     return sums[np.searchsorted(np.asarray(moments)[order], np.asarray(times) + EPS)]
 
 
-def summary(trace: Trace, plant: Plant, warmup_days: int = 0) -> dict[str, Any]:
-    """The figures at the end of the last day; None where there is nothing to average.
+def summary(trace: Trace, plant: Plant, warmup_days: int = 0, cutoff: float | None = None) -> dict[str, Any]:
+    """The figures at the `cutoff`, by default the last day's end; None where there is nothing to average.
 
     With a warm-up, TTP counts only later starts, and task figures only tasks that arrived later.
     """
-    began, cutoff = warmup_days * DAY, trace.days * DAY
+    began, cutoff = warmup_days * DAY, trace.days * DAY if cutoff is None else cutoff
     ttp_before, ttp = throughput(trace, plant, [began - 2 * EPS, cutoff])
     tasks = trace.tasks[trace.tasks["arrival"] >= began] if warmup_days else trace.tasks
     turnaround = tasks["completed"] - tasks["arrival"]

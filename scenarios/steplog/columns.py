@@ -44,7 +44,7 @@ class Values(NamedTuple):
 
 
 def open_log(
-    path: Path, mapping: LogMapping, findings: Findings, timezone: str | None
+    path: Path, mapping: LogMapping, findings: Findings, timezone: str | None, present: bool = False
 ) -> tuple[Table, list[Roles]]:
     """The table, and the columns of each step that a row holds."""
     shared = mapping.columns.model_dump(exclude_none=True)
@@ -69,7 +69,7 @@ def open_log(
         message = f"{mapping.file} names this column, but the log has none. {suggest(title, table.header)}"
         findings.problem(table.file, table.header_row, title, message)
     steps = [{role: title for role, title in step.items() if title in table.places} for step in steps]
-    if not findings.problems and (missing := _missing(steps[0], bool(mapping.steps))):
+    if not findings.problems and (missing := _missing(steps[0], bool(mapping.steps), present)):
         has = f" Its headers are {', '.join(map(shown, table.header[:30]))}." if any(table.header) else ""
         findings.problem(table.file, None, None, f"It has no column for {missing}.{has} {WHAT_TO_EXPORT}")
     findings.raise_problems()
@@ -84,8 +84,9 @@ def _kind(role: str) -> Kind:
     return "time" if role in TIMES else "clock" if role.endswith("_time") else "cell"
 
 
-def _missing(roles: Roles, wide: bool) -> str:
-    needs = [("order", "sample")] + ([] if wide else [("unit",), ("start", "end", "status")])
+def _missing(roles: Roles, wide: bool, present: bool) -> str:
+    of_step = [("unit", "status")] if present else [("unit",), ("start", "end", "status")]
+    needs = [("order", "sample")] + ([] if wide else of_step)
     lacking = [" or ".join(need[:2]) for need in needs if not roles.keys() & set(need)]
     return ", nor for ".join(lacking)
 

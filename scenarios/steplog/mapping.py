@@ -68,7 +68,7 @@ class Step(StepColumns):
 
 
 class LogMapping(Section):
-    """`file` is only the name that messages give. `routes` renames tests, and `units` renames units."""
+    """`file` is only the name that messages give. `routes`, `units` and `statuses` rename its values."""
 
     file: str = "mapping"
     format_version: int = MAPPING_VERSION
@@ -78,6 +78,7 @@ class LogMapping(Section):
     filters: list[Filter] = Field(default_factory=list)
     routes: dict[str, str] = Field(default_factory=dict)
     units: dict[str, str] = Field(default_factory=dict)
+    statuses: dict[str, str] = Field(default_factory=dict)
     priorities: dict[str, int] = Field(default_factory=dict)
     files: Files = Files()
 

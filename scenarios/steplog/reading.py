@@ -44,11 +44,14 @@ class StepLog:
 
 
 def read_step_log(
-    path: str | Path, mapping: LogMapping | None = None, timezone: str | None = None
+    path: str | Path, mapping: LogMapping | None = None, timezone: str | None = None, present: bool = False
 ) -> StepLog:
-    """A row that cannot be read is left out, with a warning. Raises ProblemsError if the file cannot."""
+    """A row that cannot be read is left out, with a warning. Raises ProblemsError if the file cannot.
+
+    With `present`, a row may say only how far its samples are: by a unit, a status or both.
+    """
     mapping, findings = mapping or LogMapping(), Findings()
-    table, roles_of_steps = open_log(Path(path), mapping, findings, timezone)
+    table, roles_of_steps = open_log(Path(path), mapping, findings, timezone, present)
     numbers = np.array(table.numbers, int)
     fates = _Fates(table)
     _filter(table, mapping, fates)
@@ -65,9 +68,9 @@ def read_step_log(
             part["unit"] = name
         parts.append(part)
     findings.raise_problems()
-    steps = _whole_steps(parts, fates)
+    steps = _whole_steps(parts, fates, present and not mapping.steps)
     fates.warn()
-    for section, role in (("priorities", "priority"), ("routes", "test")):
+    for section, role in (("priorities", "priority"), ("routes", "test"), ("statuses", "status")):
         if getattr(mapping, section) and role not in roles_of_steps[0]:
             message = f"These have no effect. Name the log's column as {role} under [columns]."
             findings.warn(mapping.file, None, section, message)
@@ -138,7 +141,7 @@ def _filter(table: Table, mapping: LogMapping, fates: _Fates) -> None:
 def _column(table: Table, roles: Roles, role: str, mapping: LogMapping) -> Values:
     if role in TIMES and role in roles:
         return read_times(table, roles, role, mapping.files.date_format)
-    renamed = {"test": mapping.routes, "unit": mapping.units}.get(role, {})
+    renamed = {"test": mapping.routes, "unit": mapping.units, "status": mapping.statuses}.get(role, {})
 
     def name(cell: Cell) -> str:
         text = text_of(cell)
@@ -169,7 +172,7 @@ def _column(table: Table, roles: Roles, role: str, mapping: LogMapping) -> Value
     return Values(values.astype({"samples": float, "priority": int}.get(role, object)), faults)
 
 
-def _whole_steps(parts: list[pd.DataFrame], fates: _Fates) -> pd.DataFrame:
+def _whole_steps(parts: list[pd.DataFrame], fates: _Fates, present: bool) -> pd.DataFrame:
     """The steps of the rows that say which order they are about, and something of it."""
 
     def refuse(rows: pd.Series, reason: str) -> None:
@@ -179,10 +182,12 @@ def _whole_steps(parts: list[pd.DataFrame], fates: _Fates) -> pd.DataFrame:
     first = parts[0]
     refuse((first["order"] == "") & (first["sample"] == ""), "no order or sample")
     told = [part["start"].notna() | part["end"].notna() | (part["status"] != "") for part in parts]
+    told[0] = told[0] | (present & (first["unit"] != ""))
     silent = ~pd.concat(told, axis=1).any(axis=1)
     refuse(silent & first["received"].isna(), "no time and no status")
     for part, has_news in zip(parts, told, strict=True):
-        refuse(has_news & (part["unit"] == ""), "no unit")
+        timed = part["start"].notna() | part["end"].notna()
+        refuse((timed if present else has_news) & (part["unit"] == ""), "no unit")
         refuse(part["end"] < part["start"], "an end before its start")
     whole = pd.concat([part.drop(columns="row") for part in parts], axis=1, ignore_index=True)
     repeats = whole[fates.kept].duplicated().reindex(whole.index, fill_value=False)
