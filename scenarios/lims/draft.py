@@ -39,6 +39,14 @@ _ROLES = {
         "A higher number is more urgent. Translate other values under [priorities].",
         "priority urgency",
     ),
+    "sampled": (
+        "When the sample was taken. Holding times count from then.",
+        "sampled sampling collected collection",
+    ),
+    "order": (
+        "Tasks with one value here are reported as one order. The sample's id joins the tests of a sample.",
+        "workorder ordernumber orderno jobnumber jobno",
+    ),
 }
 _MOST_CODES = 2_000
 
@@ -110,19 +118,24 @@ def guess_columns(columns: dict[str, list[Cell]], settled: dict[str, str]) -> di
         title for title, cells in columns.items() if title not in dated and _are_times(title, cells[:500])
     ]
     chosen = dict(settled)
-    for role in ("due", *(role for role in _ROLES if role != "due")):
+    for role in dict.fromkeys(["due", *_ROLES]):
         free = [
             title
             for title in columns
-            if title not in (*chosen.values(), *clocks) and (title in dated) == (role in ("arrival", "due"))
+            if title not in (*chosen.values(), *clocks)
+            and (title in dated) == (role in ("arrival", "due", "sampled"))
         ]
         if role == "samples":
             free = [t for t in free if all(text.isdigit() for text in _counts(columns[t][:500]))]
         fitting = [title for part in _ROLES[role][1].split() for title in free if part in key_of(title)]
+        if role == "arrival":  # The time of sampling serves only where there is no other.
+            fitting.sort(
+                key=lambda title: any(part in key_of(title) for part in _ROLES["sampled"][1].split())
+            )
         if best := fitting or (free if role == "arrival" else []):
             chosen.setdefault(role, best[0])
     titles = list(columns)
-    for role in ("due", "arrival"):
+    for role in ("due", "sampled", "arrival"):
         if (day := chosen.get(role)) and not any(":" in text_of(cell) for cell in columns[day][:500]):
             free = [title for title in clocks if title not in chosen.values()]
             namesakes = [title for title in free if _stem(title) == _stem(day)]

@@ -30,6 +30,12 @@ def open_export(path: Path, mapping: Mapping, findings: Findings, timezone: str 
     if not grids:
         findings.raise_problems()
     grid = choose_sheet(path, grids, mapping.sheet, columns, findings)
+    if named.sampled in named.arrival[1:]:  # It serves as the arrival where the export has no other.
+        others = [Column(name, "date") for name in named.arrival if name != named.sampled]
+        if not find_header(grid, [*columns[:-1], *others]).places.keys() & {each.name for each in others}:
+            columns = [column for column in columns if column.name != named.sampled]
+        else:
+            columns[-1] = columns[-1]._replace(aliases=tuple(each.name for each in others[1:]))
     table = Table(grid, columns, findings, mapping.files.conventions(), timezone)
     if table.places and len(named.test) > 1 and not table.places.keys() & set(named.test):
         message = f"It has none of the columns {', '.join(named.test)}. Add one, for the test code."
@@ -58,6 +64,7 @@ def _columns(mapping: Mapping) -> list[Column]:
     kinds: dict[str | None, Kind] = dict.fromkeys([*sorting, *named.test], "cell")
     kinds |= {named.id: "text", named.samples: "whole", named.priority: "cell"}
     kinds |= {named.arrival_time: "clock", named.due_time: "clock", named.due: "date"}
+    kinds |= {named.order: "text", named.sampled_time: "clock", named.sampled: "date"}
     kinds.pop(named.arrival[0], None)
     optional = set(mapping.optional) - set(named.test) | set(named.test if len(named.test) > 1 else ())
     return [

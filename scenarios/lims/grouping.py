@@ -1,6 +1,7 @@
 """Sample rows to orders, under names that do not depend on where a row stands in the export."""
 
 from collections import Counter
+from collections.abc import Container
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -21,10 +22,12 @@ class Line(NamedTuple):
     due: datetime | None
     priority: int
     label: tuple[str, ...]
+    sampled: datetime | None = None
+    order: str | None = None
 
 
 def group_lines(
-    lines: list[Line], group: Group | None, known: frozenset[str]
+    lines: list[Line], group: Group | None, known: Container[str]
 ) -> tuple[list[ImportedOrder], list[RowFate]]:
     ordered = sorted(
         lines,
@@ -71,6 +74,7 @@ def _group_key(line: Line, group: Group) -> object:
     return (
         line.route,
         line.label,
+        line.order,
         line.priority,
         (line.arrival - _A_MONDAY) // timedelta(minutes=group.window),
     )
@@ -81,11 +85,13 @@ def _order(samples: dict[str, list[Line]]) -> ImportedOrder:
     lines = [line for repeats in samples.values() for line in repeats]
     first = lines[0]
     return ImportedOrder(
-        " ".join(filter(None, (*(first.label if first.id else ()), next(iter(samples))))),
-        first.route,
-        sum(max(line.samples for line in repeats) for repeats in samples.values()),
-        max(line.arrival for line in lines),
-        min((line.due for line in lines if line.due), default=None),
-        max(line.priority for line in lines),
-        tuple(samples),
+        name=" ".join(filter(None, (*(first.label if first.id else ()), next(iter(samples))))),
+        route=first.route,
+        samples=sum(max(line.samples for line in repeats) for repeats in samples.values()),
+        arrival=max(line.arrival for line in lines),
+        due=min((line.due for line in lines if line.due), default=None),
+        priority=max(line.priority for line in lines),
+        sample_ids=tuple(samples),
+        sampled=min((line.sampled for line in lines if line.sampled), default=None),
+        order=first.order,
     )

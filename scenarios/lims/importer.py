@@ -1,6 +1,6 @@
 """The rows of an export, filtered and mapped to routes."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from datetime import datetime, time, timedelta
 from functools import cache
 from pathlib import Path
@@ -28,7 +28,7 @@ def import_orders(
     mapping: Mapping,
     routes: Collection[str] | None,
     timezone: str | None = None,
-    known: Collection[str] = (),
+    known: Container[str] = (),
 ) -> Imported:
     """Orders on the lab's `routes`; with None, on whatever routes the mapping or the export names.
 
@@ -47,7 +47,7 @@ def import_orders(
     table.keep(row_routes)
     lines = _lines(table, mapping, list(row_routes.values()))
     findings.raise_problems()
-    orders, fates = group_lines(lines, mapping.group, frozenset(known))
+    orders, fates = group_lines(lines, mapping.group, known)
     if repeats := len(lines) - len(
         {(line.id, line.route, line.arrival) if line.id else line for line in lines}
     ):
@@ -129,6 +129,11 @@ def _lines(table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]]) ->
         for due, cell in zip(dues, table.cells(named.due or ""), strict=True)
     ]
     dues = _with_times(table, dues, named.due_time, ends)
+    sampled = _with_times(table, _dates(table, named.sampled), named.sampled_time)
+    for index in [i for i, when in enumerate(sampled) if when and arrivals[i] and when > arrivals[i]][:1]:
+        message = "This is after the arrival, but a sample is taken before it comes. Check both."
+        table.warn(index, named.sampled or "", message)
+    orders = _values(table, named.order)
     ids, samples = _values(table, named.id), _values(table, named.samples)
     priorities = _priorities(table, mapping)
     labels = [list(map(text_of, table.cells(name))) for name in (mapping.group.by if mapping.group else ())]
@@ -153,6 +158,8 @@ def _lines(table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]]) ->
                 due=dues[index],
                 priority=priorities[index],
                 label=tuple(column[index] for column in labels),
+                sampled=sampled[index],
+                order=orders[index],
             )
             for route in routes
         ]
@@ -160,7 +167,7 @@ def _lines(table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]]) ->
 
 
 def _values(table: Table, name: str | None) -> list[Any]:
-    return table.values(name) if name else [None] * len(table)
+    return table.values(name) if name and name in table.columns else [None] * len(table)
 
 
 def _dates(table: Table, name: str | None) -> list[Any]:

@@ -48,10 +48,17 @@ class Columns(Section):
     due: str | None = None
     due_time: str | None = None
     priority: str | None = None
+    sampled: str | None = None
+    sampled_time: str | None = None
+    order: str | None = None
 
     @model_validator(mode="after")
     def _time_has_a_date(self) -> Self:
         require(self.due or not self.due_time, "due_time has no effect without due. Name the date's column.")
+        require(
+            self.sampled or not self.sampled_time,
+            "sampled_time has no effect without sampled. Name the date's column.",
+        )
         return self
 
 

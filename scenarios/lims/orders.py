@@ -24,6 +24,8 @@ class ImportedOrder:
     due: datetime | None = None
     priority: int = 0
     sample_ids: tuple[str, ...] = ()
+    sampled: datetime | None = None
+    order: str | None = None
 
 
 class RowFate(NamedTuple):

@@ -42,9 +42,10 @@ def with_orders(scenario: Scenario, orders: Sequence[ImportedOrder], name: str |
 
 
 def tasks_table(orders: Sequence[ImportedOrder]) -> Sheet:
-    header = ["task", "route", "samples", "arrival", "due", "priority"]
+    header = ["task", "route", "samples", "arrival", "due", "priority", "order", "sampled"]
     return header, [
-        [o.name, o.route, o.samples, o.arrival, due_cell(o.due), o.priority or None] for o in orders
+        [o.name, o.route, o.samples, o.arrival, due_cell(o.due), o.priority or None, o.order, o.sampled]
+        for o in orders
     ]
 
 

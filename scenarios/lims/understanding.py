@@ -20,6 +20,9 @@ _MEANINGS = {
     "due": "due date",
     "due_time": "due date's time of day",
     "priority": "priority",
+    "sampled": "time of sampling",
+    "sampled_time": "sampling's time of day",
+    "order": "order",
 }
 
 
@@ -47,12 +50,16 @@ def warn_of_overlooked(table: Table, mapping: Mapping) -> None:
             table.note(name, "empty in every row")
     unused = {title: table.cells_at(at) for at, title in table.unused().items()}
     named = {role: getattr(mapping.columns, role) for role in _MEANINGS}
-    dates = {"arrival": named["arrival"][0], "due": named["due"]}
+    dates = {"arrival": named["arrival"][0], "due": named["due"], "sampled": named["sampled"]}
     settled = {role: table.header[table.places[name]] for role, name in dates.items() if name in table.places}
     columns = {title: table.cells_at(at) for at, title in enumerate(table.header)}
     free = {title: cells for title, cells in columns.items() if title in unused or title in settled.values()}
     for role, title in guess_columns(free, settled).items():
-        if role not in ("id", "test") and not named[role] and any(map(text_of, unused.get(title, ()))):
+        if (
+            role not in ("id", "test", "order")
+            and not named[role]
+            and any(map(text_of, unused.get(title, ())))
+        ):
             cure = f"If it is the {_MEANINGS[role]}, add {role} = {toml_value(title)} under [columns]."
             table.findings.warn(table.file, table.header_row, title, f"This column is not used. {cure}")
     for title, cells in unused.items():

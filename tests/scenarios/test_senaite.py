@@ -51,7 +51,14 @@ def test_the_route_follows_the_template_or_else_the_sample_type(tmp_path):
     ]
     result = imported(export(tmp_path, samples))
     assert result.orders == (
-        ImportedOrder("Acme W-3 Metals", "Metals", 1, datetime(2026, 3, 4, 8), sample_ids=("W-3 Metals",)),
+        ImportedOrder(
+            "Acme W-3 Metals",
+            "Metals",
+            1,
+            datetime(2026, 3, 4, 8),
+            sample_ids=("W-3 Metals",),
+            sampled=datetime(2026, 3, 3, 16),
+        ),
         ImportedOrder(
             f"{CLIENT} B-1 W-1 Water",
             "Water",
@@ -59,6 +66,7 @@ def test_the_route_follows_the_template_or_else_the_sample_type(tmp_path):
             arrival=datetime(2026, 3, 4, 8, 5),
             due=datetime(2026, 3, 6, 17),
             sample_ids=("W-1 Water", "W-2 Water"),
+            sampled=datetime(2026, 3, 3, 16),
         ),
     )
     assert (result.filtered, dict(result.reasons("unmapped"))) == (2, {"no route for 'Soil'": 1})
