@@ -23,8 +23,9 @@ from labstudies.trials.trial import pack_policy
 from livelab.forecast.futures import Future, Present
 from livelab.lab import LiveLab
 from livelab.ledger import Ledger
+from livelab.log.events import Event
+from livelab.log.store import Store
 from livelab.orders import fields_of
-from livelab.store import Event, Store
 from optimizer.goal import Resources
 from optimizer.registry import make_policy
 from scenarios.catalog import load_scenario
@@ -82,7 +83,8 @@ def measure(
         done_when=lambda still_open: len(days_done) >= day and names.isdisjoint(still_open),
     )
     live = LiveLab.create(path, scenario, policy=policy, at=0)
-    Store(path).append(lambda log: events_of(trace, tasks, now))
+    with Store(path).writing() as log:
+        log.add(events_of(trace, tasks, now))
 
     common = "--db", path, "--at", live.clock.on_wall(now), "--json"
     plan = labtwin("lab", "plan", *common)

@@ -50,6 +50,17 @@ class LabClock:
         """
         return self._minutes(when, now, DAY - 1 if end_of_day else 0)
 
+    def past(self, when: When, now: float) -> float:
+        """For what has happened by `now`: a time of day or a weekday is the latest one."""
+        found = self.minutes(when, now)
+        if (
+            found > now
+            and isinstance(when, str)
+            and (match := _NEARBY.fullmatch(" ".join(when.lower().split())))
+        ):
+            return found - (7 * DAY if match[1] in _WEEKDAYS else 0 if match[1] or match[2] else DAY)
+        return found
+
     def end(self, when: When, now: float) -> float:
         """The end of a span that begins `now`. A date alone includes that whole day."""
         return self._minutes(when, now, DAY)

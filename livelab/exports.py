@@ -9,7 +9,7 @@ from typing import Any
 
 from labmodel.errors import require
 from labmodel.wording import count, machine_name, span
-from livelab.views import Job, WorkList, after_text, changes_summary
+from livelab.views import Duty, Job, WorkList, after_text, changes_summary, id_ranges, loads_text
 from scenarios.folders import atomic_file
 from scenarios.tables.writing import csv_bytes, write_workbook
 
@@ -42,8 +42,14 @@ th.machine span { float: right; font-size: 9pt; font-weight: 400; color: #555; p
 td.id { font-weight: 700 } td.blank { border-left: 1px solid #aaa } .ids, .note { font-size: 9pt }
 .ids span { display: inline-block; margin-right: .7em }
 tr.past td { color: #666 } tr, table.short { break-inside: avoid } thead { break-after: avoid }
-@page { margin: 14mm } @media print { body { margin: 0; padding: 0; max-width: none; font-size: 10pt } }
+@page { margin: 14mm;
+  @bottom-right { content: "Page " counter(page) " of " counter(pages); font: 9pt system-ui, sans-serif } }
+@media print { body { margin: 0; padding: 0; max-width: none; font-size: 10pt }
+  section.sheet + section.sheet { break-before: page } }
 """
+
+
+SHEETS = ("together", "unit", "person")
 
 
 def as_csv(work: WorkList) -> bytes:
@@ -52,7 +58,7 @@ def as_csv(work: WorkList) -> bytes:
 
 
 def as_xlsx(work: WorkList) -> bytes:
-    """A sheet with all machines, one for the changes, and one for each unit."""
+    """A sheet with all machines, one for the changes, and one for each unit and person."""
     titles = [column.replace("_", " ").capitalize() for column in COLUMNS]
     rows = [row for job in work.jobs for row in _rows(work, job, _IDS_IN_SHEET)]
     sheets: dict[str, tuple[list[str], list]] = {"Work list": (titles, rows)}
@@ -60,6 +66,19 @@ def as_xlsx(work: WorkList) -> bytes:
         sheets["Changes"] = ["Batch", "Change", "What"], [(c.batch, c.kind, c.text) for c in work.changes]
     for unit in dict.fromkeys(job.unit for job in work.jobs):
         sheets[f"Unit {unit}"] = titles, [row for row in rows if row[0] == unit]
+    for person, duties in work.by_person().items():
+        own = [
+            [
+                d.start,
+                d.end,
+                d.work,
+                machine_name(d.job.unit, d.job.machine),
+                d.job.id,
+                loads_text(d.job.loads, True),
+            ]
+            for d in duties
+        ]
+        sheets[f"For {person}"] = ["Start", "End", "Work", "Machine", "Batch", "Load"], own
     notes = {name: [heading(work)] for name in sheets}
     notes["Work list"] += warnings(work)
     buffer = io.BytesIO()
@@ -67,8 +86,8 @@ def as_xlsx(work: WorkList) -> bytes:
     return buffer.getvalue()
 
 
-def as_html(work: WorkList) -> bytes:
-    """One file with no script and no link to anything else."""
+def as_html(work: WorkList, sheets: str = "together") -> bytes:
+    """One file with no script and no link to anything else. `sheets` may be by unit or person."""
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -80,7 +99,14 @@ def as_html(work: WorkList) -> bytes:
         parts.append(f"<p>Since the last plan: {changes_summary(work.changes)}.</p>")
         if dropped := [change.batch for change in work.changes if change.kind == "dropped"]:
             parts.append(f"<p>Do not run: {', '.join(dropped)}.</p>")
-    parts += [_machine_table(work, key, jobs) for key, jobs in work.by_machine().items()]
+    if sheets == "person":
+        pages = [_person_table(work, person, duties) for person, duties in work.by_person().items()]
+    else:
+        units: dict[str, list[str]] = {}
+        for key, jobs in work.by_machine().items():
+            units.setdefault(key[0] if sheets == "unit" else "", []).append(_machine_table(work, key, jobs))
+        pages = ["\n".join(tables) for tables in units.values()]
+    parts += [f"<section class='sheet'>{page}</section>" for page in pages]
     parts += [] if work.jobs else ["<p>There is nothing to load.</p>"]
     return "\n".join([*parts, "</html>\n"]).encode()
 
@@ -96,12 +122,17 @@ def check_target(path: Path, overwrite: bool = False) -> None:
     )
 
 
-def save(work: WorkList, path: Path, overwrite: bool = False) -> None:
+def save(work: WorkList, path: Path, overwrite: bool = False, sheets: str = "together") -> None:
     """The file appears whole or not at all."""
     check_target(path, overwrite)
+    require(
+        sheets != "person" or work.duties or not work.jobs,
+        "No batch of this plan needs a person. Print it by unit.",
+    )
+    suffix = path.suffix.lower()
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_file(path) as draft:
-        draft.write_bytes(FORMATS[path.suffix.lower()](work))
+        draft.write_bytes(as_html(work, sheets) if suffix == ".html" else FORMATS[suffix](work))
 
 
 def heading(work: WorkList) -> str:
@@ -124,7 +155,9 @@ def remarks(work: WorkList, job: Job) -> str:
     words = [f"changeover of {span(job.changeover_minutes)} first"] if job.changeover_minutes else []
     words += [f"after {after_text(job.after)}"] if job.after else []
     words += [f"do not start early: {job.held}"] if job.held else []
-    words += ["pinned"] if job.pinned else []
+    words += (
+        ["pinned"] * job.pinned + ["overdue"] * job.overdue + ["assumed"] * job.assumed + list(job.people)
+    )
     return "; ".join(words + [change.kind for change in work.changes if change.batch == job.id])
 
 
@@ -147,20 +180,38 @@ def _machine_table(work: WorkList, key: tuple[str, int], jobs: list[Job]) -> str
     return f"<table class='{size}'>{widths}<thead><tr>{name}</tr><tr>{titles}</tr></thead>\n{rows}</table>"
 
 
-def _job_row(work: WorkList, job: Job) -> str:
+def _person_table(work: WorkList, person: str, duties: list[Duty]) -> str:
+    widths = "".join(f"<col style='width:{width}%'>" for width in (9, 9, 27, 9, 38, 8))
+    titles = "".join(f"<th>{t}</th>" for t in ("From", "To", "What", "Batch", "Load", "Done"))
+    stamp = f"<span>{work.start:%a %Y-%m-%d}, plan {work.number}</span>"
+    rows = "\n".join(
+        f"<tr><td>{clock_time(duty.start, work)}</td><td>{clock_time(duty.end, work)}</td>"
+        f"<td>{duty.work.capitalize()} {escape(machine_name(duty.job.unit, duty.job.machine))}</td>"
+        f"<td class='id'>{duty.job.id}</td><td>{_loads(duty.job)}</td>"
+        f"<td class='blank'>{'✓' * (duty.job.status == 'done')}</td></tr>"
+        for duty in duties
+    )
+    name = f"<th class='machine' colspan='6'>{escape(person)}{stamp}</th>"
+    return f"<table>{widths}<thead><tr>{name}</tr><tr>{titles}</tr></thead>\n{rows}</table>"
+
+
+def _loads(job: Job) -> str:
     loads = [
         f"<div><b>{escape(order)}</b>: {count(samples, 'sample')} "
         f"<span class='faint'>(step {step})</span></div>"
-        + f"<div class='ids'>{' '.join(f'<span>{escape(sample)}</span>' for sample in ids)}</div>"
+        + f"<div class='ids'>{' '.join(f'<span>{escape(text)}</span>' for text in id_ranges(ids))}</div>"
         for order, step, samples, ids in job.loads
     ]
-    loads += [f"<div class='faint'>{job.samples:,} in all</div>"] if len(loads) > 1 else []
+    return "".join(loads) + f"<div class='faint'>{job.samples:,} in all</div>" * (len(loads) > 1)
+
+
+def _job_row(work: WorkList, job: Job) -> str:
     to_do = job.status in ("ready", "waiting")
     note = "; ".join(filter(None, ("" if to_do else job.status, remarks(work, job))))
     started, ended = not to_do and job.status != "cancelled", job.status in ("done", "failed", "aborted")
     return (
         f"<tr class='{'open' if to_do or job.status == 'running' else 'past'}'><td class='id'>{job.id}</td>"
-        f"<td>{clock_time(job.start, work)}</td><td>{clock_time(job.end, work)}</td><td>{''.join(loads)}</td>"
-        f"<td class='note'>{note}</td>"
+        f"<td>{clock_time(job.start, work)}</td><td>{clock_time(job.end, work)}</td><td>{_loads(job)}</td>"
+        f"<td class='note'>{escape(note)}</td>"
         f"<td class='blank'>{'✓' * started}</td><td class='blank'>{'✓' * ended}</td></tr>"
     )

@@ -1,46 +1,90 @@
-"""What really happened, in the twin's tables, so that the same figures and charts serve both."""
+"""What really happened, in the figures of a simulation, so that the two can be compared."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
+from typing import Any
+
+import pandas as pd
 
 from labmodel.calendar import DAY, EPS
-from labmodel.plant import Plant
-from labmodel.schedule import SolveRecord
-from livelab.state import State, batches_of, plain_loads
-from twin.records import BatchRecord, Records
-from twin.trace import Trace, to_trace
+from livelab.rules.orders import in_last_step
+from livelab.rules.retiring import batches_due, fate_of
+from livelab.state import Fate, State
+from twin.metrics import summary
+from twin.records import Records
+from twin.trace import COLUMNS, to_trace
 
 
-def realized(state: State, now: float) -> tuple[Trace, Plant]:
-    """Cancelled orders are left out. The plant also has the routes that finished orders followed then."""
-    records, routes = Records(), dict(state.plant.routes)
-    for order in sorted(state.orders.values(), key=lambda order: order.task.arrival):
-        task = order.task
-        if task.arrival < now + (EPS if now % DAY else 0) and not order.cancelled:
-            while len(routes.setdefault(task.route, order.route).steps) != len(order.route.steps):
-                task = replace(task, route=f"{task.route} (earlier)")
-            records.tasks.append(task)
-    for b in state.batches.values():
-        end = state.end_of(b, now)
-        loads = plain_loads(b.loads)
-        records.batches.append(BatchRecord(*b[1:4], end, loads, b.ready, b.planned_start, b.status))
-    lasting = [
-        replace(stop, end=state.floor.expected_up(state.floor.machines[key], now))
-        for key, stop in state.down().items()
+def figures(state: State, now: float, since: float) -> dict[str, Any]:
+    """Over the orders that are open or ended from `since` on. Of a cancelled one only throughput counts."""
+    every = [fate for fate in (*state.retired, *_recent(state, now)) if fate.arrival <= now]
+    ends: dict[str, float] = defaultdict(lambda: -math.inf)
+    for fate in every:
+        end = (fate.last_start or fate.arrival) if fate.cancelled else fate.completed
+        ends[fate.order or fate.task] = max(ends[fate.order or fate.task], math.inf if end is None else end)
+    fates = [fate for fate in every if ends[fate.order or fate.task] >= since]
+    kept = [fate for fate in fates if not fate.cancelled]
+    tasks = pd.DataFrame(kept, columns=list(Fate._fields))[[*COLUMNS["tasks"], "order"]].astype(
+        COLUMNS["tasks"]
+    )
+    tasks = tasks.fillna({"order": ""}) if any(fate.order for fate in kept) else tasks.drop(columns="order")
+    empty = to_trace(Records(), state.plant, math.ceil(now / DAY), now, drained=False, stalled=False)
+    found = summary(replace(empty, tasks=tasks), state.plant, cutoff=now + EPS / 1000)
+    ttp, backlog = sum(fate.through for fate in fates), sum(fate.samples - fate.through for fate in kept)
+    found |= {"ttp": ttp, "samples_arrived": ttp + backlog, "backlog_samples": backlog}
+    found["tasks_ended_by_assumption"] = sum(fate.assumed and fate.completed is not None for fate in kept)
+    if state.plant.has_time_limits:
+        found["samples_breached"] = sum(fate.breached for fate in fates)
+    batches = _batches(state, now)
+    found = found | batches if since == -math.inf else {k: v for k, v in found.items() if k not in batches}
+    return found | _forecasts_held(kept, ends, now)
+
+
+def _recent(state: State, now: float) -> list[Fate]:
+    """As in a simulation, samples count once they begin their last step, with its expected end."""
+    overdue = defaultdict(list)
+    for breach in state.floor.overdue(now):
+        overdue[breach.task].append(breach)
+    fates = {name: fate_of(order, overdue[name]) for name, order in state.orders.items()}
+    for name in {load.order for batch in state.running() for load in batch.loads} & {*state.floor.tasks}:
+        last = in_last_step(state, name)
+        fate = fates[name] = fates[name]._replace(
+            through=fates[name].through + sum(p.samples for p, _ in last)
+        )
+        if fate.through == fate.samples:
+            starts = [state.orders[name].last_start or -math.inf, *(batch.start for _, batch in last)]
+            end = max(state.floor.expected_end(batch, now) for _, batch in last)
+            fates[name] = fate._replace(completed=end, last_start=max(starts), assumed=False)
+    return list(fates.values())
+
+
+def _batches(state: State, now: float) -> dict[str, Any]:
+    """An assumed start says nothing of how well the plan was kept."""
+    totals, timed = state.totals, state.totals["as planned"] + state.totals["late"]
+    return {
+        "batches_planned": totals["planned"] + batches_due(state, now),
+        "batches_run": timed + totals["unplanned"] + totals["assumed"],
+        "batches_run_as_planned": totals["as planned"],
+        "batches_run_late": totals["late"],
+        "batches_unplanned": totals["unplanned"],
+        "batches_assumed": totals["assumed"],
+        "mean_start_delay_minutes": round(totals["delay"] / timed, 6) if timed else None,
+        "samples_dropped": totals["dropped"],
+        "samples_cancelled": totals["cancelled"],
+    }
+
+
+def _forecasts_held(fates: list[Fate], ends: dict[str, float], now: float) -> dict[str, Any]:
+    """Each order's first forecast is judged once its 90% date has passed, so early ends do not flatter it."""
+    promised = {fate.order or fate.task: fate.promised for fate in fates if fate.promised}
+    last = (fate for fate in fates if fate.completed == ends[fate.order or fate.task])
+    unmeasured = {fate.order or fate.task for fate in last if fate.assumed}
+    judged = [
+        (ends[name], *dates) for name, dates in promised.items() if dates[1] <= now and name not in unmeasured
     ]
-    records.stoppages = state.stoppages + lasting
-    _add_plans(records, state, now)
-    plant = replace(state.plant, units={**state.former_units, **state.plant.units}, routes=routes)
-    return to_trace(records, plant, max(1, math.ceil(now / DAY)), now, drained=False, stalled=False), plant
-
-
-def _add_plans(records: Records, state: State, now: float) -> None:
-    """A plan's batches count if they fell due or were started while it was in force."""
-    ends = [*(plan.at for plan in state.plans[1:]), now]
-    for number, (plan, end) in enumerate(zip(state.plans, ends, strict=False), 1):
-        record = SolveRecord(plan.data["policy"], plan.data["status"], plan.data["seconds"])
-        records.horizons.append((plan.data["start"], "operator", plan.data.get("execution", "plan"), record))
-        for batch in batches_of(plan).values():
-            real = state.batches.get(batch.id)
-            if batch.start < end - EPS or (real and real.plan == number):
-                records.plans.append((number, *batch[1:5], batch.as_batch().samples))
+    return {
+        "forecasts_judged": len(judged),
+        "forecast_median_held": sum(end <= m + EPS for end, m, _ in judged) / len(judged) if judged else None,
+        "forecast_p90_held": sum(end <= p + EPS for end, _, p in judged) / len(judged) if judged else None,
+    }

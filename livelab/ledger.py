@@ -1,178 +1,190 @@
 """Replays the log in the order things happened, and lets in only events that keep all of it possible."""
 
-from bisect import bisect_right
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
-from datetime import datetime
+import json
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
 from labmodel.errors import InputError, require
-from labmodel.wording import count, machine_name
-from livelab import rules
-from livelab.clock import LabClock
+from livelab import checkpoints
+from livelab.entries import describe
+from livelab.log.events import Event
+from livelab.log.store import Store
+from livelab.log.tables import EventLog, Position
+from livelab.mending import Mending
+from livelab.rules.applying import apply
 from livelab.state import State
-from livelab.store import Event, Events, Store
+
+CHECKPOINT_EVERY = 150  # Events. As many again stay after the last one, where most late entries fall.
+_FAR_BACK = 10  # Checkpoints that are made for the distant past lie so many times further apart.
+_ANY_ORDER = ("planned", "forecast", "pinned", "unpinned", "confirmed", "synced")
 
 
-@dataclass(frozen=True)
-class Entry:
-    """An event in words. `recorded` is when it was entered, in UTC.
+class Amendment(NamedTuple):
+    """The log from some instant on: as it is, and as `mending` would have it."""
 
-    `note` is a caution for whoever has just recorded it. The log does not keep it.
-    """
-
-    number: int
-    at: datetime
-    kind: str
-    text: str
-    recorded: datetime
-    undone: bool = False
-    note: str = ""
+    old: list[Event]
+    mending: Mending
 
 
 class Ledger:
-    def __init__(self, store: Store) -> None:
-        self.store = store
-        self._replayed: tuple[list[Event], State] | None = None
+    """`by` is who records. A copy with another name shares the replays that are kept in memory."""
 
-    def state(self, now: float, events: Events | None = None) -> State:
-        """A state of the caller's own, after all that happened by `now`."""
-        timeline = in_force(events or self.store.read())
-        return self._replay(timeline[: _position(timeline, now)])
+    def __init__(self, store: Store, by: str = "") -> None:
+        self.store, self.by = store, by
+        self._replays: deque[tuple[object, list[tuple[float, int, str]], State]] = deque(maxlen=3)
+        with store.reading() as log:
+            behind = len(log.marks_after(checkpoints.latest(log).position))
+        if behind > 2 * CHECKPOINT_EVERY:  # As in a file of version 1.
+            with store.upkeep() as log:
+                self._make_checkpoints(log)
 
-    def record(self, draft: Callable[[Events], list[Event]]) -> list[Event]:
-        """Add the events that `draft` makes of the log, all or none. They share one time."""
-        return self.store.append(lambda events: self._checked(events, draft(events)))
+    def state(self, now: float, since: float | None = None) -> State:
+        """A state of the caller's own, after all that happened by `now`.
 
-    def record_at(self, now: float, draft: Callable[[State, Events], Iterable[Event]]) -> list[Event]:
-        """The same, for a `draft` that needs the state at `now`. That state takes in each event in turn."""
+        With `since`, its `retired` orders include all that were closed from then on.
+        """
+        with self.store.reading() as log:
+            base = checkpoints.latest(log, now)
+            marks = log.marks_after(base.position, now)
+            # The file may have been replaced, as by a backup, and a checkpoint may have been redone.
+            origin = base, log.event(1).recorded, log.note("checkpoints made")
+            fitting = [r for r in list(self._replays) if r[0] == origin and r[1] == marks[: len(r[1])]]
+            _, done, known = max(fitting, key=lambda replay: len(replay[1]), default=(None, [], None))
+            state = known.fork() if known else checkpoints.load(log, base)
+            if len(done) < len(marks) or not known:
+                for event in log.after(Position(*done[-1][:2]) if done else base.position, now):
+                    apply(state, event)
+                self._replays.append((origin, marks, state.fork()))
+            if since is not None:
+                state.retired[:0] = checkpoints.retired(log, base, since)
+            return state
 
-        def drafted(events: Events) -> list[Event]:
-            state, added = self.state(now, events), []
-            for event in draft(state, events):
-                rules.apply(state, event)
-                added.append(event)
-            return added
+    @contextmanager
+    def writing(self) -> Iterator[EventLog]:
+        with self.store.writing() as log:
+            yield log
+            if not log.nested:
+                self._make_checkpoints(log)
 
-        self.state(now)  # The long part of the replay, before others are locked out.
-        return self.record(drafted)
+    def record(self, new: Sequence[Event], replacing: Sequence[Event] = ()) -> list[Event]:
+        """Add these events, all or none, with whatever must give way. Returns the measured ones of them."""
+        with self.writing() as log:
+            return self.commit(log, self.draft(log, new, replacing)) if new else []
+
+    def record_at(self, now: float, drafting: Callable[[State, EventLog], Iterable[Event]]) -> list[Event]:
+        """The same, for events that depend on the state at `now`. That state takes in each in turn."""
+        with self.writing() as log:
+            state, new = self.state(now), []
+            for event in drafting(state, log):
+                new.append(event)
+                with suppress(InputError):  # Whether it is possible is for the mending to say.
+                    apply(state, event)
+            return self.record(new)
+
+    def draft(
+        self, log: EventLog, new: Sequence[Event], replacing: Sequence[Event] = (), until: float = math.inf
+    ) -> Amendment:
+        """What the log would come to. It writes nothing."""
+        first, gone = min(event.at for event in (*new, *replacing)), {event.number for event in replacing}
+        old = list(log.after(Position(first, 0)))
+        events = [event for event in old if event.number not in gone] + list(new)
+        events.sort(key=lambda event: event.number or math.inf)
+        return Amendment(old, Mending(self.state(math.nextafter(first, -math.inf)), events, until))
+
+    def commit(self, log: EventLog, draft: Amendment, lead: Event | None = None) -> list[Event]:
+        """Write the draft as one action, which its `lead` stands for: by default its last measured event."""
+        self._refuse_misfits(draft, "That does not fit what happened later")
+        fresh, kept, asked = _differences(draft)
+        gone = [event.number for event in draft.old if event.number not in kept]
+        if lead:
+            fresh, asked = [lead, *fresh], [0]
+        if not asked:
+            return []
+        head = log.last + 1 + asked[-1]
+        as_one = bool(gone) or len(fresh) > len(asked)
+        for index, event in enumerate(fresh):
+            ties: dict[str, Any] = {"by": self.by} if self.by and index in asked else {}
+            if as_one:
+                ties |= {"replaces": gone} if index == asked[-1] else {"part_of": head}
+            fresh[index] = event.amended(**ties)
+        added = log.add(fresh)
+        return [added[index] for index in asked]
 
     def undo(self, number: int | None, now: float) -> Event:
-        def decide(events: Events) -> list[Event]:
-            timeline = in_force(events)
-            chosen = max(e.number for e in timeline if e.kind != "forecast") if number is None else number
-            require(1 <= chosen <= len(events), f"There is no event {chosen}; the last is {len(events)}.")
-            require(chosen > 1, "There is nothing to undo but the creation of the lab, which stays.")
-            target = events[chosen - 1]
-            require(target.kind != "undone", f"Event {chosen} is an undo. Record what it undid once more.")
-            require(target in timeline, f"Event {chosen} was already undone.")
-            position = timeline.index(target)
-            state = self._replay(timeline[:position])
-            _continue(state, timeline[position + 1 :], f"Event {chosen} cannot be undone")
-            return [Event(now, "undone", {"event": chosen, "text": describe(target, state.clock)})]
+        """With the event go those that were recorded as part of it, and those it replaced come back."""
+        with self.writing() as log:
+            target = log.event(_to_undo(log, number))
+            action = [event for event in log.action(target) if not log.is_struck(event.number)]
+            restored = log.struck_only_by(target.number)
+            draft = self.draft(log, restored, action)
+            self._refuse_misfits(draft, f"Event {target.number} cannot be undone")
+            old = [event for event in draft.old if event not in action] + restored
+            lead = {"event": target.number, "text": describe(target, draft.mending.state.clock)}
+            return self.commit(log, draft._replace(old=old), Event(now, "undone", lead))[0]
 
-        return self.store.append(decide)[0]
-
-    def _checked(self, events: Events, added: list[Event]) -> list[Event]:
-        if added:
-            timeline = in_force(events)
-            position = _position(timeline, added[0].at)
-            state = self._replay(timeline[:position])
-            for event in added:
-                rules.apply(state, event)
-            _continue(state, timeline[position:], "That does not fit what happened later")
-        return added
-
-    def _replay(self, timeline: list[Event]) -> State:
-        done, state = self._replayed or ([], None)
-        if state is None or timeline[: len(done)] != done:
-            done, state = timeline[:1], rules.begin(timeline[0])
-        state = state.fork()
-        for event in timeline[len(done) :]:
-            rules.apply(state, event)
-        self._replayed = timeline, state
-        return state.fork()
-
-
-def in_force(events: Events) -> list[Event]:
-    """The creation, then every event that was not undone: by time, ties in the order of entry."""
-    undone = undone_numbers(events)
-    rest = [event for event in events[1:] if event.kind != "undone" and event.number not in undone]
-    return [events[0], *sorted(rest, key=lambda event: event.at)]
-
-
-def undone_numbers(events: Events) -> set[int]:
-    return {event.data["event"] for event in events if event.kind == "undone"}
-
-
-def changed_since(events: Events, made: Event, now: float, kinds: Collection[str]) -> list[Event]:
-    """The events of these kinds, up to `now`, that `made` knew nothing of or that were undone after it."""
-    undone = undone_numbers(events)
-    knew = made.data.get("knew", made.number)  # Others go on recording while a forecast runs.
-    undone_before = undone_numbers(events[:knew])
-
-    def differs(event: Event) -> bool:
-        known = event.number <= knew and event.at <= made.at and event.number not in undone_before
-        return known != (event.at <= now and event.number not in undone)
-
-    return [event for event in events if event.kind in kinds and differs(event)]
-
-
-def entry(event: Event, clock: LabClock, undone: bool = False) -> Entry:
-    recorded = datetime.fromisoformat(event.recorded)
-    return Entry(event.number, clock.on_wall(event.at), event.kind, describe(event, clock), recorded, undone)
-
-
-def describe(event: Event, clock: LabClock) -> str:
-    data = event.data
-    place = ""
-    if "unit" in data:
-        place = machine_name(data["unit"], data["machine"]) if data["machine"] else f"Unit {data['unit']}"
-    match event.kind:
-        case "created":
-            return "Lab created"
-        case "plant":
-            return "Plant updated"
-        case "received":
-            orders = data["orders"]
-            what = f"Order {orders[0]['name']}" if len(orders) == 1 else count(len(orders), "order")
-            return f"{what} received, {count(sum(order['samples'] for order in orders), 'sample')}"
-        case "changed":
-            news = (f"{k} {clock.text(v) if k == 'due' else v}" for k, v in data["to"].items())
-            return f"Order {data['order']} changed: {', '.join(news)}"
-        case "cancelled":
-            return f"Order {data['order']} cancelled"
-        case "changeover":
-            return f"Changeover to {data['family']} begun on {place}"
-        case "started":
-            loads = ", ".join(f"{samples} of {order}" for order, _, samples, _ in data["loads"])
-            return f"{data['batch']} started on {place} with {loads}"
-        case "finished":
-            return data["batch"] + (" failed; its samples repeat that step" if data["failed"] else " done")
-        case "down":
-            return f"{place} down" + ("" if data["until"] is None else f" until {clock.text(data['until'])}")
-        case "up":
-            return f"{place} up"
-        case "planned":
-            return f"Plan made by {data['policy']}, {count(len(data['batches']), 'batch', 'batches')}"
-        case "forecast":
-            return f"Forecast made for {count(len(data['orders']), 'order')}"
-        case "undone":
-            return f"Undid event {data['event']} ({data['text']})"
-    return f"{', '.join(data['batches'])} {event.kind}"
-
-
-def _position(timeline: list[Event], now: float) -> int:
-    return bisect_right(timeline, now, lo=1, key=lambda event: event.at)
-
-
-def _continue(state: State, later: list[Event], refusal: str) -> None:
-    for event in later:
-        try:
-            rules.apply(state, event)
-        except InputError as error:
+    def _refuse_misfits(self, draft: Amendment, refusal: str) -> None:
+        clock = draft.mending.state.clock
+        for event, error in draft.mending.misfits:
+            if not event.number:
+                raise error
             reason = str(error).partition(". ")[0].rstrip(".")
             raise InputError(
-                f"{refusal}: event {event.number} of {state.clock.text(event.at)} "
-                f"({describe(event, state.clock)}) would become impossible. {reason}. "
-                f"If event {event.number} is wrong too, undo it first."
-            ) from None
+                f"{refusal}: event {event.number} of {clock.text(event.at)} ({describe(event, clock)}) "
+                f"would become impossible. {reason}. If event {event.number} is wrong too, undo it first."
+            )
+
+    def _make_checkpoints(self, log: EventLog) -> None:
+        base = checkpoints.latest(log)
+        left, since = len(log.marks_after(base.position)), 0
+        if left <= 2 * CHECKPOINT_EVERY:
+            return
+        state = checkpoints.load(log, base)
+        for event in log.after(base.position):
+            apply(state, event)
+            left, since = left - 1, since + 1
+            if left == CHECKPOINT_EVERY or since == _FAR_BACK * CHECKPOINT_EVERY:
+                base, since = checkpoints.save(log, base, Position(event.at, event.number), state), 0
+            if left == CHECKPOINT_EVERY:
+                break
+        log.keep_note("checkpoints made", log.event(log.last).recorded)
+
+
+def _differences(draft: Amendment) -> tuple[list[Event], set[int], list[int]]:
+    """The events to write, the numbers of those that stay, and which of the former someone asked for."""
+
+    def essence(event: Event) -> tuple[float, str, str]:
+        return event.at, event.kind, json.dumps(event.content, sort_keys=True)
+
+    fill_ins = defaultdict(list)
+    for event in draft.old:
+        if event.data.get("fill_in"):
+            fill_ins[essence(event)].append(event)
+    fresh, kept, asked, last = list[Event](), set[int](), list[int](), (-math.inf, 0.0)
+    for event in draft.mending.timeline:
+        if event.data.get("fill_in") and (same := fill_ins[essence(event)]):
+            event = same.pop(0)
+        if event.number and event.kind in _ANY_ORDER:
+            kept.add(event.number)
+        elif event.number and (event.at, event.number) > last:
+            kept.add(event.number)
+            last = event.at, event.number
+        else:  # Within an instant the order of entry counts, so an old event after a new one is redone.
+            asked += [] if event.number or event.assumed else [len(fresh)]
+            fresh.append(event)
+            last = event.at, math.inf
+    return fresh, kept, asked
+
+
+def _to_undo(log: EventLog, number: int | None) -> int:
+    if number is None:
+        own = (e for e in log.latest(in_force=True) if e.kind != "forecast")
+        leads = (log.event(e.data["part_of"]) if "part_of" in e.data else e for e in own)
+        number = next((e.number for e in leads if e.kind != "undone" and not log.is_struck(e.number)), 1)
+    require(1 <= number <= log.last, f"There is no event {number}; the last is {log.last}.")
+    require(number > 1, "There is nothing to undo but the creation of the lab, which stays.")
+    require(log.event(number).kind != "undone", f"Event {number} is an undo. Record what it undid once more.")
+    require(not log.is_struck(number), f"Event {number} was already undone, or has given way to a later one.")
+    return number

@@ -10,10 +10,14 @@ from optimizer.dispatch.stored import read_guidance
 
 
 class Advice(NamedTuple):
-    """A batch in `loads` has the id of the planned batch that it is, or else none. `holds` are by unit."""
+    """A batch in `loads` has the id of the planned batch that it is, or else none. `holds` are by unit.
+
+    `people` says who should begin each load.
+    """
 
     loads: dict[MachineKey, Planned]
     holds: dict[str, Hold]
+    people: dict[MachineKey, str]
 
 
 def advice(state: State, now: float) -> Advice | None:
@@ -32,7 +36,7 @@ def advice(state: State, now: float) -> Advice | None:
     )
     changeovers: dict[MachineKey, float] = {}
     to_do, loads = [batch for batch in planned.values() if batch.id not in state.batches], {}
-    decisions = dispatcher.decide(now)
+    decisions, people = dispatcher.decide(now), {}
     while decisions:
         machine, running, _, _, resumed = decisions.pop(0)
         key = machine.unit.name, machine.number
@@ -44,6 +48,7 @@ def advice(state: State, now: float) -> Advice | None:
             )
             changeover = changeovers.get(key, 0)
             start = now + changeover
+            people[key] = running.person or ""
             loads[key] = Planned("", *key, start, start + running.minutes, portions, (), changeover)
             if same := next((batch for batch in to_do if _is_same(state, batch, loads[key])), None):
                 to_do.remove(same)
@@ -54,7 +59,7 @@ def advice(state: State, now: float) -> Advice | None:
             changeovers[key] = machine.changeover.worked = machine.changeover.minutes
             dispatcher.look_everywhere()
             decisions += dispatcher.decide(now)
-    return Advice(loads, dispatcher.holds)
+    return Advice(loads, dispatcher.holds, people)
 
 
 def _is_same(state: State, planned: Planned, decided: Planned) -> bool:

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from labmodel.errors import InputError, require
-from livelab.ledger import in_force
+from labmodel.machine import Machine
+from livelab.adapting import loads_now
 from livelab.load_next import advice
+from livelab.log.tables import EventLog
 from livelab.state import Planned, Portion, State, batches_of
-from livelab.store import Events
 
 _LOAD = re.compile(r"(.+?)(?::(\d{1,9}))?(?:=(\d{1,12}))?", re.DOTALL)
 
@@ -20,10 +22,9 @@ def batch_id(typed: str | int) -> str:
     return f"B{match[1]}"
 
 
-def find_planned(state: State, events: Events, name: str) -> Planned:
+def find_planned(state: State, log: EventLog, name: str) -> Planned:
     """From the plan in force, or else any other: the operator may hold an older sheet."""
-    others = [event for event in in_force(events) if event.kind == "planned"]
-    for plan in (*state.plans[-1:], *reversed(others)):
+    for plan in chain(state.plans[-1:], log.plans_with(name)):
         if any(batch[0] == name for batch in plan.data["batches"]):
             return batches_of(plan)[name]
     if name in state.batches:
@@ -58,14 +59,15 @@ def start_data(
     machines = state.machines_of(unit, machine)
     free = [each for each in machines if each.is_free]
     if planned and not loads:
-        chosen = [load for load in planned.loads if not _cancelled(state, load.order)]
-        require(chosen, f"Every order in {name} was cancelled. Make a new plan.")
+        chosen = list(loads_now(state, planned.loads, planned.after))
+        require(chosen, f"Every order in {name} was cancelled or has gone on without it. Make a new plan.")
     else:
-        chosen = _read_loads(state, unit, loads)
+        chosen = _read_loads(state, (free or machines)[0], loads)
     place = {"unit": unit, "machine": (free or machines)[0].number}
     return {
         "batch": name,
         **place,
+        **({"adapted": True} if planned and not loads and tuple(chosen) != planned.loads else {}),
         "loads": chosen,
         "planned_start": planned.start if planned and planned.id else None,
     }
@@ -76,43 +78,77 @@ def family_of(state: State, planned: Planned) -> str:
     return state.floor.option(state.open_order(load.order).task.name, load.step, planned.unit).family
 
 
-def _cancelled(state: State, order: str) -> bool:
-    return order in state.orders and state.orders[order].cancelled
+def samples_named(state: State, texts: Sequence[str], among: Sequence[Portion], place: str) -> list[Portion]:
+    """Each text is ORDER=SAMPLES, ORDER:STEP=SAMPLES, ORDER for all of it, or a sample's id.
+
+    They are looked for `among` these. One with the step 0 stands for all of a task, wherever it is.
+    """
+    found: dict[tuple[str, int], Portion] = {}
+    for text in texts:
+        holders = [] if state.tests_of(text) else [each for each in among if text in each.sample_ids]
+        orders = {state.orders[each.order].task.panel_order or each.order for each in holders}
+        require(len(orders) < 2, f"Several orders have a sample '{text}'. Name the order instead.")
+        meant = [each._replace(samples=1, sample_ids=(text,)) for each in holders]
+        if not holders:
+            name, step, samples = _split(state, text)
+            tests = {test.task.name for test in state.tests_of(name)}
+            there = [each for each in among if each.order in tests and (not step or each.step in (0, step))]
+            require(there, f"There is no order or sample '{name}' {place}.")
+            require(samples != 0, f"Give at least 1 sample of '{name}'.")
+            meant = [
+                Portion(p.order, step or p.step, samples or p.samples, () if samples else p.sample_ids)
+                for p in there
+            ]
+        for each in meant:
+            before = found.get(each[:2], Portion(*each[:2], 0))
+            if not (each.sample_ids and {*each.sample_ids} <= {*before.sample_ids}):
+                found[each[:2]] = Portion(
+                    *each[:2], before.samples + each.samples, before.sample_ids + each.sample_ids
+                )
+    for each in found.values():
+        mixed = len(each.sample_ids) not in (0, each.samples)
+        require(not mixed, f"Give the samples of '{each.order}' either by id or by number, not both.")
+    return list(found.values())
 
 
-def _read_loads(state: State, unit: str, texts: Sequence[str]) -> list[Portion]:
+def _read_loads(state: State, machine: Machine, texts: Sequence[str]) -> list[Portion]:
     """Each text is ORDER (as many as wait and fit), ORDER=SAMPLES, ORDER:STEP=SAMPLES or a sample's id."""
+    unit, taken, loads = machine.unit.name, 0, dict[tuple[str, int], Portion]()
     here = [p for p in state.waiting() if state.orders[p.order].route.option(p.step, unit)]
-    room, loads = state.plant.units[unit].capacity, dict[tuple[str, int], Portion]()
     for text in texts:
         there, samples, ids = _find(state, unit, here, text)
         before = loads.get((there.order, there.step), Portion(there.order, there.step, 0))
         if samples is None:
-            samples = max(1, min(room, there.samples - before.samples))
+            room = machine.room_for(state.plant.recipe(state.floor.option(there.order, there.step, unit)))
+            samples = max(1, min(room - taken, there.samples - before.samples))
         spare = list(there.sample_ids)
         for sample in before.sample_ids:
             if sample in spare:
                 spare.remove(sample)
         ids = before.sample_ids + (ids or tuple(spare[:samples]))
         loads[there.order, there.step] = Portion(there.order, there.step, before.samples + samples, ids)
-        room -= samples
+        taken += samples
     return list(loads.values())
 
 
 def _find(
     state: State, unit: str, here: list[Portion], text: str
 ) -> tuple[Portion, int | None, tuple[str, ...]]:
-    if text not in state.orders and (holders := [p for p in here if text in p.sample_ids]):
+    if not state.tests_of(text) and (holders := [p for p in here if text in p.sample_ids]):
         require(
             len(holders) == 1, f"Several orders at {unit} have a sample '{text}'. Name the order instead."
         )
         return holders[0], 1, (text,)
     name, step, samples = _split(state, text)
-    if name not in state.orders and any(text in order.sample_ids for order in state.orders.values()):
+    if not state.tests_of(name) and any(text in order.sample_ids for order in state.orders.values()):
         raise InputError(f"Sample '{text}' does not wait for {unit}.")
-    state.open_order(name)
-    found = [portion for portion in here if portion.order == name and step in (None, portion.step)]
+    tests = {test.task.name for test in state.open_tests(name)}
+    found = [portion for portion in here if portion.order in tests and step in (None, portion.step)]
     require(found, f"No samples of '{name}' wait for {unit}" + (f" at step {step}." if step else "."))
+    require(
+        len(waiting := {portion.order for portion in found}) == 1,
+        f"Several tests of '{name}' wait for {unit}. Name one of {', '.join(sorted(waiting))}.",
+    )
     require(
         len(found) == 1,
         f"'{name}' waits for {unit} at steps {' and '.join(str(p.step) for p in found)}. "
@@ -124,8 +160,8 @@ def _find(
 def _split(state: State, text: str) -> tuple[str, int | None, int | None]:
     """An order's own name may hold ':' and '=', so the longest known name wins."""
     name, _, samples = text.rpartition("=")
-    if text not in state.orders and name in state.orders and samples.isdecimal():
+    if not state.tests_of(text) and state.tests_of(name) and samples.isdecimal():
         return name, None, int(samples[:12])
-    if text in state.orders or not (match := _LOAD.fullmatch(text)):
+    if state.tests_of(text) or not (match := _LOAD.fullmatch(text)):
         return text, None, None
     return match[1], int(match[2]) if match[2] else None, int(match[3]) if match[3] else None

@@ -1,5 +1,6 @@
 """Orders as the log keeps them: from a scenario, a table of tasks or a LIMS export."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -7,12 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labmodel.calendar import DAY, day_of
-from labmodel.plant import Task
+from labmodel.errors import require
+from labmodel.panels import tests_of
+from labmodel.plant import Plant, Task
 from labmodel.wording import count
-from livelab.clock import LabClock
-from livelab.ledger import Ledger, in_force
+from livelab.ledger import Ledger
+from livelab.log.events import Event
+from livelab.log.tables import EventLog
 from livelab.state import State
-from livelab.store import Event, Events
 from scenarios import limits
 from scenarios.format.deadlines import read_task_times
 from scenarios.format.rows import Rows, given
@@ -55,14 +58,40 @@ def fields_of(task: Task, sample_ids: Sequence[str] = (), rows: Sequence[str] = 
     return given | {"sample_ids": list(sample_ids), "rows": list(rows)}
 
 
-def received(orders: list[Fields], now: float, timeline: Sequence[Event] = ()) -> list[Event]:
-    """Dated back to the first arrival, so that work done since can still be recorded.
+def tests_for(
+    plant: Plant, task: Task, sample_ids: Sequence[str] = (), rows: Sequence[str] = ()
+) -> list[Fields]:
+    """The task, or if it names a panel, the panel's tests, which are all done on the same samples."""
+    if task.route not in plant.panels:
+        return [fields_of(task, sample_ids, rows)]
+    require(task.step == 1, f"'{task.name}' is an order for a panel, which begins at step 1.")
+    return [
+        fields_of(test, sample_ids, () if index else rows) | {"panel": task.route}
+        for index, test in enumerate(tests_of(plant, task))
+    ]
 
-    Not to before the last update of the plant, whose routes the orders may need.
-    """
+
+def received(orders: list[Fields], now: float, not_before: float = -math.inf) -> list[Event]:
+    """Dated back to the first arrival, so that work done since can still be recorded."""
     earliest = min([now, *(order["arrival"] for order in orders)])
-    at = max([earliest, *(event.at for event in timeline if event.kind == "plant" and event.at <= now)])
-    return [Event(at, "received", {"orders": orders})] if orders else []
+    return [Event(max(earliest, not_before), "received", {"orders": orders})] if orders else []
+
+
+def receipts(log: EventLog, state: State, orders: list[Fields], now: float) -> list[Event]:
+    """The same for a lab in use. Not to before the last update, whose routes the orders may need."""
+    for order in orders:
+        name = order.get("panel_order") or order["name"]
+        require(
+            not logged(log, name) and not logged(log, order["name"]),
+            f"There is already an order '{name}'. Give this one another name.",
+        )
+    return received(orders, now, log.event(state.plant_event).at if state.plant_event > 1 else -math.inf)
+
+
+def logged(log: EventLog, name: str) -> list[Fields]:
+    """The task of that name, or the tests of that order for a panel, as they were first received."""
+    tests = _tests_in(log.naming("order", name))
+    return [test for test in tests if name in (test["name"], test.get("panel_order"))]
 
 
 def example_tasks(scenario: Scenario, now: float) -> list[Task]:
@@ -75,23 +104,25 @@ def example_tasks(scenario: Scenario, now: float) -> list[Task]:
 
 
 def import_tasks(ledger: Ledger, path: Path, date_order: str | None, now: float) -> Intake:
-    tasks, findings = _read_table(path, ledger.state(now), date_order)
-    rows, warnings = [fields_of(task) for task in tasks], list(map(str, findings.warnings))
-
-    def draft(events: Events) -> list[Event]:
-        timeline = in_force(events)
-        known = {order["name"]: order for order in _logged(timeline)}
-        if differ := [row["name"] for row in rows if known.get(row["name"], row) != row]:
-            some = f"{count(len(differ), 'order')}, such as '{differ[0]}'"
-            warnings.append(f"Kept as first received, though the file differs: {some}.")
-        return received([row for row in rows if row["name"] not in known], now, timeline)
-
-    added = _logged(ledger.record(draft))
-    fates = {"rows": len(rows), "imported": len(added), "filtered": len(rows) - len(added), "unmapped": 0}
+    state = ledger.state(now)
+    tasks, findings = _read_table(path, state, date_order)
+    warnings, new, differ = list(map(str, findings.warnings)), [], []
+    with ledger.writing() as log:
+        for task in tasks:
+            tests = tests_for(state.plant, task)
+            if not (known := logged(log, task.name)):
+                new.append(tests)
+            elif known != tests:
+                differ.append(task.name)
+        ledger.record(receipts(log, state, [test for tests in new for test in tests], now))
+    if differ:
+        some = f"{count(len(differ), 'order')}, such as '{differ[0]}'"
+        warnings.append(f"Kept as first received, though the file differs: {some}.")
+    fates = {"rows": len(tasks), "imported": len(new), "filtered": len(tasks) - len(new), "unmapped": 0}
     text = "Of {rows:,} rows: {imported:,} imported, {filtered:,} already there.".format(**fates)
     return Intake(
-        orders=len(added),
-        samples=sum(order["samples"] for order in added),
+        orders=len({tests[0].get("order") or tests[0]["name"] for tests in new}),
+        samples=sum(tests[0]["samples"] for tests in new),
         rows={**fates, "columns": list(map(asdict, findings.account))},
         text="\n".join([text, *understood(findings.account)]),
         warnings=tuple(warnings),
@@ -103,17 +134,22 @@ def import_export(ledger: Ledger, path: Path, mapping: "Mapping | str | Path", n
     from scenarios.lims.mapping import mapping_named
 
     mapping = mapping_named(mapping) if isinstance(mapping, str | Path) else mapping
-    state, results = ledger.state(now), []
+    state = ledger.state(now)
+    with ledger.writing() as log:
+        orderable = [*state.plant.routes, *state.plant.panels]
+        result = import_orders(path, mapping, orderable, state.clock.timezone, _KnownRows(log))
+        tests = [test for order in result.orders for test in _from_export(order, state)]
+        ledger.record(receipts(log, state, tests, now))
+    fates, orders = result.counts(), {order.order or order.name for order in result.orders}
+    return Intake(len(orders), fates["samples"], fates, result.summary(), tuple(map(str, result.warnings)))
 
-    def draft(events: Events) -> list[Event]:
-        timeline = in_force(events)
-        known = {row for order in _logged(timeline) for row in order["rows"]}
-        results.append(import_orders(path, mapping, state.plant.routes, state.clock.timezone, known))
-        return received([_from_export(order, state.clock) for order in results[0].orders], now, timeline)
 
-    ledger.record(draft)
-    fates, warnings = results[0].counts(), tuple(map(str, results[0].warnings))
-    return Intake(fates["tasks"], fates["samples"], fates, results[0].summary(), warnings)
+@dataclass(frozen=True)
+class _KnownRows:
+    log: EventLog
+
+    def __contains__(self, row: object) -> bool:
+        return self.log.knows("row", str(row))
 
 
 def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[Task], Findings]:
@@ -126,24 +162,35 @@ def _read_table(path: Path, state: State, date_order: str | None) -> tuple[list[
     conventions = Conventions(date_order=date_order)
     rows = Rows("tasks", grid, Settings(path.name, findings, {"timezone": clock.timezone}, {}, conventions))
     rows.check_unique(("task",), lambda row: f"Task {shown(row['task'])}")
-    rows.check_known("route", state.plant.routes)
+    rows.check_known("route", [*state.plant.routes, *state.plant.panels])
     rows.check_range("samples", 1, limits.MAX_SAMPLES)
     rows.check_range("step", 1, limits.MAX_STEPS)
     rows.check("weight", lambda weight: weight > 0, "above 0")
     read_task_times(rows, state.plant.calendar, clock.start)
     findings.raise_problems()
-    names = "route", "samples", "arrival", "step", "due", "priority", "weight"
+    names = "route", "samples", "arrival", "step", "due", "priority", "weight", "order", "sampled"
     return [Task(row["task"], **given(row, *names)) for _, row in rows.sound()], findings
 
 
-def _from_export(order: ImportedOrder, clock: LabClock) -> Fields:
-    due = None if order.due is None else clock.minutes(order.due)
-    task = Task(order.name, order.route, order.samples, clock.minutes(order.arrival), 1, due, order.priority)
-    return fields_of(task, _labels(order), order.sample_ids)
+def _from_export(order: ImportedOrder, state: State) -> list[Fields]:
+    due, sampled = (
+        None if when is None else state.clock.minutes(when) for when in (order.due, order.sampled)
+    )
+    task = Task(
+        name=order.name,
+        route=order.route,
+        samples=order.samples,
+        arrival=state.clock.minutes(order.arrival),
+        due=due,
+        priority=order.priority,
+        order=order.order,
+        sampled=sampled,
+    )
+    return tests_for(state.plant, task, _labels(order), order.sample_ids)
 
 
-def _logged(timeline: Iterable[Event]) -> list[Fields]:
-    return [order for event in timeline if event.kind == "received" for order in event.data["orders"]]
+def _tests_in(events: Iterable[Event]) -> list[Fields]:
+    return [test for event in events if event.kind == "received" for test in event.data["orders"]]
 
 
 def _labels(order: ImportedOrder) -> list[str]:

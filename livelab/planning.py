@@ -9,21 +9,25 @@ from labmodel.errors import LabtwinError
 from labmodel.gaps import steps_that_never_fit
 from labmodel.lab import Execution
 from labmodel.plant import Task
-from labmodel.rehearsal import rehearse
+from labmodel.rehearsal import Rehearsal, rehearse
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
 from labmodel.wording import count, machine_name
 from labstudies.policies import PolicyLike, policy_file, policy_name, resolve_policy
 from livelab import plans, snapshots
-from livelab.ledger import Ledger, changed_since
-from livelab.state import Planned, State
-from livelab.store import Event, Events
+from livelab.ledger import Ledger
+from livelab.log.events import Event
+from livelab.log.tables import EventLog
+from livelab.state import Planned, Started, State
 from optimizer.dispatch.stored import write_guidance
 from optimizer.goal import Resources
 from optimizer.policy import floor_guidance, plan
 
 _ATTEMPTS = 3
-_UPSETS = ("received", "changed", "cancelled", "down", "up", "plant", "started", "finished")
+NEWS = (
+    *("received", "changed", "cancelled", "dropped", "started", "finished", "skipped"),
+    *("down", "up", "away", "back", "plant"),
+)
 
 
 class Setting(NamedTuple):
@@ -63,11 +67,11 @@ def _try_plan(ledger: Ledger, now: float, state: State, policy: PolicyLike, reso
     snapshot = given.snapshot
     schedule, pins = schedule_for(snapshot, policy, resources), given.pins
     if guidance := floor_guidance(snapshot, schedule):
-        expected, held, started, *_ = rehearse(snapshot, guidance)
-        pins = [pin._replace(start=b.start, end=b.end) for pin, b in zip(pins, started, strict=True)]
-        schedule = replace(schedule, batches=expected)
+        played = rehearse(snapshot, guidance)
+        pins = [pin._replace(start=b.start, end=b.end) for pin, b in zip(pins, played.pins, strict=True)]
+        schedule = replace(schedule, batches=played.batches)
 
-    def draft(state: State, events: Events) -> Iterator[Event]:
+    def draft(state: State, log: EventLog) -> Iterator[Event]:
         state.execution = asked
         if setting(state, now) != given:
             return
@@ -79,16 +83,28 @@ def _try_plan(ledger: Ledger, now: float, state: State, policy: PolicyLike, reso
             *record.notes,
         ]
         notes += [f"The policy fell back on another plan: {record.fallback}"] if record.fallback else []
-        batches = plans.lay_out(state, snapshot, schedule, pins, plans.unused_ids(events))
+        batches = plans.lay_out(state, snapshot, schedule, pins, plans.unused_ids(log))
         data = {"policy": policy_name(policy), "built_in": is_built_in(policy), "batches": batches}
         data |= {"start": snapshot.now, "until": snapshot.until, "notes": notes, "memo": schedule.memo}
         data |= {"execution": "floor" if guidance else "plan", "execution_asked": asked}
         if guidance:
             data["guidance"] = write_guidance(guidance)
-            data["held"] = {b.id: held[b.as_batch()].reason for b in batches if b.as_batch() in held}
+            data["held"] = {b.id: hold.reason for b in batches if (hold := played.held.get(b.as_batch()))}
+            data["visits"] = _visits(state, played, batches)
         yield Event(now, "planned", data | {"status": record.status, "seconds": record.seconds})
 
     return bool(ledger.record_at(now, draft))
+
+
+def _visits(state: State, played: Rehearsal, batches: list[Planned]) -> list[tuple[str, str, float, float]]:
+    """Who is needed at which batch, from when to when."""
+    known: list[Started | Planned] = [*state.running(), *batches]
+    ids = {(b.unit, b.machine, b.start, load[:3]): b.id for b in known for load in b.loads}
+    return [
+        (visit.person, ids[batch.unit, batch.machine, batch.start, batch.loads[0]], visit.start, visit.end)
+        for batch, running in played.visits
+        for visit in running.visits
+    ]
 
 
 def schedule_for(snapshot: Snapshot, policy: PolicyLike, resources: Resources) -> Schedule:
@@ -97,7 +113,7 @@ def schedule_for(snapshot: Snapshot, policy: PolicyLike, resources: Resources) -
     return plan(planner, snapshot) if snapshot.supply or is_built_in(policy) else Schedule(())
 
 
-def why_outdated(state: State, events: Events, now: float) -> str:
+def why_outdated(state: State, log: EventLog, now: float) -> str:
     """Empty while all that happened since the plan was made follows it."""
     made, planned = state.plans[-1], state.planned()
     if now > made.data["until"]:
@@ -105,13 +121,15 @@ def why_outdated(state: State, events: Events, now: float) -> str:
 
     def upsets(event: Event) -> bool:
         if event.kind == "finished":
-            return bool(event.data["failed"]) or event.number < made.number
+            spoilt = event.data["failed"] or event.data.get("repeats")
+            return bool(spoilt) or event.number < made.number or event.at < made.at
         if event.kind == "started":
             batch, real = planned.get(event.data["batch"]), state.batches.get(event.data["batch"])
-            return not (batch and real and (batch[1:3], batch.loads) == (real[1:3], real.loads))
+            as_planned = batch and real and (batch[1:3], batch.loads) == (real[1:3], real.loads)
+            return not as_planned or event.at < made.at
         return True
 
-    if found := [event for event in changed_since(events, made, now, _UPSETS) if upsets(event)]:
+    if found := [event for event in log.changed_since(made, now, NEWS) if upsets(event)]:
         return f"It does not take in {count(len(found), 'later change')} to orders, machines or batches."
     if any(made.data["start"] < task.arrival for task in state.open_tasks(now).values()):
         return "Expected orders have arrived since."
@@ -137,7 +155,10 @@ def _below_min_load(snapshot: Snapshot, schedule: Schedule) -> Iterator[str]:
         for option in options if all(snapshot.plant.units[o.unit].min_load > 1 for o in options) else ():
             queues[option.unit, snapshot.plant.mode(option)][task] += samples
     for (unit, _), queue in queues.items():
-        if queue.total() < (least := snapshot.plant.units[unit].min_load):
+        if (
+            queue.total() < (least := snapshot.plant.units[unit].min_load)
+            and snapshot.plant.units[unit].fill_wait is None
+        ):
             orders = ", ".join(list(queue)[:5]) + (", ..." if len(queue) > 5 else "")
             yield (
                 f"Not planned on {unit}: {count(queue.total(), 'sample')} of {orders}, fewer than its "
@@ -157,5 +178,10 @@ def _state_notes(state: State, snapshot: Snapshot, now: float) -> Iterator[str]:
     ]:
         yield f"Past their time but not recorded as done, and taken to end soon: {', '.join(late)}."
     yield from steps_that_never_fit(state.scenario.lab, _at_their_steps(snapshot))
-    if expected := len(state.open_tasks(float("inf"))) - len(snapshot.tasks):
+    for absence in snapshot.absences:
+        if absence.start < snapshot.until:
+            yield f"{absence.person} is away until {state.clock.text(absence.end)}."
+    if expected := len(
+        {t.order or name for name, t in state.floor.tasks.items() if name not in snapshot.tasks}
+    ):
         yield f"Not in this plan, as they arrive later: {count(expected, 'order')}."

@@ -1,5 +1,6 @@
 """Turns a schedule into batches an operator can follow: with ids, sample ids and what each waits for."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -8,8 +9,8 @@ from itertools import count
 from labmodel.calendar import EPS
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
+from livelab.log.tables import EventLog
 from livelab.state import Planned, Portion, State
-from livelab.store import Events
 
 
 @dataclass
@@ -22,11 +23,9 @@ class _Piece:
     sample_id: str | None
 
 
-def unused_ids(events: Events) -> Iterator[str]:
+def unused_ids(log: EventLog) -> Iterator[str]:
     """An id is never given twice, even after an undo, so an old printout cannot name the wrong batch."""
-    names = [event.data["batch"] for event in events if event.kind == "started"]
-    names += [batch[0] for event in events if event.kind == "planned" for batch in event.data["batches"]]
-    return (f"B{number}" for number in count(max((int(name[1:]) for name in names), default=0) + 1))
+    return (f"B{number}" for number in count(log.note("highest batch", 0) + 1))
 
 
 def lay_out(
@@ -36,10 +35,21 @@ def lay_out(
     pool: dict[tuple[str, int], list[_Piece]] = defaultdict(list)
     for portion in state.waiting():
         pool[portion.order, portion.step] += _pieces(portion, snapshot.now, None)
+    floor, enders = state.floor, defaultdict[tuple[str, int], list[str]](list)
+    for name, names in floor.gated.items():
+        first = Portion(name, floor.tasks[name].step, floor.left[name], names)
+        pool[name, first.step] += _pieces(first, snapshot.now, None)
+
+    def pass_on(loads: tuple[Portion, ...], end: float, name: str) -> None:
+        for load in (load for load in loads if load.order in floor.tasks):
+            pool[load.order, load.step + 1] += _pieces(load, end, name)
+            task = floor.tasks[load.order]
+            if task.panel_order and load.step == len(floor.route(task.name).steps):
+                enders[task.panel_order, task.stage].append(name)
+
     running = [b for b in state.running() if any(load.order in snapshot.tasks for load in b.loads)]
     for batch, started in zip(snapshot.running, running, strict=True):
-        for load in started.loads:
-            pool[load.order, load.step + 1] += _pieces(load, batch.end, started.id)
+        pass_on(started.loads, batch.end, started.id)
     earlier: dict[tuple, deque[str]] = defaultdict(deque)
     for old in state.planned().values():
         if old.id not in state.batches and old.id not in state.pins:
@@ -49,17 +59,28 @@ def lay_out(
         Planned("", *batch[:4], tuple(Portion(*load) for load in batch.loads)) for batch in schedule.batches
     ]
     laid, families = [], dict(snapshot.families)
-    for new in sorted([*pins, *fresh], key=lambda batch: (batch.start, batch.unit, batch.machine)):
+
+    def turn(batch: Planned) -> tuple:
+        """A step that takes no time feeds those that start in the same instant."""
+        instant = [
+            (floor.tasks[load.order].stage, load.step) for load in batch.loads if batch.end == batch.start
+        ]
+        return batch.start, min(instant, default=(math.inf,)), batch.unit, batch.machine
+
+    for new in sorted([*pins, *fresh], key=turn):
         drawn = [_draw(pool[load.order, load.step], load, new.start, reserved) for load in new.loads]
         loads = tuple(load for load, _ in drawn)
         same = earlier[_content(new.unit, loads)]
         name = new.id or (same.popleft() if same else next(ids))
-        for load in loads:
-            pool[load.order, load.step + 1] += _pieces(load, new.end, name)
+        pass_on(loads, new.end, name)
         key, family = (new.unit, new.machine), snapshot.option(new.as_batch()).family
         changeover = snapshot.plant.changeover(new.unit, families.get(key), family)
         families[key] = family
-        after = tuple(dict.fromkeys(source for _, sources in drawn for source in sources))
+        feeders = [source for _, sources in drawn for source in sources]
+        for task in (floor.tasks[load.order] for load in loads if load.order in floor.gated):
+            if any(load[:2] == (task.name, task.step) for load in loads):
+                feeders += enders[task.panel_order or "", task.stage - 1]
+        after = tuple(dict.fromkeys(feeders))
         laid.append(new._replace(id=name, loads=loads, after=after, changeover=changeover))
     return laid
 
@@ -104,8 +125,16 @@ def _draw(
 ) -> tuple[Portion, list[str]]:
     """Take a pin's own samples, or else those that came first, sparing the samples of pins."""
     own, wanted, ids, sources = set(load.sample_ids), load.samples, [], []
-    there = [piece for piece in pieces if piece.ready <= start + 2 * EPS]
-    there.sort(key=lambda p: (p.sample_id not in own, (load.order, p.sample_id) in reserved, p.ready))
+    # A batch under way may end sooner on the floor than the snapshot expects, so none is ruled out.
+    there = list(pieces)
+    there.sort(
+        key=lambda p: (
+            p.ready > start + 2 * EPS,
+            p.sample_id not in own,
+            (load.order, p.sample_id) in reserved,
+            p.ready,
+        )
+    )
     for piece in there:
         if not wanted:
             break

@@ -1,8 +1,11 @@
 """The floor's snapshot, with what only the real lab has: overdue repairs and pinned batches."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from labmodel.calendar import EPS
+from labmodel.errors import InputError
+from labmodel.features import beyond_lists
 from labmodel.machine import MachineKey
 from labmodel.schedule import Batch
 from labmodel.snapshot import Snapshot
@@ -58,10 +61,22 @@ def _earliest(snapshot: Snapshot, batch: Batch) -> Batch | None:
     free, family, blocked = machines[batch.machine - 1]
     changeover, orders = plant.changeover(batch.unit, family, option.family), {t for t, _, _ in batch.loads}
     times = {batch.start, free + changeover, *(end + changeover for _, end in blocked)}
+    if beyond_lists(plant):  # There the floor times a pin, as only it knows when someone is free.
+        return _if_supplied(snapshot, batch, plant.recipe(option).duration(batch.samples))
     times |= {lot.ready for lot in snapshot.supply if lot.task in orders}
     for time in sorted(time for time in times if time >= batch.start):
         start = plant.calendar_of(batch.unit).next_open(time)
         moved = batch._replace(start=start, end=start + option.minutes)
         if not any(violations(snapshot, [moved])):
+            return moved
+    return None
+
+
+def _if_supplied(snapshot: Snapshot, batch: Batch, minutes: float) -> Batch | None:
+    ready = (lot.ready for lot in snapshot.supply if any(lot[:2] == load[:2] for load in batch.loads))
+    for start in sorted({max(batch.start, time) for time in (snapshot.now, *ready)}):
+        moved = batch._replace(start=start, end=start + minutes)
+        with suppress(InputError):
+            _ = replace(snapshot, pinned=(*snapshot.pinned, moved)).supply
             return moved
     return None

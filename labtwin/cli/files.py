@@ -30,12 +30,17 @@ def init(
 
 
 def convert(scenario: ScenarioName, path: Target) -> None:
-    """Write a scenario or a built-in case as a workbook or a folder."""
+    """Write a scenario, a built-in case or a live lab's plant as a workbook or a folder."""
     from scenarios.catalog import read_scenario, save_scenario
 
-    reading = read_scenario(scenario)
-    _warn(reading.warnings)
-    save_scenario(reading.scenario, path)
+    if Path(scenario).suffix.lower() == ".db":
+        from livelab.lab import LiveLab
+
+        save_scenario(LiveLab(scenario).scenario(), path)
+    else:
+        reading = read_scenario(scenario)
+        _warn(reading.warnings)
+        save_scenario(reading.scenario, path)
     print(f"Wrote {path}.")
 
 

@@ -1,12 +1,12 @@
 """`labtwin lab`: the live lab, from its orders to today's plan."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from labmodel.errors import InputError
-from labtwin.cli import lab_events
+from labtwin.cli import lab_events, lab_files
 from labtwin.cli import lab_output as show
 from labtwin.cli import options as o
 from labtwin.cli.lab_events import DEFAULT_DB, At, Db, Due, Priority, open_lab
@@ -17,6 +17,9 @@ Files = Annotated[
     typer.Option("--out", help="A work list to write: .html, .xlsx or .csv. May be repeated."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files of those names.")]
+Sheets = Annotated[
+    Literal["together", "unit", "person"], typer.Option(help="Print a sheet for each unit or person.")
+]
 LabPolicy = Annotated[str | None, typer.Option("--policy", help="A policy. Default: that of the last plan.")]
 Replications = Annotated[int, typer.Option(help="How many futures to simulate.")]
 Reach = Annotated[int, typer.Option("--days", help="How many days ahead to look at most.")]
@@ -33,9 +36,10 @@ def register(app: typer.Typer) -> None:
         no_args_is_help=True,
         rich_markup_mode=None,
     )
-    for command in (init, plan, work_list, status, forecast, quote):
+    for command in (init, plan, work_list, status, find, forecast, quote):
         lab.command("list" if command is work_list else None)(command)
     lab_events.register(lab)
+    lab_files.register(lab)
     app.add_typer(lab, name="lab")
 
 
@@ -60,6 +64,7 @@ def plan(
     solver: o.Solver = "auto",
     budget: o.Budget = None,
     execution: o.ExecutionMode = None,
+    sheets: Sheets = "together",
     overwrite: Overwrite = False,
     db: Db = DEFAULT_DB,
     at: At = None,
@@ -71,27 +76,41 @@ def plan(
     for path in out or ():
         check_target(path, overwrite)
     work = open_lab(db).plan(policy, solver=solver, budget=budget, execution=execution, at=at)
-    show.work_list(work, out or [], overwrite, json)
+    show.work_list(work, out or [], overwrite, sheets, json)
 
 
 def work_list(
     out: Files = None,
     unit: Annotated[str | None, typer.Option(help="Only this unit's machines.")] = None,
+    person: Annotated[str | None, typer.Option(help="Only this person's work.")] = None,
+    sheets: Sheets = "together",
     overwrite: Overwrite = False,
     db: Db = DEFAULT_DB,
     at: At = None,
     json: o.Json = False,
 ) -> None:
     """Show or write the work list, without a new plan."""
-    if not (work := open_lab(db).work_list(at, unit)):
+    if not (work := open_lab(db).work_list(at, unit, person)):
         raise InputError("There is no plan yet. Make one with: labtwin lab plan")
-    show.work_list(work, out or [], overwrite, json)
+    show.work_list(work, out or [], overwrite, "person" if person else sheets, json)
 
 
 def status(db: Db = DEFAULT_DB, at: At = None, json: o.Json = False) -> None:
     """Show the machines, the orders and the figures so far."""
     lab = open_lab(db)
     show.status(lab.status(at), lab.figures(at), json)
+
+
+def find(
+    text: Annotated[str, typer.Argument(help="A sample's id, an order's name or a batch's id.")],
+    db: Db = DEFAULT_DB,
+    at: At = None,
+    json: o.Json = False,
+) -> None:
+    """Say where a sample or an order is, or was."""
+    if not (found := open_lab(db).find(text, at)):
+        raise InputError(f"The lab knows no sample, order or started batch '{text}'. Give the whole id.")
+    show.found(found, json)
 
 
 def forecast(

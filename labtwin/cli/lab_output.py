@@ -4,29 +4,33 @@ from __future__ import annotations
 
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import is_dataclass
 from datetime import datetime
 from pathlib import Path
+from textwrap import indent
 from typing import TYPE_CHECKING, Any
 
 from labmodel.wording import count, share, span
 from labtwin.cli.output import print_json, print_table
 
 if TYPE_CHECKING:
+    from livelab.entries import Entry
+    from livelab.finding import Trail
     from livelab.forecast.outlook import Forecast, OrderForecast, Quote
     from livelab.lab import LiveLab
-    from livelab.ledger import Entry
     from livelab.orders import Intake
+    from livelab.progress.account import Synced
     from livelab.views import Status, WorkList
+    from livelab.watching import WatchRound
 
 _CHANGES_SHOWN = 20
 
 
 def created(lab: LiveLab, now: Status, json: bool) -> None:
     if json:
-        return print_json({"db": str(lab.path), "day_1": str(lab.clock.start), "orders": len(now.orders)})
-    size = f"{count(len(now.machines), 'machine')} and {count(len(now.orders), 'order')}"
+        return print_json({"db": str(lab.path), "day_1": str(lab.clock.start), "orders": now.order_count})
+    size = f"{count(len(now.machines), 'machine')} and {count(now.order_count, 'order')}"
     db = "" if lab.path == Path("lab.db") else f" --db {shlex.quote(str(lab.path))}"
     print(f"Created {lab.path} with {size}. Day 1 is {lab.clock.start}. Next:")
     if not now.orders:
@@ -34,9 +38,11 @@ def created(lab: LiveLab, now: Status, json: bool) -> None:
     print(f"  labtwin lab plan --out today.html{db}")
 
 
-def recorded(entries: list[Entry], json: bool) -> None:
+def recorded(entries: list[Entry], json: bool, nothing: str = "") -> None:
     if json:
         return print_json(_plain(entries))
+    if not entries:
+        print(nothing)
     for entry in entries:
         print(f"{entry.text}. (Event {entry.number}, {_when(entry.at)})")
     _notes(entry.note for entry in entries if entry.note)
@@ -45,8 +51,52 @@ def recorded(entries: list[Entry], json: bool) -> None:
 def history(entries: list[Entry], json: bool) -> None:
     if json:
         return print_json(_plain(entries))
-    rows = [(e.number, _when(e.at), f"[undone] {e.text}" if e.undone else e.text) for e in entries]
+    rows = [
+        (e.number, _when(e.at), "[undone] " * e.undone + e.text + f" [{e.by}]" * bool(e.by)) for e in entries
+    ]
     print_table(["Event", "When", "What"], rows, 3)
+
+
+def updated(entries: list[Entry], json: bool) -> None:
+    if json:
+        return print_json(_plain(entries))
+    for entry in entries:
+        print(f"{entry.text}. (Event {entry.number}, {_when(entry.at)})\n{indent(entry.note, '  ')}")
+
+
+def found(results: list[Trail], json: bool) -> None:
+    if json:
+        return print_json(_plain(results))
+    for each in results:
+        name = f"Sample {each.sample} of {each.order}" if each.sample else each.order
+        print(
+            f"{name} ({each.route}): {each.where}"
+            + f" Its batch is {each.batch}." * (each.status == "waiting" and bool(each.batch))
+        )
+        for entry in each.history:
+            print(f"  {_when(entry.at)}  {entry.text}" + f" [{entry.by}]" * bool(entry.by))
+
+
+def synced(result: Synced, json: bool) -> None:
+    for warning in result.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    if json:
+        totals = {"batches": result.batches, "orders": result.orders, "filled_in": result.filled_in}
+        return print_json(
+            {"rows": len(result.rows), **result.counts, **totals, "conflicts": _plain(result.conflicts)}
+        )
+    print(result.text)
+
+
+def watched(result: WatchRound, json: bool) -> None:
+    if json:
+        return print_json(_plain(result))
+    for file in result.files:
+        print(f"{file.name}:\n{indent(file.text, '  ')}")
+    _notes(f"{name} is still being written." for name in result.waiting)
+    _notes([f"No new plan or forecast: {result.problem}"] if result.problem else [])
+    last = f"The last file was taken in on {_when(result.succeeded)}." if result.succeeded else "No file yet."
+    print("Made a new plan and forecast. " * result.replanned + last, flush=True)
 
 
 def intake(result: Intake, json: bool) -> None:
@@ -58,18 +108,18 @@ def intake(result: Intake, json: bool) -> None:
     print(f"\nReceived {count(result.orders, 'order')} with {count(result.samples, 'sample')}.")
 
 
-def work_list(work: WorkList, files: list[Path], overwrite: bool, json: bool) -> None:
+def work_list(work: WorkList, files: list[Path], overwrite: bool, sheets: str, json: bool) -> None:
     """The jobs go to the screen only if they go to no file."""
     from livelab import exports
     from livelab.views import changes_summary
 
     for path in files:
-        exports.save(work, path, overwrite)
+        exports.save(work, path, overwrite, sheets)
     if json:
         return print_json(_plain(work))
     print(exports.heading(work))
     if not files:
-        _jobs(work)
+        _duties(work) if sheets == "person" else _jobs(work)
     to_do = sum(job.status in ("ready", "waiting") for job in work.jobs)
     print(f"\n{count(to_do, 'batch', 'batches')} to load." if to_do else "\nThere is nothing to load.")
     if work.number > 1:
@@ -91,26 +141,31 @@ def status(now: Status, figures: dict[str, Any], json: bool) -> None:
 
     if json:
         return print_json(_plain(now) | {"figures": figures})
-    print(f"{now.lab} on {_when(now.at)}: {count(len(now.orders), 'open order')}")
-    print(
-        f"So far: throughput (TTP) {count(figures['ttp'], 'sample')}, turnaround (AMS) "
-        f"{span(figures['ams_minutes'])} over {count(figures['tasks_completed'], 'order')}\n"
-    )
+    print(f"{now.lab} on {_when(now.at)}: {count(now.order_count, 'open order')}")
+    print(now.staleness + " If all went as planned: labtwin lab confirm" * bool(now.overdue))
+    print(*_so_far(figures), "", sep="\n")
+    warnings = [each.text(now.at) for each in now.expiring if each.at_risk]
+    for line in warnings + [f"{person} is away until {_when(until)}." for person, until in now.away]:
+        print(f"Warning: {line}")
     rows = [
         (
             machine_name(m.unit, m.machine),
-            m.status,
-            _when(m.running.end if m.running and m.status == "running" else m.back),
-            f"{m.running.id}: {loads_text(m.running.loads)}" if m.running else "",
+            "overdue" if job and job.overdue else m.status,
+            _when(job.end if job and m.status == "running" else m.back),
+            f"{job.id}: {loads_text(job.loads)}" if job else "",
         )
         for m in now.machines
         if m.status != "idle"
+        for job in m.inside or [None]
     ]
     print_table(["Machine", "State", "Until", "Batch"], rows, 4) if rows else print("Every machine is idle.")
     advice = [
         (
             machine_name(m.unit, m.machine),
-            f"load {m.load.id or 'now'}: {loads_text(m.load.loads)}" if m.load else m.hold,
+            f"load {m.load.id or 'now'}: {loads_text(m.load.loads)}"
+            + "".join(f" ({who})" for who in m.load.people)
+            if m.load
+            else m.hold,
         )
         for m in now.machines
         if m.load or m.hold
@@ -133,6 +188,35 @@ def status(now: Status, figures: dict[str, Any], json: bool) -> None:
     if orders:
         print()
         print_table(["Order", "Route", "State", "At", "Due", "Samples", "Done"], orders, 5)
+    reasons: dict[str, list[str]] = {}
+    for order in (order for order in now.orders if order.unplanned):
+        reasons.setdefault(order.unplanned, []).append(order.order)
+    _notes(
+        f"In no plan: {', '.join(names[:3])}"
+        + f" and {len(names) - 3:,} more" * (len(names) > 3)
+        + f". {reason}"
+        for reason, names in reasons.items()
+    )
+
+
+def _so_far(figures: dict[str, Any]) -> Iterator[str]:
+    whole = "order_turnaround_minutes" in figures
+    done = count(figures["tasks_completed"], "test" if whole else "order")
+    yield (
+        f"So far: throughput (TTP) {count(figures['ttp'], 'sample')}, turnaround (AMS) "
+        f"{span(figures['ams_minutes'])} over {done}"
+        + f", {share(figures['on_time_rate'])} on time"
+        * (figures["on_time_rate"] is not None)
+    )
+    if whole:
+        yield (
+            f"Whole orders: turnaround {span(figures['order_turnaround_minutes'])} over "
+            f"{count(figures['orders_completed'], 'order')}, {share(figures['order_on_time_rate'])} on time"
+        )
+    if "samples_breached" in figures:
+        yield f"Past a time limit: {count(figures['samples_breached'], 'sample')}"
+    if judged := figures["forecasts_judged"]:
+        yield f"90% dates held for {share(figures['forecast_p90_held'])} of {count(judged, 'order')}"
 
 
 def forecast(result: Forecast, json: bool) -> None:
@@ -190,6 +274,7 @@ def quote(result: Quote, json: bool) -> None:
 def _jobs(work: WorkList) -> None:
     from labmodel.wording import machine_name
     from livelab.exports import clock_time, remarks
+    from livelab.views import id_ranges
 
     for key, jobs in work.by_machine().items():
         print(f"\n{machine_name(*key)}")
@@ -198,7 +283,23 @@ def _jobs(work: WorkList) -> None:
             note = "; ".join(filter(None, (job.status * (job.status != "waiting"), remarks(work, job))))
             print(f"  {job.id:<7}{times}  {note}".rstrip())
             for order, step, samples, ids in job.loads:
-                print(f"{samples:>14} of {order} (step {step})" + (f": {', '.join(ids)}" if ids else ""))
+                print(
+                    f"{samples:>14} of {order} (step {step})"
+                    + (f": {', '.join(id_ranges(ids))}" if ids else "")
+                )
+
+
+def _duties(work: WorkList) -> None:
+    from labmodel.wording import machine_name
+    from livelab.exports import clock_time
+    from livelab.views import loads_text
+
+    for person, duties in work.by_person().items():
+        print(f"\n{person}")
+        for duty in duties:
+            job, times = duty.job, f"{clock_time(duty.start, work)} to {clock_time(duty.end, work)}"
+            what = f"{duty.work} {job.id} on {machine_name(job.unit, job.machine)}"
+            print(f"  {times}  {what}: {loads_text(job.loads, with_ids=True)}")
 
 
 def _dates(order: OrderForecast, reach: datetime) -> tuple[str, str]:

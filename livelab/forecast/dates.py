@@ -11,11 +11,13 @@ from labmodel.calendar import DAY, EPS
 from labmodel.plant import Task
 from labmodel.wording import count
 from labstudies.policies import PolicyLike, policy_name
-from livelab import orders, rules, snapshots
+from livelab import orders, snapshots
 from livelab.forecast.outlook import Quote, Setback, read_order
 from livelab.forecast.sampling import Effort, SampledFutures, sample
+from livelab.log.events import Event
+from livelab.rules.applying import apply
 from livelab.state import State
-from livelab.store import Event
+from livelab.whole_orders import whole_orders
 from twin.arrivals import renamed_apart
 
 Progress = Callable[[int, int], None] | None
@@ -30,7 +32,7 @@ def forecast(
 ) -> dict[str, Any]:
     """In the form that the log keeps."""
     (found,) = sample([state], now, policy, effort, progress)
-    rows = list(_summarise(found).values())
+    rows = list(_summarise(found, state).values())
     return {
         "policy": policy_name(policy),
         "replications": found.ends.shape[1],
@@ -43,15 +45,16 @@ def forecast(
 def quote(
     state: State, now: float, task: Task, policy: PolicyLike, effort: Effort, progress: Progress
 ) -> Quote:
-    task, accepted, clock = renamed_apart(task, set(state.orders)), state.fork(), state.clock
-    rules.apply(accepted, Event(now, "received", {"orders": [orders.fields_of(task)]}))
+    taken = {name for order in state.orders.values() for name in (order.task.name, order.task.order or "")}
+    task, accepted, clock = renamed_apart(task, taken), state.fork(), state.clock
+    apply(accepted, Event(now, "received", {"orders": orders.tests_for(state.plant, task)}))
     before, after = sample([state, accepted], now, policy, effort, progress)
-    was, would = _summarise(before), _summarise(after)
-    ends_after, setbacks = dict(zip(after.present.orders, after.ends, strict=True)), []
-    for (name, other), ends in zip(before.present.orders.items(), before.ends, strict=True):
-        if other.due is not None:
-            loss = (ends <= other.due + EPS).astype(float) - (ends_after[name] <= other.due + EPS)
-            error = loss.std() / math.sqrt(len(before.long) if other.due > before.cut else len(loss))
+    was, would = _summarise(before, state), _summarise(after, accepted)
+    ends_after, setbacks = _order_ends(after), []
+    for name, ends in _order_ends(before).items():
+        if (due := was[name]["due"]) is not None:
+            loss = (ends <= due + EPS).astype(float) - (ends_after[name] <= due + EPS)
+            error = loss.std() / math.sqrt(len(before.long) if due > before.cut else len(loss))
             if loss.mean() >= max(_SETBACK, _SETBACK_ERRORS * error) - EPS:
                 setbacks.append(Setback(read_order(was[name], clock), read_order(would[name], clock)))
     setbacks.sort(key=lambda setback: (setback.after.on_time or 0) - (setback.before.on_time or 0))
@@ -60,25 +63,34 @@ def quote(
     return Quote(read_order(would[task.name], clock), tuple(setbacks), reach, after.ends.shape[1], notes)
 
 
-def _summarise(found: SampledFutures) -> dict[str, Row]:
+def _order_ends(found: SampledFutures) -> dict[str, np.ndarray]:
+    """For each order, the end of its last test in each future."""
+    places = defaultdict(list)
+    for place, task in enumerate(found.present.orders.values()):
+        places[task.order or task.name].append(place)
+    return {name: found.ends[own].max(axis=0) for name, own in places.items()}
+
+
+def _summarise(found: SampledFutures, state: State) -> dict[str, Row]:
     waits: dict[str, Counter[str]] = defaultdict(Counter)
     for outcome in found.long:
-        for (order, unit), minutes in outcome["waits"].items():
-            waits[order][unit] += minutes
-    rows = {}
-    for task, ends in zip(found.present.orders.values(), found.ends, strict=True):
-        unit, minutes = next(iter((+waits[task.name]).most_common(1)), (None, 0))
-        rows[task.name] = {
-            "order": task.name,
-            "route": task.route,
-            "samples": task.samples,
-            "due": task.due,
+        for (test, unit), minutes in outcome["waits"].items():
+            waits[found.present.orders[test].order or test][unit] += minutes
+    rows, wholes = {}, whole_orders(state)
+    for name, ends in _order_ends(found).items():
+        unit, minutes = next(iter((+waits[name]).most_common(1)), (None, 0))
+        ordered, samples, due = wholes[name]
+        rows[name] = {
+            "order": name,
+            "route": ordered,
+            "samples": samples,
+            "due": due,
             "median": _date(ends, 0.5),
             "p90": _date(ends, 0.9),
-            "on_time": None if task.due is None else float(np.mean(ends <= task.due + EPS)),
+            "on_time": None if due is None else float(np.mean(ends <= due + EPS)),
             "unfinished": float(np.isinf(ends).mean()),
             "waits_for": unit,
-            "wait_minutes": round(minutes / len(found.long) / task.samples, 1),
+            "wait_minutes": round(minutes / len(found.long) / samples, 1),
         }
     return rows
 
@@ -106,6 +118,6 @@ def _notes(state: State, found: SampledFutures, policy: PolicyLike, rows: list[R
             "machines that are down and the load on the lab, or look more days ahead."
         )
     opening = state.plant.next_horizon(now)[0]
-    if later := len(state.open_tasks(math.inf)) - len(state.open_tasks(opening)):
+    if later := len({t.order or t.name for t in state.floor.tasks.values() if t.arrival > opening}):
         notes.append(f"Left out, as they have not yet arrived: {count(later, 'order')}.")
     return notes

@@ -6,7 +6,8 @@ from labmodel.calendar import DAY, day_of
 from labmodel.lab import Lab
 from labmodel.plant import Task
 from labmodel.wording import count
-from livelab.state import State
+from livelab.rules.retiring import fate_of
+from livelab.state import Fate, State
 from twin.arrivals import arriving_tasks
 from twin.chance import stream
 
@@ -24,9 +25,9 @@ class FutureDemand:
     @classmethod
     def of(cls, state: State, now: float) -> "FutureDemand":
         lab, today = state.scenario.lab, day_of(now)
-        tasks = [
-            o.task for o in state.orders.values() if not o.cancelled and o.task.route in lab.plant.routes
-        ]
+        fates = [*state.retired, *map(fate_of, state.orders.values())]
+        tasks = [_task_of(fate) for fate in fates if not fate.cancelled and fate.route in lab.plant.routes]
+        tasks.sort(key=lambda task: task.arrival)
         # The first day brings the backlog. Before the lab was created, only unfinished orders may be known.
         first = min((day_of(task.arrival) for task in tasks), default=today) + 1
         if today - day_of(state.created) > _ENOUGH_DAYS:
@@ -52,7 +53,12 @@ class FutureDemand:
             tasks = [
                 task for day in range(day_of(now), last_day + 1) for task in self._like_the_past(seed, day)
             ]
-        return [task for task in tasks if task.arrival > now]
+        # An order's tests wait for each other, so a new order must not be taken for one that is open.
+        return [
+            replace(task, order=f"{task.order} (future)") if task.order else task
+            for task in tasks
+            if task.arrival > now
+        ]
 
     def _like_the_past(self, seed: int, day: int) -> list[Task]:
         """A past day that was open or closed as this one is, and its weekday if two such are known."""
@@ -65,7 +71,17 @@ class FutureDemand:
         shift = (day - model) * DAY
         return [
             replace(
-                t, name=f"D{day}-{n}", arrival=t.arrival + shift, due=None if t.due is None else t.due + shift
+                task,
+                name=f"D{day}-{number}",
+                arrival=task.arrival + shift,
+                due=None if task.due is None else task.due + shift,
+                sampled=None if task.sampled is None else task.sampled + shift,
+                order=task.order and f"D{day} {task.order}",
             )
-            for n, t in enumerate(self.past[model], 1)
+            for number, task in enumerate(self.past[model], 1)
         ]
+
+
+def _task_of(fate: Fate) -> Task:
+    shared = {name: getattr(fate, name) for name in Task.__dataclass_fields__ if name in Fate._fields}
+    return Task(name=fate.task, **shared)

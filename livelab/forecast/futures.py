@@ -41,6 +41,7 @@ class Present:
         broken = frozenset(snapshots.overdue_repairs(state, now))
         # The scenario's surprise outages are what-ifs, of which the real lab knows nothing.
         known = replace(lab, arrivals=None, outages=tuple(outage for outage in lab.outages if outage.planned))
+        known = replace(known, absences=())  # The snapshot has those that the lab knows of.
         known = replace(known, execution=replace(lab.execution, mode=snapshot.execution))
         return cls(known, snapshot, state.open_tasks(opening), broken, FutureDemand.of(state, now))
 

@@ -110,7 +110,7 @@ def test_a_week_of_commands_ends_with_the_twins_figures(week, policy):
     lab = replace(WEEKS[week](), execution=Execution(mode="plan"))
     expected = metrics.summary(simulate(lab, make_policy(policy, Resources()), 7), lab.plant)
     assert expected["ttp"] > 0
-    assert play_week(lab, policy) == expected
+    assert play_week(lab, policy).items() >= expected.items()
 
 
 @pytest.mark.parametrize("policy", ["fifo", "shortest", "lookahead"])

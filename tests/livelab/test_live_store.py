@@ -7,7 +7,7 @@ import pytest
 
 from labmodel.errors import InputError
 from livelab.lab import LiveLab
-from livelab.store import SCHEMA_VERSION
+from livelab.log.store import SCHEMA_VERSION
 from tests.live_labs import live_lab, on
 
 WRITER = """
@@ -29,13 +29,14 @@ for number in range(int(sys.argv[3])):
 # Waits with its rows half in the file: they outgrow the cache, so SQLite has had to write some.
 STUCK_WRITER = """
 import sys
-from livelab import store
+from livelab.log import store
 def rows():
     for _ in range(10):
         yield store.Event(600, "cancelled", {"order": "A", "padding": "x" * 1_000_000})
     print("ready", flush=True)
     sys.stdin.readline()
-store.Store(store.Path(sys.argv[1])).append(lambda log: rows())
+with store.Store(store.Path(sys.argv[1])).writing() as log:
+    log.add(rows())
 """
 
 

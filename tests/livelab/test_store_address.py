@@ -4,7 +4,8 @@ from pathlib import Path, PureWindowsPath
 
 import pytest
 
-from livelab.store import Event, Store, sqlite_uri
+from livelab.log.events import Event
+from livelab.log.store import Store, sqlite_uri
 
 
 @pytest.mark.parametrize(
@@ -24,4 +25,5 @@ def test_sqlite_opens_a_path_with_two_slashes_and_signs_of_a_uri(tmp_path):
     path = tmp_path / "100% #1 é.db"
     Store.create(path, [Event(0, "note", {})])
     share = Path(f"/{path}") if not path.drive else path
-    assert [event.kind for event in Store(share).read()] == ["note"]
+    with Store(share).reading() as log:
+        assert log.event(1).kind == "note"

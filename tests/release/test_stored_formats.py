@@ -13,12 +13,14 @@ import labtwin
 from .support import (
     RUN_TABLES,
     STUDY_TABLES,
+    assert_holds,
     cli,
     cli_json,
     expect,
     numbers_in,
     plain,
     read_rows,
+    released_as,
     simulate_as_released,
     with_released_settings,
 )
@@ -126,12 +128,31 @@ def test_a_lab_keeps_its_log_plant_and_forecast():
     expect("stored/lab", found)
 
 
+def corrected(released, time):
+    """Three of the release's results were wrong.
+
+    It counted backlog ages up to midnight, not up to now. It forgot the 2 finished samples of an order that
+    was cancelled at 09:00. And at 08:10 it still listed those 2 in a batch, though another had taken them.
+    """
+    figures, to_midnight = released["figures"], (24 - int(time[:2])) * 60 - int(time[3:])
+    figures["backlog_mean_age_minutes"] -= to_midnight
+    figures["backlog_max_age_minutes"] -= to_midnight
+    if time > "09:00":
+        figures["ttp"] += 2
+        figures["samples_arrived"] += 2
+    else:
+        for job in (released["status"]["machines"][3]["next"], released["work_list"]["jobs"][8]):
+            job["samples"], job["loads"][0]["samples"], job["status"] = 18, 1, "ready"
+    return released
+
+
 @pytest.mark.parametrize("time", ["08:10", "09:50", "10:05", "11:00"])
 def test_a_lab_is_in_the_same_state_at_each_moment(time):
     lab, at = labtwin.LiveLab("lab.db"), f"2026-03-02 {time}"
     work = plain(lab.work_list(at=at), without={"text", "outdated"})
     found = {"status": lab.status(at=at), "figures": lab.figures(at=at), "work_list": work}
-    expect(f"stored/lab-at-{time.replace(':', '')}", found)
+    name = f"stored/lab-at-{time.replace(':', '')}"
+    assert_holds(found, corrected(released_as(name), time), name)
 
 
 def test_work_goes_on_in_a_stored_lab():

@@ -1,0 +1,1 @@
+"""Progress that nobody recorded batch by batch: confirmed from the plan, or taken from a step log."""
