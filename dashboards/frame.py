@@ -42,7 +42,7 @@ def show() -> None:
     page = st.navigation([door, *pages.values()], position="top")
     common.keep_choices(page.url_path)
     st.html(f"<style>{STYLE}</style>")
-    with st.container():  # Always there, so that a job's coming and going moves no control of the page.
+    with st.container(key="top"):  # Always there, so that a job's coming and going moves no control.
         progress.show()
         common.show_news()
     with st.container(key="pages"), common.explained():

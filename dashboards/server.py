@@ -65,6 +65,9 @@ def serve(
         print(f"Dashboard: {url}\nWorkspace: {workspace.root}\nPress Ctrl-C to stop.", flush=True)
         if open_browser and _has_screen():
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+        from dashboards.background import watcher
+
+        watcher.start(workspace)
         with suppress(KeyboardInterrupt):
             server.run([listener])
 

@@ -20,6 +20,7 @@ from labstudies.runs.solving import solve
 from labstudies.stress.changes import CHANGES
 from labstudies.stress.stressing import stress
 from livelab.lab import LiveLab
+from livelab.watching import inbox_of
 from scenarios.folders import read_versioned, write_json
 
 _GRACE_SECONDS = 10  # For a cancelled job to end its solvers and workers itself.
@@ -65,12 +66,14 @@ def _carry_out(
         what_if = [CHANGES[name](**options) for name, options in arguments.pop("what_if")]
         suite = "standard" if arguments.pop("standard") else None
         stress(source, [what_if] if what_if else [], suite=suite, **arguments, out=out, progress=progress)
+    elif arguments.get("watch"):
+        LiveLab(source).watch(inbox_of(source))
     else:
         lab = LiveLab(source)
         lab.plan(**arguments)
         progress(0, _FUTURES)
-        if lab.status().orders:
-            lab.forecast(_FUTURES, progress=progress)
+        if lab.status(at := arguments.get("at")).orders:
+            lab.forecast(_FUTURES, progress=progress, at=at)
 
 
 def _stop_on_request(folder: Path) -> None:

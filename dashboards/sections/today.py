@@ -1,84 +1,162 @@
 """The live lab in words."""
 
 from datetime import datetime
+from typing import Any
 
-from dashboards.markup import Card, cards, heading, lead, machine, note, notice, table
+from dashboards.markup import Card, Tone, cards, heading, lead, machine, note, notice, table
 from dashboards.sections.blocks import Block
 from labmodel.wording import count, machine_name, share, span
-from livelab.forecast.outlook import AT_RISK_BELOW, WHY_NOT_THE_PLAN, Forecast, OrderForecast
-from livelab.views import Job, MachineStatus, Status, WorkList, after_text, changes_summary, loads_text
+from livelab.finding import Trail
+from livelab.forecast.outlook import WHY_NOT_THE_PLAN, Forecast, OrderForecast
+from livelab.views import Duty, Job, MachineStatus, Status, WorkList, after_text, changes_summary, loads_text
+from livelab.watching import WatchRound
 
-_LISTED_RISKS = 12
-_LISTED_LOADS = 6
+_LISTED_RISKS = 8
+_NAMED_RISKS = 3
+_LISTED_LOADS = 4
 _NO_DUE_DATES = "No order has a due date."
 
 
-def headline(status: Status, work: WorkList | None, forecast: Forecast | None) -> list[Block]:
-    machines, risks = status.machines, _at_risk(status, forecast)
-    ready = sum(map(can_load, machines))
-    running = sum(each.status == "running" for each in machines)
-    down = [machine_name(each.unit, each.machine) for each in machines if each.status == "down"]
+def headline(
+    status: Status, work: WorkList | None, forecast: Forecast | None, watch: WatchRound | None, as_of: str
+) -> str:
+    """Its height is fixed, so that no change to it moves a button."""
+    ready, late = sum(each.load is not None for each in status.machines), _at_risk(status, forecast)
     if not status.orders:
-        text = "There are no open orders. Add one, or import some under Orders."
+        text = "There are no open orders. Add one, or import some under Import."
     elif not work:
-        text = f"{count(len(status.orders), 'order')} to plan. Press Plan to get the work list."
+        text = f"{count(status.order_count, 'order')} to plan. Press Plan to get the work list."
     else:
         when = "now" if work.start <= status.at else f"when the lab opens, {_time(work.start, status)}"
         text = (
             f"{count(ready, 'machine')} can be loaded {when}." if ready else "There is nothing to load now."
         )
-        if not ready and work.start > status.at and any(each.next for each in machines):
+        if not ready and work.start > status.at and any(each.next for each in status.machines):
             text = f"The work list begins {when}."
-        if risks:
-            text += f" {count(len(risks), 'order is', 'orders are')} at risk."
+        if late:
+            names = ", ".join(each.order for each in late[:_NAMED_RISKS]) + ", …" * (len(late) > _NAMED_RISKS)
+            text = f"{count(len(late), 'order is', 'orders are')} at risk ({names}). {text}"
         elif forecast:
             text += " No order is at risk." if _has_due_dates(status) else f" {_NO_DUE_DATES}"
-    plan = f", plan {work.number} made {_time(work.made, status)} by {work.policy}" if work else ""
-    samples = sum(order.samples - order.samples_done for order in status.orders)
-    if status.orders and not (risks or _has_due_dates(status)):
-        at_risk = "n/a", "no due dates"
-    elif forecast:
-        at_risk = f"{len(risks):,}", f"under {share(AT_RISK_BELOW)} likely on time"
-    else:
-        at_risk = "n/a", "no forecast yet"
-    figures = [
-        Card("Open orders", f"{len(status.orders):,}", count(samples, "sample")),
-        Card("At risk", *at_risk),
-        Card("Running", f"{running:,}", f"of {count(len(machines), 'machine')}"),
-        Card("Down", f"{len(down):,}", ", ".join(down[:4]) + ", …" * (len(down) > 4)),
-    ]
-    return [
-        note(f"{status.lab}, {status.at:%A %Y-%m-%d %H:%M}{plan}"),
-        lead(text),
-        cards(figures),
-        *([notice("warning", f"The plan is out of date. {work.outdated}")] if work and work.outdated else []),
-        *(notice("info", line) for line in (work.notes if work else ())),
-    ]
+    if expiring := sum(each.at_risk for each in status.expiring):
+        text = f"{count(expiring, 'time limit is', 'time limits are')} in danger. {text}"
+    outdated = f"The plan is out of date. {work.outdated}" if work and work.outdated else ""
+    folder = (
+        f"The folder last gave a file {_time(watch.succeeded, status)}." if watch and watch.succeeded else ""
+    )
+    trouble = (
+        "The watched folder needs a look under Import." if watch and (watch.files or watch.problem) else ""
+    )
+    record = " ".join(filter(None, (as_of, status.staleness, outdated, trouble or folder)))
+    tone: Tone = "warning" if as_of or status.overdue or outdated or trouble else "good"
+    return f'<div class="lt-today">{lead(text)}{notice(tone, record)}</div>'
 
 
-def can_load(each: MachineStatus) -> bool:
-    return each.load is not None
+def urgency(each: MachineStatus, status: Status) -> tuple[int, datetime]:
+    """Machines that are down, then those to load, to unload, and the rest by their next time."""
+    job = each.load or each.running or each.next
+    time = status.at if not job else job.end if job is each.running else job.start
+    return (0 if each.status == "down" else 1 if each.load else 2 if each.running else 3), time
 
 
 def machine_line(each: MachineStatus, status: Status) -> str:
-    lines = []
+    lines, job = [], each.load or each.next
     if each.back:
         lines.append(f"Expected back {_time(each.back, status)}.")
-    if each.running:
-        lines.append(
-            f"{each.running.id} runs until {_time(each.running.end, status)}: {_loads(each.running)}"
-        )
+    if running := each.running:
+        ends = "was due to end" if running.overdue else "runs until"
+        others = f" ({len(each.inside) - 1:,} more inside)" if len(each.inside) > 1 else ""
+        lines.append(f"{running.id} {ends} {_time(running.end, status)}{others}: {_loads(running)}")
     if each.hold:
         lines.append(f"{each.hold[0].upper()}{each.hold[1:]}.")
-    elif job := each.load or each.next:
+    elif job:
         setup = f", after a changeover of {span(job.changeover_minutes)}" if job.changeover_minutes else ""
         needs = f" (needs {after_text(job.after)})" if job.after else ""
-        verb = "Load" if can_load(each) else "Next is"
-        lines.append(
-            f"{verb} {job.id}{' ' * bool(job.id)}at {_time(job.start, status)}{setup}{needs}: {_loads(job)}"
-        )
-    state = "ready" if can_load(each) else "waiting" if each.status == "idle" and lines else each.status
+        who = f", by {job.people[0]}" if job.people else ""
+        what = f"{'Load' if each.load else 'Next is'} {job.id}".strip()
+        lines.append(f"{what} at {_time(job.start, status)}{who}{setup}{needs}: {_loads(job)}")
+    state = "ready" if each.load else "waiting" if each.status == "idle" and lines else each.status
+    if each.status != "down" and (first := running or job) and first.overdue:
+        state = "overdue"
     return machine(machine_name(each.unit, each.machine), state, lines or ["Nothing is planned."])
+
+
+def batches(jobs: list[Job], status: Status) -> dict[str, list[object]]:
+    """Columns for a table of the work list."""
+    return {
+        "Batch": [job.id for job in jobs],
+        "Machine": [machine_name(job.unit, job.machine) for job in jobs],
+        "Start": [_time(job.start, status) for job in jobs],
+        "End": [_time(job.end, status) for job in jobs],
+        "State": list(map(_state, jobs)),
+        "Load": [loads_text(job.loads, with_ids=True) for job in jobs],
+    }
+
+
+def duties(own: list[Duty], status: Status) -> list[Block]:
+    rows = [
+        (
+            f"{_time(duty.start, status)} to {_time(duty.end, status)}",
+            f"{duty.work.capitalize()} {duty.job.id} on {machine_name(duty.job.unit, duty.job.machine)}",
+            _loads(duty.job),
+            _state(duty.job),
+        )
+        for duty in own
+    ]
+    return [
+        table(["When", "What", "Load", "State"], rows, 4) if rows else note("The plan has no work for them.")
+    ]
+
+
+def trails(text: str, found: list[Trail]) -> list[Block]:
+    blocks: list[Block] = [] if found else [notice("warning", f"The lab knows no sample or order '{text}'.")]
+    for each in found:
+        name = f"Sample {each.sample} of {each.order}" if each.sample else each.order
+        batch = f" Its next batch is {each.batch}." if each.status == "waiting" and each.batch else ""
+        rows = [(f"{entry.at:%a %Y-%m-%d %H:%M}", entry.text, entry.by) for entry in each.history]
+        blocks += [heading(name, each.where + batch), table(["When", "What", "By"], rows, 3)]
+    return blocks
+
+
+def time_limits(status: Status) -> list[Block]:
+    first = sorted(status.expiring, key=lambda each: not each.at_risk)[:_LISTED_RISKS]
+    more = len(status.expiring) - len(first)
+    return [
+        *([heading("Time limits that run out soon")] if first else []),
+        *(notice("error", e.text(status.at)) if e.at_risk else note(e.text(status.at)) for e in first),
+        *([note(f"And {more:,} more.")] if more else []),
+    ]
+
+
+def so_far(figures: dict[str, Any], days: int) -> list[Block]:
+    whole = "order_turnaround_minutes" in figures
+    done, judged = figures["orders_completed" if whole else "tasks_completed"], figures["forecasts_judged"]
+    assumed = figures["tasks_ended_by_assumption"]
+    about = f"{count(done, 'order')} done" + f"; {count(assumed, 'end')} assumed" * bool(assumed)
+    held = f"of {count(judged, 'order')}" if judged else "none has come due yet"
+    shown = [
+        Card("Turnaround", span(figures["order_turnaround_minutes" if whole else "ams_minutes"]), about),
+        Card(
+            "On time",
+            share(figures["order_on_time_rate" if whole else "on_time_rate"]),
+            "of those done or due",
+        ),
+        Card("90% dates that held", share(figures["forecast_p90_held"]), held),
+    ]
+    if "samples_breached" in figures:
+        shown.append(Card("Past a time limit", f"{figures['samples_breached']:,}", "samples"))
+    return [heading(f"The last {days} days"), cards(shown)]
+
+
+def plan_notes(work: WorkList | None, status: Status) -> list[Block]:
+    if not work:
+        return []
+    orders = count(status.order_count, "order is", "orders are")
+    about = f"Made {_time(work.made, status)} by {work.policy}. {orders} open."
+    return [
+        heading(f"{status.lab}: plan {work.number}", about),
+        *(notice("info", line) for line in work.notes),
+    ]
 
 
 def risks(status: Status, forecast: Forecast | None) -> list[Block]:
@@ -104,11 +182,11 @@ def risks(status: Status, forecast: Forecast | None) -> list[Block]:
 
 
 def orders(status: Status, forecast: Forecast | None) -> dict[str, list[object]]:
-    """Columns for a table of the open orders, those at risk first."""
+    """Columns for a table of the open orders, those at risk first. A test has its whole order's dates."""
     outlook = {each.order: each for each in forecast.orders} if forecast else {}
     place = {name: number for number, name in enumerate(outlook)}
-    listed = sorted(status.orders, key=lambda order: place.get(order.order, -1))
-    ahead = [outlook.get(order.order) for order in listed]
+    listed = sorted(status.orders, key=lambda order: place.get(order.part_of or order.order, -1))
+    ahead = [outlook.get(order.part_of or order.order) for order in listed]
     return {
         "Order": [order.order for order in listed],
         "Route": [order.route for order in listed],
@@ -120,6 +198,7 @@ def orders(status: Status, forecast: Forecast | None) -> dict[str, list[object]]
         "90% sure by": [each and each.p90 for each in ahead],
         "On time": [each and each.on_time for each in ahead],
         "Waits most for": [(each and each.waits_for) or "" for each in ahead],
+        "Why it is in no plan": [order.unplanned for order in listed],
     }
 
 
@@ -138,15 +217,21 @@ def _has_due_dates(status: Status) -> bool:
 
 
 def _at_risk(status: Status, forecast: Forecast | None) -> list[OrderForecast]:
-    still_open = {order.order for order in status.orders}
+    still_open = {order.part_of or order.order for order in status.orders}
     return [
         each for each in (forecast.orders if forecast else ()) if each.at_risk and each.order in still_open
     ]
 
 
+def _state(job: Job) -> str:
+    return job.status + ", overdue" * job.overdue + " (assumed)" * job.assumed
+
+
 def _loads(job: Job) -> str:
     more = len(job.loads) - _LISTED_LOADS
-    return loads_text(job.loads[:_LISTED_LOADS]) + (f" and {count(more, 'more order')}" if more > 0 else "")
+    return loads_text(job.loads[:_LISTED_LOADS], with_ids=True) + (
+        f" and {count(more, 'more order')}" if more > 0 else ""
+    )
 
 
 def _time(when: datetime | None, status: Status) -> str:

@@ -56,7 +56,8 @@ def show() -> None:
         elif job.state == "done" and time.time() - job.folder.stat().st_mtime > 3600:
             jobs.forget(workspace(), job)  # Not at once: another tab may be waiting for it.
     if shown := _stages(current):
-        st.fragment(_panel, run_every=1 if any(job.active for job in current) else None)(shown)
+        with st.container(key="jobs"):
+            st.fragment(_panel, run_every=1 if any(job.active for job in current) else None)(shown)
 
 
 def _panel(shown: dict[str, tuple[bool, bool]]) -> None:

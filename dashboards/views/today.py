@@ -1,4 +1,4 @@
-"""The Today page. The lab checks each click against its log, so a stale tab is refused, never obeyed."""
+"""The Today page: what is at risk, how stale the record is, and what to do next."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,25 +9,16 @@ import streamlit as st
 
 from dashboards.markup import heading, note, table
 from dashboards.sections import today as section
-from dashboards.views import common, progress
-from dashboards.views.exports import export_form
+from dashboards.views import common, progress, today_batches, today_files, today_orders
+from dashboards.views.today_desk import Desk, recorded
 from dashboards.workspace import BUILT_IN
-from labmodel.errors import LabtwinError, require
-from labmodel.wording import machine_name
-from livelab import exports
-from livelab.forecast.outlook import WHY_NOT_THE_PLAN, Forecast
+from labmodel.errors import InputError
+from livelab.entries import Entry
 from livelab.lab import LiveLab
-from livelab.ledger import Entry
-from livelab.views import MachineStatus, Status, WorkList
 
-_MACHINES_A_PAGE = 12
 _REFRESH_SECONDS = 10
-_TIME_HELP = "Such as `14:30`, `tomorrow 09:00`, `friday`, `2026-03-25` or `+4 h`."
-_RUSH_HELP = "Counts for more in the plan, so it usually goes first. Overdue orders can still go before it."
-_PRINT_BUTTON = (
-    "<style>@media print { button { display: none } }</style><button onclick='print()' "
-    "style='float: right; font: inherit; padding: .5em 1.4em; cursor: pointer'>Print</button><h1>"
-)
+_CLOCKS_DIFFER = 5  # Minutes.
+_AS_OF_HELP = "For catching up: the page shows the lab at that time, and all entries and plans get that time."
 
 
 def show() -> None:
@@ -43,55 +34,73 @@ def show() -> None:
     with bar:
         name = common.pick("Lab", "lab", list(labs)) if len(labs) > 1 else next(iter(labs))
     path = common.workspace().path(name)
-    lab = _open_lab(path, path.stat().st_ino)
-    latest = lab.history(1)
-    status, work, forecast = lab.status(), lab.work_list(), lab.last_forecast()
+    lab = _open_lab(path, path.stat().st_ino).signed(st.session_state.get("by", ""))
+    latest, (at, doubt) = lab.history(1), _as_of(lab)
+    desk = Desk(lab=lab, name=name, at=at, status=lab.status(at), work=lab.work_list(at))
+    forecast = lab.last_forecast(at)
     with bar:
         st.space("stretch" if len(labs) == 1 else "xxsmall")
-        with st.popover("Report a breakdown", icon=":material/report:", key=f"down-{_recorded()}"):
-            _breakdown(lab, status)
-        with st.popover("Add an order", icon=":material/add:", key=f"order-{_recorded()}"):
-            _new_order(lab)
-        if st.button("Replan" if work else "Plan", type="primary", icon=":material/refresh:"):
-            progress.start("replan", status.lab, name)
-    common.draw(section.headline(status, work, forecast))
-    views = {
-        "Machines": lambda: _machines(lab, status, forecast),
-        "Orders": lambda: _orders(lab, status, forecast),
-        "What changed": lambda: common.draw(section.changes(work)),
-        "Print or download": lambda: _work_list(work),
-        "Log": lambda: _log(lab),
-        "Settings": lambda: _settings(lab, name, status),
+        with st.popover("Report a breakdown", icon=":material/report:", key=f"down-{recorded()}"):
+            today_batches.breakdown(desk)
+        with st.popover("Add an order", icon=":material/add:", key=f"order-{recorded()}"):
+            today_orders.new_order(desk)
+        if st.button("Replan" if desk.work else "Plan", type="primary", icon=":material/refresh:"):
+            desk.replan()
+    st.html(section.headline(desk.status, desk.work, forecast, lab.last_watch(), doubt))
+    with st.container(horizontal=True, vertical_alignment="center", key="today-strip"):
+        desk.button(
+            "Confirm all as planned",
+            "confirm-all",
+            lab.confirm if desk.work else None,
+            icon=":material/done_all:",
+            help="All that was due by now, and is not yet recorded, happened as the plan says.",
+        )
+        plain: dict[str, Any] = {"label_visibility": "collapsed", "width": 190}
+        wanted = st.text_input(
+            "Find", placeholder="Scan or type an id", icon=":material/search:", key="find", **plain
+        )
+        st.text_input("Record as of", placeholder="Record as of: now", key="as-of", help=_AS_OF_HELP, **plain)
+        st.text_input(
+            "Your name", placeholder="Your name", max_chars=60, key="by", bind="query-params", **plain
+        )
+    if wanted.strip():
+        common.draw(section.trails(wanted.strip(), lab.find(wanted, at)))
+    views: dict[str, Callable[[], object]] = {
+        "Machines": partial(today_batches.machines, desk, forecast),
+        "Batches": partial(today_batches.batches, desk),
+        **({"People": partial(today_batches.people, desk)} if lab.scenario(at).lab.plant.staff else {}),
+        "Orders": partial(today_orders.orders, desk, forecast),
+        "What changed": lambda: common.draw(section.changes(desk.work)),
+        "Print or download": partial(today_files.work_list, desk.work),
+        "Import": partial(today_files.imports, desk),
+        "Log": partial(_log, desk),
+        "Settings": partial(_settings, desk),
     }
     common.tabs("view", views)
-    st.fragment(_follow, run_every=_REFRESH_SECONDS)(lab, latest)
+    st.fragment(_follow, run_every=_REFRESH_SECONDS)(lab, latest, lab.clock.minutes(None))
 
 
-def _follow(lab: LiveLab, latest: list[Entry]) -> None:
-    """Draws the page again once anyone else has recorded something."""
-    with common.explained():
-        if lab.history(1) != latest:
-            st.rerun()
-
-
-def _record(lab: LiveLab, action: Callable[[], list[Entry]]) -> None:
+def _as_of(lab: LiveLab) -> tuple[float | None, str]:
+    """The time to show and record, or why it is not taken."""
+    if not (typed := st.session_state.get("as-of", "").strip()):
+        return None, ""
     try:
-        entries = action()
-    except LabtwinError as error:
-        common.tell("error", f"Nothing was recorded. {error}")
-    else:
-        _confirm(lab, entries)
+        at = lab.clock.minutes(typed)
+    except InputError as error:
+        return None, f"Recording as of now. {error}"
+    if at > lab.clock.minutes(None) + _CLOCKS_DIFFER:
+        return (
+            None,
+            f"Recording as of now, as {lab.clock.text(at)} lies ahead. Did you mean 'yesterday {typed}'?",
+        )
+    return at, f"You see and record the lab as of {lab.clock.text(at)}. Clear that to return to now."
 
 
-def _confirm(lab: LiveLab, entries: list[Entry]) -> None:
-    st.session_state["recorded"] = _recorded() + 1  # Closes the forms.
-    (entry,) = entries
-    undo = None if entry.kind == "undone" else partial(_record, lab, partial(lab.undo, entry.number))
-    common.tell("good", f"Recorded: {entry.text}. {entry.note}".strip(), undo)
-
-
-def _recorded() -> int:
-    return int(st.session_state.get("recorded", 0))
+def _follow(lab: LiveLab, latest: list[Entry], drawn: float) -> None:
+    """Draws the page again once anyone else has recorded something, or batches may have become overdue."""
+    with common.explained():
+        if lab.history(1) != latest or lab.clock.minutes(None) > drawn + _CLOCKS_DIFFER:
+            st.rerun()
 
 
 def _new_lab() -> None:
@@ -109,169 +118,47 @@ def _new_lab() -> None:
             progress.start("replan", lab.status().lab, name)
 
 
-def _breakdown(lab: LiveLab, status: Status) -> None:
-    machines = {machine_name(each.unit, each.machine): each for each in status.machines}
-    with st.form("breakdown", border=False, width=320):
-        chosen = machines[st.selectbox("Machine", machines)]
-        until = st.text_input("Expected back", placeholder="not known", help=_TIME_HELP)
-        if st.form_submit_button("Mark as down", type="primary"):
-            with common.explained():
-                _confirm(lab, lab.machine_down(chosen.unit, chosen.machine, until=until.strip() or None))
-                st.rerun()
-
-
-def _new_order(lab: LiveLab) -> None:
-    with st.form(f"new-order-{_recorded()}", border=False, width=320):
-        name = st.text_input("Order name")
-        route = st.selectbox("Route", lab.scenario().lab.plant.routes)
-        samples = st.number_input("Samples", 1)
-        due = st.text_input("Due", placeholder="no due date", help=_TIME_HELP)
-        rush = st.checkbox("Rush order", help=_RUSH_HELP)
-        if st.form_submit_button("Add order", type="primary"):
-            with common.explained():
-                require(name.strip(), "Give the order a name.")
-                _confirm(
-                    lab, lab.add_order(name, route, samples, due=due.strip() or None, priority=int(rush))
-                )
-                st.rerun()
-
-
-def _machines(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:
-    with st.container(key="pair-today"):
-        left, right = st.columns([3, 2], gap="medium")
-    with right:
-        common.draw(section.risks(status, forecast))
-    with left:
-        with st.container(horizontal=True):
-            every_unit = list(dict.fromkeys(each.unit for each in status.machines))
-            units = st.multiselect(
-                "Units", every_unit, placeholder="All that have work", key="units", bind="query-params"
-            )
-            at = st.text_input("Record as of", placeholder="now", help=_TIME_HELP, width=150).strip() or None
-        listed = [
-            each
-            for each in status.machines
-            if (each.unit in units if units else each.next or each.load or each.hold or each.status != "idle")
-        ]
-        # Those with a button come first. Starting a batch moves no machine, so the next tap finds its own.
-        listed.sort(key=lambda each: each.status == "idle" and not section.can_load(each))
-        rows, pages = st.container(gap="xsmall"), -(-len(listed) // _MACHINES_A_PAGE)
-        first = (st.pagination(pages) - 1) * _MACHINES_A_PAGE if pages > 1 else 0
-        for each in listed[first : first + _MACHINES_A_PAGE]:
-            with rows.container(border=True, horizontal=True, vertical_alignment="center", wrap=False):
-                st.html(section.machine_line(each, status))
-                _buttons(lab, each, at)
-        if not listed:
-            common.say("info", "No machine has work. Add orders, then plan.")
-
-
-def _buttons(lab: LiveLab, each: MachineStatus, at: str | None) -> None:
-    def button(label: str, subject: str, action: Callable[[], list[Entry]], **style: Any) -> None:
-        st.button(label, f"{label}-{subject}", on_click=_record, args=(lab, action), **style)
-
-    if each.status == "down":
-        button(
-            "Repaired",
-            machine_name(each.unit, each.machine),
-            partial(lab.machine_up, each.unit, each.machine, at),
-        )
-    elif job := each.running:
-        button(
-            "Failed",
-            job.id,
-            partial(lab.finish, job.id, failed=True, at=at),
-            help="Its samples repeat the step.",
-        )
-        button("Done", job.id, partial(lab.finish, job.id, at=at), type="primary")
-        # Keeps the place of the button just pressed, so that a double click ends no batch.
-        st.button("Started", f"running-{job.id}", disabled=True)
-    elif (job := each.load) and job.id:
-        button("Started", job.id, partial(lab.start, job.id, machine=each.machine, at=at), type="primary")
-    elif job:
-        loads = [text for o, step, n, ids in job.loads for text in ids or [f"{o}:{step}={n}"]]
-        start = partial(lab.start, unit=each.unit, machine=each.machine, loads=loads, at=at)
-        button("Started", machine_name(each.unit, each.machine), start, type="primary")
-
-
-def _orders(lab: LiveLab, status: Status, forecast: Forecast | None) -> None:
-    if status.orders:
-        dates = st.column_config.DatetimeColumn(format="ddd D MMM HH:mm")
-        formats = dict.fromkeys(("Due", "Likely done", "90% sure by"), dates)
-        formats["On time"] = st.column_config.NumberColumn(format="percent")
-        st.dataframe(section.orders(status, forecast), hide_index=True, column_config=formats, placeholder="")
-        if forecast:
-            st.html(note(WHY_NOT_THE_PLAN))
-        with st.expander("Change or cancel an order"), st.form("change-order", border=False):
-            with st.container(horizontal=True):
-                order = st.selectbox("Order", sorted(each.order for each in status.orders))
-                due = st.text_input("New due date", placeholder="as it is", help=_TIME_HELP).strip() or None
-                priority = st.number_input("New priority", 0, None, None, placeholder="as it is")
-            with st.container(horizontal=True):
-                change, cancel = st.form_submit_button("Change it"), st.form_submit_button("Cancel it")
-            if change or cancel:
-                with common.explained():
-                    _confirm(
-                        lab,
-                        lab.change_order(order, due=due, priority=priority)
-                        if change
-                        else lab.cancel_order(order),
-                    )
-                    st.rerun()
-
-    def take_in(export: Path, mapping: Any) -> None:
-        intake = lab.import_export(export, mapping)
-        if intake.warnings:
-            common.tell("warning", "\n".join(intake.warnings))
-        common.tell("info" if intake.orders else "warning", intake.text)
-
-    with st.expander("Import an order export", expanded=not status.orders):
-        export_form(lab.scenario(), take_in)
-
-
-def _work_list(work: WorkList | None) -> None:
-    if not work:
-        return common.say("info", "There is no work list yet. Press Plan.")
-    with st.container(horizontal=True):
-        for label, suffix in (("Excel", ".xlsx"), ("CSV", ".csv"), ("Page to print", ".html")):
-            name = f"work-list-{work.start:%Y-%m-%d}-plan-{work.number}{suffix}"
-            st.download_button(
-                label,
-                partial(exports.FORMATS[suffix], work),
-                name,
-                icon=":material/download:",
-                on_click="ignore",
-            )
-    st.iframe(exports.as_html(work).decode().replace("<h1>", _PRINT_BUTTON, 1), height=640)
-
-
-def _log(lab: LiveLab) -> None:
-    entries = lab.history(200)[::-1]
+def _log(desk: Desk) -> None:
+    entries = desk.lab.history(200)[::-1]
     with st.form("undo", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
         texts = {entry.number: f"{entry.number}: {entry.text}" for entry in entries if not entry.undone}
         number = st.selectbox(
-            "Entry made by mistake", texts, None, texts.__getitem__, key=f"undo-{_recorded()}"
+            "Entry made by mistake",
+            texts,
+            None,
+            texts.__getitem__,
+            key=f"undo-{recorded()}",
+            accept_new_options=True,
+            help="Choose one, or type the number of an older one.",
         )
-        if st.form_submit_button("Undo it") and number is not None:
-            _record(lab, partial(lab.undo, number))
-            st.rerun()
-    rows = [(e.number, f"{e.at:%a %Y-%m-%d %H:%M}", e.text + " (undone)" * e.undone) for e in entries]
-    common.draw([table(["Entry", "When", "What"], rows, 3)])
+        if st.form_submit_button("Undo it") and str(number).strip().isdecimal():
+            desk.submit(desk.lab.undo, int(str(number)))
+    rows = [(e.number, f"{e.at:%a %Y-%m-%d %H:%M}", e.text + " (undone)" * e.undone, e.by) for e in entries]
+    common.draw([table(["Entry", "When", "What", "By"], rows, 4)])
 
 
-def _settings(lab: LiveLab, name: str, status: Status) -> None:
+def _settings(desk: Desk) -> None:
     with st.container(width=560):
         st.html(heading("Policy", "It plans this lab from now on."))
-        policy = common.pick_policy(status.policy)
+        policy = common.pick_policy(desk.status.policy, desk.lab.scenario(desk.at).lab.plant)
         if st.button("Replan with it"):
-            progress.start("replan", status.lab, name, policy=policy)
+            desk.replan(policy=policy)
         st.html(
             heading("Units, routes and hours", "Take them anew from a scenario. The orders and the log stay.")
         )
-        source = st.selectbox("Scenario", list(common.items("scenario")), None)
-        if st.button("Update the lab", disabled=not source) and source:
-            with common.explained():
-                _confirm(lab, lab.update_plant(common.open_scenario(source).scenario))
-                st.rerun()
+        if source := st.selectbox("Scenario", list(common.items("scenario")), None):
+            scenario, renamed = common.open_scenario(source).scenario, {}
+            old, new = desk.lab.scenario(desk.at).lab.plant.units, scenario.lab.plant.units
+            added = [unit for unit in new if unit not in old]
+            for index, unit in enumerate(unit for unit in old if unit not in new and added):
+                st.html(note(f"The scenario has no unit {unit}."))
+                if name := st.selectbox(
+                    "It is now called", added, None, key=f"renamed-{index}", placeholder="It is gone"
+                ):
+                    renamed[unit] = name
+            if st.button("Update the lab"):
+                desk.submit(desk.lab.update_plant, scenario, renamed=renamed)
+        today_files.copies(desk)
 
 
 @st.cache_resource(max_entries=8, show_spinner="Opening the lab…")

@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import PAGES, dashboard, wait_until_shown
 from dashboards.report import write_report
+from labmodel.plant import Unit
 from labstudies.runs.simulating import run
 from labstudies.study_results import load_study
 from livelab.lab import LiveLab
@@ -17,6 +18,7 @@ from scenarios.catalog import load_scenario, save_scenario
 from scenarios.format.export import scenario_to_tables
 from scenarios.tables.writing import write_workbook
 from tests.dashboards.labs import FORMULA, OVEN, SCALE, tiny_lab
+from tests.plants import make_plant
 
 
 @pytest.fixture(scope="module")
@@ -161,6 +163,8 @@ def test_report_a_breakdown_replan_and_download_the_work_list(page, visit, works
     assert {(row["unit"], row["machine"]) for row in rows} == {(SCALE, "2")}
     assert rows[0]["order"] == f"'{FORMULA}"
     open_tab(page, "Orders", "Change or cancel an order")
+    open_tab(page, "Batches", "Confirm these as planned")
+    open_tab(page, "Import", "Watched folder")
     open_tab(page, "Log", "Entry made by mistake")
     open_tab(page, "Settings", "It plans this lab from now on")
 
@@ -180,9 +184,11 @@ def test_two_tabs_follow_each_other_and_record_nothing_twice(page, visit, worksp
     press(other, "Add order")
     expect(other.get_by_role("alert")).to_contain_text("Rush 1")
 
-    press(page, "Started")
+    page.get_by_role("button", name=re.compile("^Start"), disabled=False).first.click()
     other.keyboard.press("Escape")
-    press(other, "Done")  # Appears once this tab has caught up by itself.
+    other.get_by_role(
+        "button", name=re.compile("^End B")
+    ).click()  # Appears once this tab has caught up by itself.
     expect(other.get_by_text("Recorded:")).to_be_visible()
     kinds = [entry.kind for entry in lab.history()]
     assert kinds[kinds.index("planned") + 1 :] == ["received", "started", "finished"]
@@ -193,19 +199,113 @@ def test_a_double_click_ends_no_batch_and_a_slip_is_undone_on_the_spot(page, vis
     lab = LiveLab.create(workspace / "lab.db", tiny_lab(), policy="fifo")
     lab.plan()
     visit("today")
-    box = page.get_by_role("button", name="Started").bounding_box()
+    box = page.get_by_role("button", name="Start B1").bounding_box()
     spot = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     page.mouse.click(*spot)
-    expect(page.get_by_role("button", name="Done")).to_be_visible()
+    expect(page.get_by_role("button", name="End B1")).to_be_visible()
     shown(page)
     page.mouse.click(*spot)
-    press(page, "Done")
+    press(page, "End B1")
     expect(page.get_by_text("B1 done. B1 ran for only")).to_be_visible()
     shown(page)
     press(page, "Undo")
     expect(page.get_by_text("Undid event")).to_be_visible()
     assert [entry.kind for entry in lab.history(3)] == ["started", "finished", "undone"]
     assert lab.status().machines[0].status == "running"
+
+
+def test_a_disrupted_day_is_kept_true_in_15_actions(page, visit, workspace):
+    """An action is a button or a form that records or plans. Typing the time counts too."""
+    lab = LiveLab.create(workspace / "lab.db", "disrupted-lab", policy="fifo", at="2026-03-02 08:00")
+    actions = []
+
+    def act(name, kind):
+        actions.append(name)
+        before = lab.history(1)[0].number
+        press(page, name)
+        while kind not in [entry.kind for entry in lab.history(2000) if entry.number > before]:
+            assert page.get_by_role("alert").all_inner_texts() == []
+            page.wait_for_timeout(300)
+        if kind == "planned":
+            expect(page.get_by_text(f": plan {actions.count('Replan') + 1}")).to_be_visible()
+        shown(page)
+
+    def it_is(time):
+        actions.append(time)
+        page.get_by_role("textbox", name="Record as of").fill(at := f"2026-03-02 {time}")
+        page.keyboard.press("Enter")
+        expect(page.get_by_text(f"as of Mon {at}")).to_be_visible()
+        shown(page)
+        return at
+
+    def busy(at):
+        return next(m for m in lab.status(at).machines if m.running and m.running.loads[0].samples > 3)
+
+    visit("today")
+    it_is("08:00")
+    act("Plan", "planned")
+    at = it_is("10:00")
+    act("Confirm all as planned", "confirmed")
+    broken = busy(at)
+    press(page, "Report a breakdown")
+    select(page, "Machine", f"{broken.unit} #{broken.machine}")
+    act("Mark as down", "down")
+    act("Replan", "planned")
+    at = it_is("12:00")
+    act("Confirm all as planned", "confirmed")
+    act("Repaired", "up")
+    card = page.locator("[class*=st-key-machine-]").filter(has_text=re.compile(r"runs until")).first
+    card.get_by_role("button", name="Other").click()
+    act("End it, and repeat these", "finished")
+    press(page, "Add an order")
+    page.get_by_role("textbox", name="Order name").fill("Rush 1")
+    page.get_by_text("Rush order").click()
+    act("Add order", "received")
+    act("Replan", "planned")
+    at = it_is("16:00")
+    act("Confirm all as planned", "confirmed")
+
+    expect(page.get_by_text("just now, and nothing is overdue")).to_be_visible()
+    assert len(actions) <= 15
+    log, figures = lab.history(), lab.figures(at)
+    measured = [
+        (f"{e.at:%H:%M}", e.kind)
+        for e in log[2:]
+        if not e.assumed and e.kind not in ("planned", "forecast", "confirmed")
+    ]
+    assert measured == [("10:00", "down"), ("12:00", "up"), ("12:00", "finished"), ("12:00", "received")]
+    assert (
+        any("to repeat: 1 of" in entry.text for entry in log) and len(lab.find("Rush 1", at)[0].history) > 1
+    )
+    assert figures["batches_run"] > 100 and not [
+        j for j in lab.work_list(at).jobs if j.status in ("ready", "waiting")
+    ]
+
+
+def test_six_quick_taps_record_six_starts_and_cancelling_asks_first(page, visit, workspace):
+    scenario = tiny_lab()
+    plant = make_plant([Unit("Bench", 6, 1, 60)], {"dry": ["Bench"]})
+    lab = LiveLab.create(
+        workspace / "lab.db", replace(scenario, lab=replace(scenario.lab, plant=plant)), policy="fifo"
+    )
+    lab.plan()
+    visit("today")
+    boxes = [
+        button.bounding_box() for button in page.get_by_role("button", name=re.compile("^Start B")).all()
+    ]
+    for box in boxes:
+        page.mouse.click(box["x"] + 20, box["y"] + 20)
+        page.wait_for_timeout(150)
+    expect(page.get_by_role("button", name=re.compile("^End B"))).to_have_count(6)
+    assert [b.bounding_box() for b in page.get_by_role("button", name="Start", exact=True).all()] == boxes
+
+    open_tab(page, "Orders", "Change or cancel an order")
+    page.get_by_text("Change or cancel an order").click()
+    press(page, "Cancel the order")
+    expect(page.get_by_text("Cancel 007?")).to_be_visible()
+    assert len(lab.status().orders) == 2
+    press(page, "Yes, cancel it")
+    expect(page.get_by_text("Order 007 cancelled")).to_be_visible()
 
 
 def test_the_optimizer_page_opens_a_run_with_a_trade_off(page, visit, workspace):
