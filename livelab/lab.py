@@ -128,7 +128,7 @@ class LiveLab(OrderDesk, BenchDesk, Forecaster):
         )
         tables = plants.pack(replace(scenario, timezone=self.clock.timezone), self.clock.start)
         now, units = self.clock.minutes(at), scenario.lab.plant.units
-        with self._ledger.writing() as log:
+        with self._ledger.writing():
             state = self._ledger.state(now)
             names = {state.unit_named(old): new for old, new in (renamed or {}).items()}
             for old, new in names.items():
@@ -136,9 +136,9 @@ class LiveLab(OrderDesk, BenchDesk, Forecaster):
                 require(new in units, f"The scenario has no unit '{new}'. {suggest(new, units)}")
             after = [names.get(unit, unit) for unit in state.plant.units]
             require(len(set(after)) == len(after), "Two units would get one name. Give each its own.")
-            before = plants.with_units_renamed(log.event(state.plant_event).data["tables"], names)
+            before = plants.with_units_renamed(plants.pack(state.scenario, self.clock.start), names)
             changes = [f"units: {old} renamed to {new}" for old, new in names.items()]
-            changes += plants.differences(before, tables)
+            changes += plants.differences(before, plants.pack(plants.unpack(tables), self.clock.start))
             (added,) = self._record(now, "plant", tables=tables, **({"renamed": names} if names else {}))
         return [replace(added, note="\n".join(changes) or "Nothing differs from the plant in force.")]
 
