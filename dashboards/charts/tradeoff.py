@@ -1,6 +1,5 @@
 """How planning calls went."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,9 +32,10 @@ def points(call: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
 
 def front(call: Mapping[str, Any]) -> list[tuple[float, float]]:
     """The plans that no other found beats in both, by rising f1. Runs of the first release have none."""
-    text = call.get("front")
-    pairs = re.findall(r"(?<!\S)(\d+(?:\.\d+)?)/(\d+(?:\.\d+)?)(?!\S)", text if isinstance(text, str) else "")
-    return [(float(f1), float(f2)) for f1, f2 in pairs]
+    try:
+        return [(float(f1), float(f2)) for f1, f2 in (pair.split("/") for pair in call["front"].split())]
+    except (KeyError, AttributeError, ValueError):
+        return []
 
 
 def against_most_work(call: Mapping[str, Any], f1: float, f2: float) -> tuple[float, float]:

@@ -53,18 +53,23 @@ def solve_in_turn(search: PointSearch, method: Method, deadline: float) -> None:
 def search_front(search: PointSearch, method: Method, deadline: float) -> tuple[list[Scored], float]:
     """Begin at the solver's end points, and improve the front between them without it.
 
-    Gives the front, and the seconds spent on compiling, which no budget can shorten. The plans on which the
-    method's choice rests are added to the search's points.
+    Gives the front, and the seconds spent on loading and compiling, which no budget can shorten. The plans
+    on which the method's choice rests are added to the search's points.
     """
+    _seed(search, method, monotonic() + 0.6 * (deadline - monotonic()))
+    began = monotonic()
+    if began >= deadline:
+        search.solver.cut = True
+        return [], 0
     from optimizer.discrete.front.improving import FrontSearch  # Numba is slow to load.
 
-    _seed(search, method, monotonic() + 0.6 * (deadline - monotonic()))
     front = FrontSearch(search.space, search.points)
-    began = monotonic()
     front.load()
     loading = monotonic() - began
     front.improve(method.effort, monotonic() + 0.8 * (deadline - began), low_end_only=not method.trades_off)
     search.solver.cut |= front.cut
+    if not front.rounds:
+        return [], loading
     choice = method.choose(front.front)
     needed = dict.fromkeys([choice.point, *(aim.best(front.front) for aim in choice.aims)])
     search.points += map(front.point, needed)

@@ -69,7 +69,7 @@ def test_every_plan_of_the_front_is_valid_and_worth_what_the_search_says(seed):
         validate(snapshot, Schedule(tuple(batches)))
         worth = space.throughput.value(snapshot, batches), space.lateness.value(snapshot, batches)
         assert worth == pytest.approx((found.f1, found.f2))
-        again = search.parcels.point(search.parcels.draft(point).whole, False)
+        again = search.parcels.point(search.parcels.draft(point).whole)
         assert (again.f1, again.f2) == pytest.approx(worth)
 
 

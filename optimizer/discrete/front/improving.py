@@ -44,7 +44,7 @@ class FrontSearch:
     def __init__(self, space: Space, points: Sequence[Point]) -> None:
         self.parcels = Parcels(space)
         self.front = [
-            FrontPlan(f1=point.f1, f2=point.f2, by_rule=point.by_rule, whole=self.parcels.draft(point).whole)
+            FrontPlan(f1=point.f1, f2=point.f2, whole=self.parcels.draft(point).whole)
             for point in tradeoff.unbeaten(points)
         ]
         self._walkers = [_Walker(self.parcels, seed) for seed in range(2)]
@@ -57,6 +57,7 @@ class FrontSearch:
 
     def improve(self, effort: float, deadline: float, low_end_only: bool) -> None:
         calm = 0
+        self.cut = monotonic() > deadline
         while self.rounds < ROUNDS * effort and calm < CALM_ROUNDS * effort and not self.cut:
             first, second = side_by_side(
                 *(
@@ -72,7 +73,7 @@ class FrontSearch:
             self.cut = any(walker.cut for walker in self._walkers)
 
     def point(self, found: FrontPlan) -> Point:
-        return self.parcels.point(found.whole, found.by_rule)
+        return self.parcels.point(found.whole)
 
 
 class _Walker:
@@ -93,12 +94,11 @@ class _Walker:
         archive = make_archive(self.draft)
         for found in front:
             offer(archive, found.whole, found.f1, found.f2)
-        by_rule = {(found.f1, found.f2) for found in front if found.by_rule}
         for place in places:
             if monotonic() > deadline:
                 self.cut = True
                 break
-            front = _read(archive, by_rule)
+            front = _read(archive)
             aim = self._aim(front, place)
             start = aim.best(front)
             self.draft.whole[:] = start.whole
@@ -113,7 +113,7 @@ class _Walker:
                 most_f2=aim.most_f2,
             )
             anneal(self.layout, self.draft, self.bench, self.hand, archive, walk)
-        return _read(archive, by_rule)
+        return _read(archive)
 
     def _aim(self, front: list[FrontPlan], place: str) -> WeightedAim:
         scale = tradeoff.distance(front) or WeightedAim(w1=1 / (front[0].f1 or 1), w2=1 / (front[0].f2 or 1))
@@ -126,11 +126,11 @@ class _Walker:
         return WeightedAim(w1=scale.w1 * tilt, w2=scale.w2)
 
 
-def _read(archive: Archive, by_rule: set[tuple[float, float]]) -> list[FrontPlan]:
+def _read(archive: Archive) -> list[FrontPlan]:
     size = archive.size[0]
     plans = archive.plans[archive.row[:size]]
     return [
-        FrontPlan(f1=f1, f2=f2, by_rule=(f1, f2) in by_rule, whole=whole)
+        FrontPlan(f1=f1, f2=f2, whole=whole)
         for f1, f2, whole in zip(archive.f1[:size].tolist(), archive.f2[:size].tolist(), plans, strict=True)
     ]
 

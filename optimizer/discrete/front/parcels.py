@@ -139,7 +139,7 @@ class Parcels:
                 draft.left[self.places[place]] += 1
         return draft
 
-    def point(self, whole: Ints, by_rule: bool) -> Point:
+    def point(self, whole: Ints) -> Point:
         draft, layout = self.blank(), self.layout
         draft.whole[:] = whole
         samples = [0] * len(self.moves)
@@ -160,7 +160,7 @@ class Parcels:
                 if move.target:
                     shares[pool, task, move.target.step] += count
         flow = Flow(samples, dict(zip(self.seats, draft.batches.tolist(), strict=True)))
-        return self.space.point(flow, shares, by_rule)
+        return self.space.point(flow, shares)
 
     def _chain(self, pool: str, step: int) -> list[Queue]:
         chain = [self.network.queues[pool, step]]
