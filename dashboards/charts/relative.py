@@ -24,7 +24,7 @@ def differences(means: pd.DataFrame) -> go.Figure:
     """A marker for each method and direction. The unbeaten stand out, and are named."""
     means = means.dropna(subset=["d_r_ttp", "d_r_ams"])
     first = ~means.duplicated(["d_r_ttp", "d_r_ams"])
-    labels = means["policy"].map(lambda name: plain(name.partition(":")[2] or name, 40))
+    labels = means["policy"].map(lambda name: plain(name, 50))
     labels = labels.where(means["unbeaten"] & first, "")
     right = means["d_r_ttp"] > (means["d_r_ttp"].min() + means["d_r_ttp"].max()) / 2
     traces = []
@@ -45,6 +45,8 @@ def differences(means: pd.DataFrame) -> go.Figure:
                 textposition=["bottom left" if side else "bottom right" for side in right[rows.index]],
                 marker={
                     "symbol": symbol,
+                    "opacity": 1,
+                    "line": {"width": 2 * symbol.endswith("open")},
                     "color": [CHOSEN if best else REFERENCE for best in rows["unbeaten"]],
                     "size": [14 if best else 10 for best in rows["unbeaten"]],
                 },

@@ -64,7 +64,7 @@ def tradeoff(call: Mapping[str, Any]) -> go.Figure:
     curve = go.Scatter(
         x=[f1 for f1, _ in others],
         y=[f2 for _, f2 in others],
-        name="The front: no plan found beats these",
+        name="Unbeaten plans",
         mode="lines+markers",
         line={"color": REFERENCE, "width": 1, "shape": "vh"},
         marker={"size": 5},

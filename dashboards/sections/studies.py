@@ -14,6 +14,7 @@ from labstudies.comparison.verdict import MOST_JUDGED, amount
 from labstudies.study_results import Comparison, StressStudy, Study, extent, records
 
 _RANKED = 12
+_FAR_BEHIND = 0.2  # As in the thesis, such policies are not charted: they would squeeze the rest together.
 _RECOVERIES = 3
 _REMEDIES = {"hire": "Hire", "train": "Cross-train", "machines": "Buy"}
 _RANKING_TITLES = {
@@ -75,13 +76,18 @@ def comparison(study: Comparison) -> list[Block]:
 
 def _relative(study: Comparison, leading: list[str]) -> list[Block]:
     best = study.summary["reference"]
-    shown = list(dict.fromkeys([*leading[: MOST_JUDGED - 1], best["ttp_policy"], *leading]))
+    far = list(study.policies["policy"][study.policies["d_r_ttp"] < -_FAR_BEHIND])
+    ranked = dict.fromkeys([*leading[: MOST_JUDGED - 1], best["ttp_policy"], *leading])
+    shown = [name for name in ranked if name not in far]
+    left_out = (
+        f" Only the table has those over {_FAR_BEHIND:.0%} below TTP*: {len(far)} in all." if far else ""
+    )
     return [
         heading(
             "Relative throughput against relative turnaround",
-            f"{relative.in_words(best)} Best is at the lower right, and the unbeaten are green.",
+            f"{relative.in_words(best)} Best is at the lower right, and the unbeaten are green.{left_out}",
         ),
-        relative_charts.differences(study.policies),
+        relative_charts.differences(study.policies[~study.policies["policy"].isin(far)]),
         Pair(
             [heading("Throughput so far, day by day"), relative_charts.by_day(study.daily, shown, "d_r_ttp")],
             [heading("Turnaround so far, day by day"), relative_charts.by_day(study.daily, shown, "d_r_ams")],

@@ -233,9 +233,8 @@ def _verdict(means: pd.DataFrame, differences: pd.DataFrame, turnaround: str) ->
     named += [f"{len(unbeaten) - len(named)} more"] * (len(unbeaten) > len(named))
     overall, *pairs = verdict(means[means["policy"].isin(leading)], differences, turnaround)
     return [
-        f"Of {len(means)} policies, no other has better means of both throughput and turnaround than "
-        f"{listed(named)}.",
-        f"Among the {len(leading)} leading ones: {overall}",
+        f"Of {len(means)} policies, none beats {listed(named, 'or')} on both mean throughput and turnaround.",
+        f"The {len(leading)} leading ones are judged pair by pair. {overall}",
         *(pair for pair in pairs if leading[0] in pair.replace(", ", " ").split()),
     ]
 
