@@ -5,6 +5,7 @@ import pandas as pd
 
 from labmodel.plant import Plant, Unit
 from labmodel.recipe import Recipe
+from twin.timelines import machine_spans
 from twin.trace import Trace
 
 
@@ -37,7 +38,7 @@ def whole_batches(loads: pd.DataFrame, trace: Trace, plant: Plant) -> pd.DataFra
 
 def stops_of(unit: Unit, downtime: pd.DataFrame) -> np.ndarray:
     """Rows of (machine, start, end): the unit's downtime, and the time before it is first available."""
-    stopped = downtime[["machine", "start", "end"]].to_numpy(float)
+    stopped = machine_spans(downtime)
     if unit.available > 0:
         not_yet = [(machine, 0, unit.available) for machine in range(1, unit.machines + 1)]
         return np.concatenate([stopped, not_yet])

@@ -4,11 +4,17 @@ import numpy as np
 import pandas as pd
 
 
+def machine_spans(table: pd.DataFrame) -> np.ndarray:
+    """Its rows as (machine, start, end)."""
+    return np.column_stack([table[name].to_numpy(float) for name in ("machine", "start", "end")])
+
+
 def without_overlap(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The starts and ends of (machine, start, end) rows, each cut to what no earlier one covers."""
     machines, starts, ends = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T
-    reached = pd.Series(ends).groupby(machines).cummax().groupby(machines).shift().to_numpy()
-    starts = np.fmax(starts, reached)
+    own_ends = np.split(ends, np.flatnonzero(np.diff(machines)) + 1)
+    reached = [np.maximum.accumulate(np.concatenate([[-np.inf], each]))[:-1] for each in own_ends]
+    starts = np.maximum(starts, np.concatenate(reached))
     return starts, np.maximum(starts, ends)
 
 

@@ -13,7 +13,7 @@ from labmodel.plant import Plant, Unit
 from labmodel.recipe import UNLIMITED
 from twin.metrics import total_by
 from twin.occupancy import stops_of, whole_batches
-from twin.timelines import elapsed, without_overlap
+from twin.timelines import elapsed, machine_spans, without_overlap
 from twin.trace import Trace
 
 MACHINE_MINUTES = ["open_minutes", "down_minutes", "busy_minutes"]
@@ -128,9 +128,7 @@ def _machine_minutes(
         return np.column_stack([rows[:, 0], np.interp(rows[:, 1:], spans.ravel(), opened)])
 
     bounds = np.interp(edges, spans.ravel(), opened)
-    stopped, held = map(
-        in_open_time, (stops_of(unit, downtime), batches[["machine", "start", "end"]].to_numpy(float))
-    )
+    stopped, held = map(in_open_time, (stops_of(unit, downtime), machine_spans(batches)))
     down = np.diff(elapsed(*without_overlap(stopped), bounds))
     if unit.unlimited_machines or (unit.shares_machines and unit.capacity >= UNLIMITED):
         busy = np.full(len(down), np.nan)

@@ -16,7 +16,7 @@ from labmodel.plant import Unit
 from labmodel.recipe import Recipe
 from twin.occupancy import recipes_of, stops_of, whole_batches
 from twin.staff_metrics import presence
-from twin.timelines import level, without_overlap
+from twin.timelines import level, machine_spans, without_overlap
 from twin.trace import Trace
 
 CAUSES = {
@@ -61,14 +61,16 @@ def causes(loads: pd.DataFrame, trace: Trace, lab: Lab) -> pd.DataFrame:
     )
     places, recipes = recipes_of(loads, trace, lab.plant)
     waits = loads[["ready", "start"]].to_numpy(float)
+    downtime = trace.downtime.fillna({"end": until})
+    maintained = set(downtime["unit"][downtime["kind"] == "maintenance"])
     batches, stops = (table.groupby("unit").indices for table in (trace.batches, trace.downtime))
     for name, rows in loads.groupby("unit").indices.items():
         unit = lab.plant.units[name]
         ran = trace.batches.iloc[batches.get(name, [])]
-        stopped = trace.downtime.iloc[stops.get(name, [])].fillna({"end": until})
+        stopped = downtime.iloc[stops.get(name, [])]
         alike: dict[Need, list[int]] = defaultdict(list)
         for place in np.unique(places[rows]):
-            alike[_need(recipes[place], (stopped["kind"] == "maintenance").any())].append(place)
+            alike[_need(recipes[place], name in maintained)].append(place)
         for need, group in alike.items():
             full = _full(unit, need, ran, stopped, trace, lab)
             edges, totals = _timeline(unit, need, full, trace, lab, until)
@@ -116,10 +118,13 @@ def _full(
     unit: Unit, need: Need, loads: pd.DataFrame, downtime: pd.DataFrame, trace: Trace, lab: Lab
 ) -> Spans:
     """When each machine could take no batch. None may start so as to run into maintenance."""
-    ahead = downtime["start"] - need.minutes * (downtime["kind"] == "maintenance")
-    rows = [stops_of(unit, downtime.assign(start=ahead))]
+    if need.minutes:
+        downtime = downtime.assign(
+            start=downtime["start"] - need.minutes * (downtime["kind"] == "maintenance")
+        )
+    rows = [stops_of(unit, downtime)]
     if not unit.shares_machines:
-        rows.append(loads.drop_duplicates("batch")[["machine", "start", "end"]].to_numpy(float))
+        rows.append(machine_spans(loads))
     elif not unit.unlimited_machines:
         for machine, batches in whole_batches(loads, trace, lab.plant).groupby("machine"):
             starts, ends, positions = batches[["start", "end", "positions"]].to_numpy(float).T
