@@ -145,7 +145,7 @@ def print_solution(s: dict[str, Any], start: date | None, out: Path | None) -> N
 
 def _print_lines(lines: dict[str, str]) -> None:
     for label, text in lines.items():
-        print(f"{label:<22}{text}")
+        print(f"{label:<21} {text}")
 
 
 def _print_ending(summary: dict[str, Any], out: Path | None) -> None:

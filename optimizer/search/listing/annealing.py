@@ -41,14 +41,14 @@ def _move(layout: Layout, keys: Floats, operation: int, key: float) -> None:
 
 
 @helper
-def _reorder(layout: Layout, plan: Plan, timing: Timing, keys: Floats, operation: int) -> None:
+def _reorder(layout: Layout, plan: Plan, timing: Timing, keys: Floats, operation: int, coarse: bool) -> None:
     """Change the `keys`, by which the list is then sorted. Along a lot they must not fall."""
     shop, size, draw = layout.shop, len(keys), np.random.random()
     lot = shop.order[operation]
     first = shop.first_operation[lot]
-    if draw < 0.4:
+    if draw < 0.4 and not coarse:
         _move(layout, keys, operation, keys[operation] + _distance(size))
-    elif draw < 0.65:  # A lot, or all the lots of its order.
+    elif 0.4 <= draw < 0.65:  # A lot, or all the lots of its order.
         distance, whole = _distance(size), np.random.random() < 0.5
         for other in range(size):
             same_order = layout.client_order[shop.order[other]] == layout.client_order[lot]
@@ -59,7 +59,7 @@ def _reorder(layout: Layout, plan: Plan, timing: Timing, keys: Floats, operation
         for other in range(size):
             if _alike(layout, shop.first_operation[shop.order[other]], first):
                 keys[other] += distance
-    elif draw < 0.99:  # Two lots change places.
+    elif draw < 0.99 or coarse:  # Two lots change places.
         position = min(size - 1, max(0, int(keys[operation] + _distance(size))))
         rival = shop.order[plan.genes[LIST, position]]
         for one, two in ((lot, rival), (rival, lot)):
@@ -191,8 +191,12 @@ def anneal(
     temperature: float,
     scale: float,
     seed: int,
+    coarse: bool,
 ) -> Score:
-    """Move `plan` on, keep in `best` the best plan seen, and return its score."""
+    """Move `plan` on, keep in `best` the best plan seen, and return its score.
+
+    If `coarse`, only whole lots move.
+    """
     np.random.seed(seed)
     size, nothing = len(keys), np.int64(0)
     place(layout, best, spare, timing, nothing)
@@ -205,10 +209,10 @@ def anneal(
             keys[operation] = timing.position[operation]
         operation = _below(size)
         while True:  # Mostly one change, sometimes several close together.
-            if np.random.random() < 0.35:
+            if np.random.random() < 0.35 and not coarse:
                 _reassign(layout, trial, timing, keys, operation)
             else:
-                _reorder(layout, plan, timing, keys, operation)
+                _reorder(layout, plan, timing, keys, operation, coarse)
             if np.random.random() < 0.7:
                 break
             operation = plan.genes[LIST, (timing.position[operation] + _below(9) - 4) % size]

@@ -17,6 +17,7 @@ HOT, COLD = 0.5, 0.02  # Temperatures, in typical operations.
 MAKESPAN_HEAT = 0.4  # A move shifts one last end, but many orders' ends.
 STRIDE = 200_000  # Iterations times operations between two looks at the clock.
 PATIENCE = 7
+COARSE = 0.3  # The share of the first round in which only whole lots move.
 
 
 class _ListWalk:
@@ -36,7 +37,7 @@ class _ListWalk:
             (empty_timing(layout), empty_timing(layout)),
             np.random.default_rng(seed),
         )
-        starts = []
+        self._done, starts = 0, []
         for operations in self._first_lists():
             self._plan, self._trial, self._best = (plan_of(layout, operations) for _ in range(3))
             self.advance(0, 0)
@@ -46,8 +47,11 @@ class _ListWalk:
     def advance(self, iterations: int, progress: float) -> None:
         heat = self._scale * HOT * (COLD / HOT) ** progress * (MAKESPAN_HEAT if self.layout.makespan else 1)
         plans, keys = (self._plan, self._trial, self._best), np.zeros(len(self._shortest))
+        # Once the steps are finely interlocked, no change to the broad order of the lots looks good any more.
+        coarse = self._done < COARSE * self.first_round and progress < COARSE
         seed = int(self._random.integers(2**31))
-        score = anneal(self.layout, *plans, *self._timings, keys, iterations, heat, self._scale, seed)
+        score = anneal(self.layout, *plans, *self._timings, keys, iterations, heat, self._scale, seed, coarse)
+        self._done += iterations
         self.merit = self._merit(*score)
 
     def restart(self) -> None:
