@@ -10,7 +10,7 @@ from pathlib import Path
 
 from playwright.sync_api import Browser, Page, sync_playwright
 
-PAGES = ("today", "run", "bottlenecks", "optimizer", "compare", "stress", "scenario")
+PAGES = ("today", "run", "bottlenecks", "optimizer", "compare", "stress", "scenario", "history")
 PATIENCE_MS = 120_000
 
 _QUIET = [

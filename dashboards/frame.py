@@ -5,7 +5,7 @@ from pathlib import Path
 import streamlit as st
 
 from dashboards.markup import STYLE
-from dashboards.views import bottlenecks, common, optimizer, progress, run, scenario, studies, today
+from dashboards.views import bottlenecks, common, history, optimizer, progress, run, scenario, studies, today
 
 _PAGES = {
     "today": (today.show, "checklist"),
@@ -15,6 +15,7 @@ _PAGES = {
     "compare": (studies.compare, "balance"),
     "stress": (studies.stress, "speed"),
     "scenario": (scenario.show, "table_edit"),
+    "history": (history.show, "history"),
 }
 # The page for each kind of item, in the order in which they are worth opening with.
 _HOMES = {
@@ -23,6 +24,7 @@ _HOMES = {
     "solve": "run",
     "compare": "compare",
     "stress": "stress",
+    "backtest": "history",
     "scenario": "scenario",
 }
 

@@ -10,13 +10,13 @@ from plotly.offline import get_plotlyjs
 
 from dashboards.charts.base import CONFIG
 from dashboards.markup import document, heading, note
-from dashboards.sections import bottlenecks, optimizer, run, studies
+from dashboards.sections import bottlenecks, fits, optimizer, run, studies
 from dashboards.sections.blocks import Block, Listing, Pair, as_csv
 from dashboards.sections.order import order_story
 from dashboards.sections.terms import terms
 from labmodel.errors import require
 from labstudies.runs.analysis import Analysis
-from labstudies.study_results import FORMAT_VERSION, Comparison, load_study
+from labstudies.study_results import FORMAT_VERSION, Backtest, Comparison, load_study
 from scenarios.folders import atomic_file, read_versioned
 
 _MARK = '<meta name="generator" content="labtwin report">'
@@ -64,8 +64,14 @@ def report_html(folder: Path) -> str:
         folder.is_dir(), f"There is no folder {folder}. Give one that run, solve, compare or stress wrote."
     )
     summary = read_versioned(folder / "summary.json", FORMAT_VERSION)
-    if summary.get("kind") in ("compare", "stress"):
+    if summary.get("kind") in ("compare", "stress", "backtest"):
         study = load_study(folder)
+        if isinstance(study, Backtest):
+            return _page(
+                f"Back-test: {summary['log']}",
+                f"Made with labtwin {summary['labtwin']}.",
+                fits.backtest(study),
+            )
         if isinstance(study, Comparison):
             title, blocks = "Comparison of policies", studies.comparison(study)
         else:
@@ -78,7 +84,11 @@ def report_html(folder: Path) -> str:
         title, about, blocks = "Run" if shown.simulated else "Schedule", run.settings(summary), _run(shown)
     title = f"{title}: {summary['scenario']}"
     about += f". Made with labtwin {summary['labtwin']}. The terms are explained at the end."
-    body = [f"<h1>{escape(title)}</h1>", note(about), *blocks, *terms(summary["kind"], plant, has_orders)]
+    return _page(title, about, [*blocks, *terms(summary["kind"], plant, has_orders)])
+
+
+def _page(title: str, about: str, blocks: list[Block]) -> str:
+    body = [f"<h1>{escape(title)}</h1>", note(about), *blocks]
     return document(title, _html([*body, _REFIT]), f"{_MARK}{_OFFLINE}<script>{get_plotlyjs()}</script>")
 
 

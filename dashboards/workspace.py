@@ -13,7 +13,7 @@ from labmodel.errors import InputError, require
 from scenarios.catalog import CASES, builtin_names
 
 BUILT_IN = "built-in: "
-RESULTS = ("run", "solve", "compare", "stress")
+RESULTS = ("run", "solve", "compare", "stress", "backtest")
 MAX_UPLOAD_MEGABYTES = 50
 WORKSPACE_VARIABLE = "LABTWIN_WORKSPACE"  # Hands the path from the server to the pages.
 

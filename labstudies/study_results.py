@@ -166,20 +166,53 @@ class StressStudy(Study):
         }
 
 
-def load_study(path: str | Path) -> Comparison | StressStudy:
-    """Open a folder that `compare` or `stress` wrote.
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Study):
+    """What `backtest` found, as pandas tables. docs/formats.md lists their columns.
+
+    Attributes:
+        scores: How well the twin and each baseline foretold each test, and all of them.
+        daily: The tests completed and open on each day, in the log and as foretold.
+        forecasts: Each test of each order, with its true end and its dates.
+        what_if: The effect of other policies, machines and people on the same period.
+    """
+
+    scores: pd.DataFrame
+    daily: pd.DataFrame
+    forecasts: pd.DataFrame
+    what_if: pd.DataFrame
+
+    kind = "backtest"
+    text_columns: ClassVar = {
+        "scores": ("test", "method", "against_twin"),
+        "daily": ("method",),
+        "forecasts": ("order", "test"),
+        "what_if": ("change",),
+    }
+
+    def _fewest_rows(self) -> dict[str, int]:
+        rows = {name: len(self.summary[name]) for name in ("scores", "what_if")}
+        return rows | {"daily": self.summary["days"], "forecasts": self.summary["tests"]}
+
+
+def load_study(path: str | Path) -> Comparison | StressStudy | Backtest:
+    """Open a folder that `compare`, `stress` or `backtest` wrote.
 
     Args:
         path: The study's folder.
 
     Returns:
-        A Comparison or a StressStudy, as it was saved.
+        A Comparison, a StressStudy or a Backtest, as it was saved.
 
     Raises:
         InputError: The folder holds something else, is damaged, or comes from a newer labtwin.
     """
     kind = read_versioned(Path(path) / "summary.json", FORMAT_VERSION).get("kind")
-    require(kind in ("compare", "stress"), f"{path} holds no study. Give a folder of compare or stress.")
+    if kind == "backtest":
+        return Backtest.load(path)
+    require(
+        kind in ("compare", "stress"), f"{path} holds no study. Give a folder of compare, stress or backtest."
+    )
     return Comparison.load(path) if kind == "compare" else StressStudy.load(path)
 
 

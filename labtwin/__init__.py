@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from labmodel.errors import InputError, LabtwinError
     from labmodel.schedule import Batch, Load, Schedule
     from labmodel.snapshot import Snapshot
+    from labstudies.backtests.backtesting import backtest
     from labstudies.capacity.checking import check
     from labstudies.comparison.comparing import compare
     from labstudies.runs.results import Run, load_run
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from livelab.lab import LiveLab
     from optimizer.dispatch.rules import dispatch
     from scenarios.catalog import load_scenario, save_scenario
+    from scenarios.fitting.fits import fit
 
 _HOMES = {
     "optimizer.dispatch.rules": ["dispatch"],
@@ -30,6 +32,8 @@ _HOMES = {
     "labmodel.snapshot": ["Snapshot"],
     "labstudies.capacity.checking": ["check"],
     "scenarios.catalog": ["load_scenario", "save_scenario"],
+    "scenarios.fitting.fits": ["fit"],
+    "labstudies.backtests.backtesting": ["backtest"],
     "livelab.lab": ["LiveLab"],
     "labstudies.runs.simulating": ["run"],
     "labstudies.runs.results": ["Run", "load_run"],

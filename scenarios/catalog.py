@@ -98,14 +98,18 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
     Raises:
         InputError: `path` is taken.
     """
-    path = Path(path)
+    save_with_notes(scenario, Path(path), {})
+
+
+def save_with_notes(scenario: Scenario, path: Path, notes: dict[str, storage.Sheet]) -> None:
+    """With further tables for people. Their names need the word "notes", so that reading passes them over."""
     if storage.is_workbook(path):
         with storage.new_file(path) as draft:
-            storage.write_sheets(draft, scenario_to_tables(scenario))
+            storage.write_sheets(draft, scenario_to_tables(scenario) | notes)
     else:
         filled = {name: sheet for name, sheet in tables_of(scenario).items() if sheet[1]}
         tables = {name: storage.without_empty_columns(name, sheet) for name, sheet in filled.items()}
-        storage.save_folder(path, storage.settings_text(settings_of(scenario)), tables)
+        storage.save_folder(path, storage.settings_text(settings_of(scenario)), tables | notes)
 
 
 def workbook_bytes(scenario: Scenario) -> bytes:

@@ -224,7 +224,7 @@ class SimulatedLab:
             for task, step, samples in batch.loads:
                 if record.status == "done":
                     chance = self._lab.plant.recipe(self.floor.option(task, step, record.unit)).repeat
-                    samples = sum(rng.random() < chance for _ in range(samples)) if chance else 0
+                    samples = sum(1 for _ in range(samples) if rng.random() < chance) if chance else 0
                     record.repeats += (samples,)
                 again[task, step] = again.get((task, step), 0) + samples
         return again

@@ -28,7 +28,13 @@ from scenarios.folders import read_versioned, write_json
 FORMAT_VERSION = 1
 MAX_RUNNING = 4
 
-_FOLDERS = {"run": "runs/", "solve": "runs/", "compare": "studies/", "stress": "studies/"}
+_FOLDERS = {
+    "run": "runs/",
+    "solve": "runs/",
+    "compare": "studies/",
+    "stress": "studies/",
+    "backtest": "studies/",
+}
 _starting = threading.Lock()
 _probing = threading.Lock()  # Two pages that ask at once must not take each other for the worker.
 

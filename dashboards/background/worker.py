@@ -14,6 +14,7 @@ from typing import Any
 from dashboards.background.jobs import FORMAT_VERSION
 from dashboards.workspace import Workspace
 from labmodel.errors import LabtwinError
+from labstudies.backtests.backtesting import backtest
 from labstudies.comparison.comparing import compare
 from labstudies.runs.simulating import run
 from labstudies.runs.solving import solve
@@ -66,6 +67,8 @@ def _carry_out(
         what_if = [CHANGES[name](**options) for name, options in arguments.pop("what_if")]
         suite = "standard" if arguments.pop("standard") else None
         stress(source, [what_if] if what_if else [], suite=suite, **arguments, out=out, progress=progress)
+    elif kind == "backtest":
+        backtest(source, source.with_name("mapping.toml"), **arguments, out=out, progress=progress)
     elif arguments.get("watch"):
         LiveLab(source).watch(inbox_of(source))
     else:

@@ -16,6 +16,7 @@ _KINDS = {
     "solve": ("Scheduling", "", "run"),
     "compare": ("Comparing", "runs", "comparison"),
     "stress": ("Stress testing", "runs", "study"),
+    "backtest": ("Working on", "replays", "backtest"),
     "replan": ("Planning", "simulated futures", "lab"),
 }
 

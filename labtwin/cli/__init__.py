@@ -25,6 +25,8 @@ for command in (demo.demo, runs.run, runs.solve, studies.compare, studies.stress
 app.command()(files.init)
 app.command()(files.convert)
 app.command("import")(files.import_export)
+app.command()(history.fit)
+app.command()(history.backtest)
 app.command()(history.steplog)
 app.command()(files.cases)
 app.command()(front.dashboard)

@@ -21,7 +21,8 @@ def step_log_of(trace: Trace, scenario: Scenario) -> pd.DataFrame:
     """
     plant, tasks = scenario.lab.plant, trace.tasks.set_index("task")
     batches = trace.batches.assign(end=trace.batches["end"].where(trace.batches["status"] != "running"))
-    batches["person"] = batches["batch"].map(trace.attendance.groupby("batch")["person"].first()).fillna("")
+    began_by = trace.attendance.groupby("batch")["person"].first()
+    batches["person"] = began_by.reindex(batches["batch"], fill_value="").to_numpy()
     place = ["start", "unit", "machine", "end", "task", "person"]
     rows = batches.groupby(place, dropna=False, as_index=False)["samples"].sum()
     rows["machine"] = rows["unit"] + " " + rows["machine"].astype("str")

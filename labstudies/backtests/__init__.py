@@ -1,0 +1,1 @@
+"""Back-tests: what a twin would have foretold from the past alone, beside what happened."""

@@ -1,0 +1,1 @@
+"""A scenario from a step log, with the evidence for each figure."""

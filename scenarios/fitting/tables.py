@@ -1,0 +1,78 @@
+"""A fit's figures as rows of text, the same on the command line and the page."""
+
+from labmodel.wording import count, share, span
+from scenarios.fitting.evidence import listed
+from scenarios.fitting.fits import Fit
+
+TextTable = tuple[list[str], list[list[str]]]
+
+
+def headline(found: Fit) -> str:
+    s, plant = found.summary, found.scenario.lab.plant
+    read = f"{count(s['days'], 'day')} from {s['first_day']}, with {count(s['orders'], 'order')}"
+    if s["changes"] is not None:
+        changes = count(len(s["changes"]), "change") if s["changes"] else "no change"
+        return f"{read}, call for {changes} to {found.scenario.name}."
+    units = (found.evidence["figure"] == "machines").sum()
+    people = [count(len(plant.people), "person", "people")] if plant.staff else []
+    return f"{read}, show {listed([count(units, 'unit'), count(len(plant.routes), 'route'), *people])}."
+
+
+def self_check(found: Fit) -> str:
+    figures = found.evidence.set_index("figure")["value"]
+    if "turnaround in the log" not in figures:
+        return ""
+    seen, replayed = (span(figures[f"turnaround in the {place}"]) for place in ("log", "twin"))
+    return f"The log's orders took {seen} on average, and take {replayed} in the fitted twin."
+
+
+def units_table(found: Fit) -> TextTable:
+    by_subject = {
+        subject: own.drop_duplicates("figure").set_index("figure")
+        for subject, own in found.evidence.groupby("subject", sort=False)
+    }
+    rows = []
+    for subject, own in by_subject.items():
+        if "minutes" not in own.index:
+            continue
+        values, minutes = own["value"], own.loc["minutes"]
+        each = f" + {values['minutes_per_sample']:g} a sample" if "minutes_per_sample" in values else ""
+        capacity = values.get("capacity", "")
+        at_least = "capacity" in values and own["note"]["capacity"] == "at least"
+        again = values.get("repeat", 0) + values.get("rework", 0)
+        rows.append(
+            [
+                str(subject),
+                str(values.get("machines", "")),
+                f"at least {capacity}" if at_least else str(capacity),
+                f"{minutes['value']:,g}{each}",
+                share(values["cv"]),
+                share(again, 1) if again else "",
+                f"{minutes['observations']:,}",
+                f"{minutes['least']:,g} to {minutes['most']:,g}",
+            ]
+        )
+    return ["Unit", "Machines", "Capacity", "Minutes", "Spread", "Repeats", "Batches", "Minutes seen"], rows
+
+
+def routes_table(found: Fit) -> TextTable:
+    own = found.evidence[found.evidence["figure"].isin(["route", "panel"])]
+    return ["Route or panel", "Steps", "Orders"], [
+        [r.subject, r.value, f"{r.observations:,}"] for r in own.itertuples()
+    ]
+
+
+def hours_table(found: Fit) -> TextTable:
+    evidence = found.evidence
+    skills = evidence[evidence["figure"] == "skills"].set_index("subject")["value"].to_dict()
+    names = {"lab": "The lab", "demand": "Orders come"}
+    hours = evidence[evidence["figure"] == "hours"].itertuples()
+    return ["Hours of", "When", "Works at"], [
+        [names.get(r.subject, r.subject), r.value, skills.get(r.subject, "")] for r in hours
+    ]
+
+
+def rows_table(found: Fit) -> TextTable:
+    outcomes = found.summary["rows_by_outcome"]
+    rows = [[each["outcome"].capitalize(), each["reason"], f"{each['rows']:,}"] for each in outcomes]
+    return [f"Of {count(found.summary['rows'], 'row')}", "", "Rows"], rows

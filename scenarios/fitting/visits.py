@@ -1,0 +1,146 @@
+"""Each job's size, the steps that its rows make up, and whether it has ended."""
+
+from collections import Counter
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+Path = tuple[str, ...]  # The stations of a job's steps, in order.
+_COMMON = 5  # Jobs that must take a path before its returns to a station count as steps.
+
+
+def job_sizes(rows: pd.DataFrame, jobs: pd.DataFrame) -> pd.Series:
+    """The count that most of a job's units agree on. Repeats raise a unit's count, and lost rows lower it."""
+    counts = rows.groupby(["job", "unit"], sort=False)["samples"].sum().groupby("job")
+    sizes, settled = counts.first(), jobs["settled"].to_dict()
+    disputed = counts.obj[counts.transform("nunique") > 1]
+    by_job: dict[int, list[float]] = {}
+    for (job, _), count in disputed.items():
+        by_job.setdefault(job, []).append(count)
+    sizes.update(pd.Series({job: _agreed(each, settled[job]) for job, each in by_job.items()}, dtype=float))
+    sizes = jobs["listed"].fillna(sizes)
+    # A job at one unit cannot tell a repeat from a further sample, but the rest of its order can.
+    of_order = sizes.groupby(jobs["order"])
+    usual, first_load = (
+        of_order.transform("median"),
+        rows.groupby("job")["samples"].first().reindex(jobs.index),
+    )
+    alone = (
+        (counts.size().reindex(jobs.index) == 1) & (of_order.transform("size") > 2) & jobs["listed"].isna()
+    )
+    sizes = sizes.mask(alone & (first_load <= usual) & (usual < sizes), usual).fillna(usual)
+    return sizes.fillna(1).round().astype(int)
+
+
+def _agreed(counts: list[float], settled: bool) -> float:
+    halves = Counter(a + b for a, b in combinations(counts[:12], 2) if a != b)  # Shared between two units.
+    votes = {n: times + 0.4 * halves[n] for n, times in Counter(counts).items()}
+    return max(votes, key=lambda n: (votes[n], -n if settled else 0))
+
+
+def stations(rows: pd.DataFrame, jobs: pd.DataFrame) -> pd.Series:
+    """For each row its unit, or the busier of two units between which a test's samples are divided."""
+    names = rows["unit"].copy()
+    tests = rows["job"].map(jobs["test"])
+    settled = rows[rows["job"].map(jobs["settled"])]
+    for test, own in settled.groupby(tests):
+        shares = own.groupby(["job", "unit"])["samples"].sum().unstack(fill_value=0)
+        shares = shares.div(jobs["samples"][shares.index], axis=0)
+        means = shares.mean().sort_values(ascending=False)
+        partial = [
+            unit for unit in means.index[:40] if (shares[unit] > 0).sum() > 1 and (shares[unit] < 1).sum() > 1
+        ]
+        for main, other in combinations(partial, 2):
+            divided = ((shares[main] % 1 > 0) & (shares[other] % 1 > 0)).sum() > 1
+            together, used = shares[main] + shares[other], shares[other] > 0
+            whole = np.isclose(together, 1)
+            if (test or divided) and min(whole.mean(), whole[used].mean()) >= 0.7:
+                names[(tests == test) & (names == other)] = main
+    return names
+
+
+def find_visits(rows: pd.DataFrame, sizes: pd.Series) -> tuple[np.ndarray, dict[int, Path]]:
+    """Each row's place in its job's path, and the paths. `rows` are in order of job and start.
+
+    A row at a station that the job has been to is a new step only once all samples have been there and have
+    gone on. Until then it is the rest of a split job, or a repeat.
+    """
+    places, paths, size_of = [], dict[int, list[str]](), sizes.to_dict()
+    path: list[str] = []
+    for job, station, samples in zip(*(rows[c].tolist() for c in ("job", "station", "samples")), strict=True):
+        if job not in paths:
+            path = paths[job] = []
+            entered, latest, size = list[float](), dict[str, int](), size_of[job]
+        at = latest.get(station)
+        if at is None or (at + 1 < len(path) and min(entered[at], entered[at + 1]) >= size):
+            at = latest[station] = len(path)
+            path.append(station)
+            entered.append(0)
+        entered[at] += samples
+        places.append(at)
+    return np.array(places, int), {job: tuple(path) for job, path in paths.items()}
+
+
+def fold_returns(rows: pd.DataFrame, jobs: pd.DataFrame) -> tuple[np.ndarray, list[Path]]:
+    """Visits and paths in which a return that is no regular part of the test joins the earlier visit."""
+    seen = Counter(zip(jobs["test"], jobs["path"], strict=True))
+    totals, allowed = jobs["test"].value_counts(), Counter[tuple[str, str]]()
+    for (test, path), times in seen.items():
+        if times >= max(_COMMON, 0.02 * totals[test]) or times > max(1, totals[test] / 2):
+            allowed |= Counter((test, station) for station in path)
+    folded = {}
+    for test, path in seen:
+        kept, places, latest = list[str](), [], {}
+        for station in path:
+            if kept.count(station) < max(1, allowed[test, station]):
+                latest[station] = len(kept)
+                kept.append(station)
+            places.append(latest[station])
+        folded[test, path] = tuple(kept), places
+    of_job = [folded[key] for key in zip(jobs["test"], jobs["path"], strict=True)]
+    visits = [
+        of_job[job][1][visit] for job, visit in zip(rows["job"].tolist(), rows["visit"].tolist(), strict=True)
+    ]
+    return np.array(visits, int), [path for path, _ in of_job]
+
+
+def have_ended(rows: pd.DataFrame, jobs: pd.DataFrame, end: float) -> pd.Series:
+    """Whether each job has more likely ended than not, as a log does not say so.
+
+    Its last step may be one at which jobs end, or it may have been silent for longer than others were after
+    that step. The share that ends at each step and the jobs' chances are estimated in turn.
+    """
+    visits = rows.groupby(["job", "visit"], as_index=False).agg(
+        station=("station", "first"), start=("start", "min"), end=("end", "max"), samples=("samples", "sum")
+    )
+    visits["test"] = visits["job"].map(jobs["test"])
+    visits["turn"] = visits.groupby(["job", "station"]).cumcount().clip(upper=1)
+    visits["kind"] = visits.groupby(["test", "station", "turn"]).ngroup()
+    visits["gap"] = (visits.groupby("job")["start"].shift(-1) - visits["end"]).clip(lower=0)
+    went_on, last = visits[visits["gap"].notna()], visits[visits["gap"].isna()].set_index("job")
+    silent = end - rows.groupby("job")["end"].max()
+    longer = pd.Series(_longer(went_on["gap"], silent) + 0.5, last.index) / (len(went_on) + 1)
+    overtaken = pd.Series(True, last.index)
+    earlier = dict(list(went_on.groupby("kind")))
+    for kind, own in last.groupby("kind"):
+        if (others := earlier.get(kind)) is not None:
+            longer[own.index] = (_longer(others["gap"], silent[own.index]) + longer[own.index]) / (
+                len(others) + 1
+            )
+            # In a queue that only grows, the newest jobs have waited longer than any before them.
+            overtaken[own.index] = (own["end"] < others["end"].max()) | (len(others) < len(own))
+    possible = overtaken & ~rows.groupby("job")["running"].any()
+    possible &= (last["samples"] >= jobs["samples"][last.index]) | jobs["settled"][last.index]
+    chance = possible * 0.5
+    of_kind, of_station = (last[key].map(visits[key].value_counts()) for key in ("kind", "station"))
+    for _ in range(30):
+        at_station = chance.groupby(last["station"]).transform("sum") / of_station
+        share = (chance.groupby(last["kind"]).transform("sum") + at_station) / (of_kind + 1)
+        chance = possible * share / (share + (1 - share) * longer)
+    return (chance > 0.5).reindex(jobs.index, fill_value=False)
+
+
+def _longer(gaps: pd.Series, times: pd.Series) -> np.ndarray:
+    """How many of the gaps exceed each time."""
+    return len(gaps) - np.searchsorted(np.sort(gaps), times, "right")

@@ -1,0 +1,177 @@
+"""Waiting that no queue explains: what is left when the log's own orders are replayed through the twin."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from labmodel.calendar import DAY, Calendar
+from labmodel.lab import Lab
+from labmodel.plant import Option, Plant, Route, Task, Unit
+from labmodel.recipe import UNLIMITED
+from labmodel.wording import share, span
+from optimizer.goal import Resources
+from optimizer.registry import make_policy
+from scenarios.fitting.batches import UnitWork
+from scenarios.fitting.evidence import Evidence, rounded
+from scenarios.fitting.history import History, releases
+from scenarios.fitting.hours import all_busy, open_slots
+from twin.simulation import simulate
+
+WAIT = "Wait before "
+_ROWS_REPLAYED = 20_000
+_TOLERANCE = 0.1
+
+
+class Replay(NamedTuple):
+    """Each order's turnaround, an open one's up to the log's end, and each step's `station` and `lead`."""
+
+    turnarounds: pd.Series
+    steps: pd.DataFrame
+
+    @property
+    def turnaround(self) -> float:
+        return float(self.turnarounds.mean())
+
+
+def tasks_of(jobs: pd.DataFrame) -> tuple[Task, ...]:
+    """Named by their place in `jobs`."""
+    staged = jobs.groupby("order")["stage"].transform("max") > 1
+    return tuple(
+        Task(
+            name=str(job.Index),
+            route=job.route,
+            samples=job.samples,
+            arrival=max(0.0, job.arrival),
+            due=None if pd.isna(job.due) else job.due,
+            priority=job.priority,
+            order=job.order,
+            panel_order=job.order if in_stages else None,
+            stage=job.stage,
+        )
+        for job, in_stages in zip(jobs.itertuples(), staged, strict=True)
+    )
+
+
+def with_waits(lab: Lab, history: History, works: Mapping[str, UnitWork], evidence: Evidence) -> Lab:
+    """The lab with a step of plain waiting before each unit where the log clearly shows such."""
+    arrivals = np.sort(history.rows["job"].map(history.jobs["arrival"]))
+    jobs = history.jobs[history.jobs["arrival"] >= arrivals[-_ROWS_REPLAYED:][0]]
+    rows = history.rows[history.rows["job"].isin(jobs.index)]
+    seen = _measure(rows.assign(step=rows["visit"], open=rows["running"]), jobs, history.end)
+    runs = int(np.clip(_ROWS_REPLAYED // (2 * len(rows)), 1, 8))
+    plain = twin = _replay(lab, jobs, history, runs)
+    if not seen.turnaround > 0:
+        return lab
+    waits = _missing_waits(seen, plain, lab.plant, history, works)
+    short = plain.turnarounds.agg(["mean", "median"]) < (1 - _TOLERANCE) * seen.turnarounds.agg(
+        ["mean", "median"]
+    )
+    if waits and short.all():
+        for attempt in range(4):
+            waits = _closer(waits, seen, plain, twin) if attempt else waits
+            twin = _replay(waiting := _with_steps(lab, waits), jobs, history, runs)
+        lab = waiting
+        for wait in waits:
+            leads = seen.steps["lead"][seen.steps["station"] == wait.name.removeprefix(WAIT)]
+            evidence.add(
+                wait.name, "minutes", wait.minutes or 0, leads, "range of the whole step, with its wait"
+            )
+            evidence.add(wait.name, "cv", wait.cv, len(leads))
+        evidence.doubt(
+            f"No queue explains {share(1 - plain.turnaround / seen.turnaround)} of the turnaround: "
+            "machines stood "
+            f"free while orders waited. The twin has this as steps named '{WAIT}...', which no added "
+            "machine and "
+            "no policy shortens."
+        )
+    evidence.add("lab", "turnaround in the log", seen.turnaround, len(jobs), "minutes, open orders so far")
+    evidence.add("lab", "turnaround in the twin", twin.turnaround, len(jobs), "the same orders under fifo")
+    if abs(twin.turnaround / seen.turnaround - 1) > _TOLERANCE:
+        evidence.doubt(
+            f"Under fifo the twin takes {span(twin.turnaround)} for the log's own orders, which took "
+            f"{span(seen.turnaround)}. The lab may plan in another way, or have more than the log shows."
+        )
+    return lab
+
+
+def _measure(rows: pd.DataFrame, jobs: pd.DataFrame, end: float) -> Replay:
+    """A step's lead is the time that it adds to its job, so that the leads sum to the turnaround."""
+    counted = jobs[~jobs["early"]] if not jobs["early"].all() else jobs
+    steps = rows[~rows["open"]].groupby(["job", "step"]).agg(station=("station", "first"), end=("end", "max"))
+    steps = steps.reset_index()
+    reached = steps.groupby("job")["end"].cummax()
+    steps["lead"] = reached - reached.groupby(steps["job"]).shift().fillna(steps["job"].map(releases(jobs)))
+    ends = counted["completed"].fillna(end).clip(upper=end).groupby(counted["order"]).max()
+    turnarounds = ends - counted.groupby("order")["arrival"].min()
+    return Replay(turnarounds, steps[steps["job"].isin(counted.index) & (steps["lead"] >= 0)])
+
+
+def _replay(lab: Lab, jobs: pd.DataFrame, history: History, runs: int) -> Replay:
+    lab = replace(lab, tasks=tasks_of(jobs), arrivals=None)
+    results = []
+    for seed in range(runs):
+        trace = simulate(lab, make_policy("fifo", Resources()), history.days, seed)
+        rows = trace.batches.assign(job=trace.batches["task"].astype(int), station=trace.batches["unit"])
+        rows["open"] = (rows["status"] == "running") | (rows["end"] > history.end)
+        completed = trace.tasks["completed"].set_axis(trace.tasks["task"].astype(int))
+        results.append(_measure(rows, jobs.assign(completed=completed), history.end))
+    return Replay(pd.concat([r.turnarounds for r in results]), pd.concat([r.steps for r in results]))
+
+
+def _missing_waits(
+    seen: Replay, twin: Replay, plant: Plant, history: History, works: Mapping[str, UnitWork]
+) -> list[Unit]:
+    theirs, ours = (each.steps.groupby("station")["lead"] for each in (seen, twin))
+    lacking = (theirs.mean() - ours.mean()).dropna()
+    lacking = lacking[lacking * theirs.size()[lacking.index] > 0.02 * seen.steps["lead"].sum()]
+    waits = []
+    for name, minutes in lacking.items():
+        hours = plant.calendar_of(name)
+        busy = all_busy(history, works[name], plant.units[name])[open_slots(history, hours)]
+        spread = np.sqrt(max(0, theirs.var(ddof=0)[name] - ours.var(ddof=0)[name])) / minutes
+        if busy.mean() < 0.6 and WAIT + name not in plant.units:
+            waits.append(
+                Unit(
+                    name=WAIT + name,
+                    machines=1,
+                    capacity=UNLIMITED,
+                    minutes=rounded(minutes),
+                    cv=round(float(min(spread, 3)), 2),
+                    # A wait of hours would vanish in the night, unless it begins when the unit opens.
+                    calendar=plant.units[name].calendar
+                    if minutes < DAY
+                    else Calendar(first_weekday=hours.first_weekday),
+                    unlimited_machines=True,
+                )
+            )
+    return waits
+
+
+def _closer(waits: list[Unit], seen: Replay, plain: Replay, twin: Replay) -> list[Unit]:
+    """Scaled so that the replay's turnarounds come nearer to the log's mean and spread."""
+    longer = (seen.turnaround - plain.turnaround) / max(1e-9, twin.turnaround - plain.turnaround)
+    wider = np.nan_to_num(seen.turnarounds.std() / max(1e-9, twin.turnarounds.std()), nan=1) / longer
+    return [
+        replace(
+            wait,
+            minutes=rounded((wait.minutes or 0) * np.clip(longer, 0.5, 2)),
+            cv=round(float(min(3, wait.cv * np.clip(wider**2, 0.5, 2))), 2),
+        )
+        for wait in waits
+    ]
+
+
+def _with_steps(lab: Lab, waits: list[Unit]) -> Lab:
+    before, routes = {wait.name.removeprefix(WAIT): wait for wait in waits}, {}
+    for name, route in lab.plant.routes.items():
+        steps: list[tuple[Option, ...]] = []
+        for options in route.steps:
+            if wait := before.get(options[0].unit):
+                steps.append((Option(wait.name, wait.minutes or 0, name),))
+            steps.append(options)
+        routes[name] = Route(name, tuple(steps))
+    units = {**lab.plant.units, **{wait.name: wait for wait in waits}}
+    return replace(lab, plant=replace(lab.plant, units=units, routes=routes))

@@ -1,0 +1,185 @@
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import pandas as pd
+import pytest
+
+import labtwin
+from benchmarks.recovery import damaged, fit_of, recovery, turnarounds
+from labmodel.calendar import Calendar, WorkingDays
+from labmodel.lab import Arrivals, Lab
+from labmodel.plant import Option, Plant, Route, Unit
+from scenarios.catalog import read_scenario
+from scenarios.scenario import Scenario
+from scenarios.steplog.export import step_log_of, write_step_log
+
+MONDAY = datetime(2026, 3, 2)
+
+
+def small_lab(digestion=138):
+    units = [Unit("Prep", 2, 6, 20, cv=0.1), Unit("Digestion", 1, 24, digestion, cv=0.1)]
+    units += [Unit("ICP", 1, 10, 30, cv=0.1, rework=0.08), Unit("Old ICP", 1, 4, 60, cv=0.1)]
+    prep, digest, icp, old = (Option(unit.name, unit.minutes, "") for unit in units)
+    steps = {"Metals": ((prep,), (digest,), (icp, old)), "Quick": ((prep,), (icp,))}
+    routes = {n: Route(n, tuple(tuple(replace(o, family=n) for o in s) for s in steps[n])) for n in steps}
+    plant = Plant(
+        {unit.name: unit for unit in units}, routes, calendar=Calendar(((480, 1020),), frozenset(range(5)))
+    )
+    arrivals = Arrivals(70, {"Metals": 2, "Quick": 1}, (1, 9), spread=True, due_after=WorkingDays(2))
+    return Scenario("small", Lab(plant, arrivals=arrivals))
+
+
+@pytest.fixture(scope="module")
+def small_run():
+    return labtwin.run(small_lab(), "fifo", days=42)
+
+
+@pytest.fixture(scope="module")
+def small_log(small_run, tmp_path_factory):
+    path = tmp_path_factory.mktemp("log") / "steps.csv"
+    write_step_log(damaged(step_log_of(small_run.trace, small_run.scenario), 0.02, 0), path)
+    return path
+
+
+@pytest.fixture
+def fit(tmp_path):
+    def fit(rows, **options):
+        """Times are given as hours from a Monday's midnight."""
+        table = pd.DataFrame(rows)
+        for name in table.columns.intersection(["start", "end", "received"]):
+            table[name] = [
+                None if pd.isna(hours) else MONDAY + timedelta(hours=hours) for hours in table[name]
+            ]
+        table.to_csv(tmp_path / "log.csv", index=False)
+        return labtwin.fit(tmp_path / "log.csv", **options)
+
+    return fit
+
+
+def test_a_damaged_log_gives_the_lab_back(small_log, tmp_path):
+    found = labtwin.fit(small_log, out=tmp_path / "twin.xlsx")
+    lab, true = found.scenario.lab, small_lab().lab
+    for name, unit in true.plant.units.items():
+        ours = lab.plant.units[name]
+        assert (ours.machines, ours.capacity) == (unit.machines, unit.capacity)
+        assert ours.minutes == pytest.approx(unit.minutes, rel=0.05)
+        assert ours.cv == pytest.approx(0.1, abs=0.03)
+    assert [[o.unit for o in step] for step in lab.plant.routes["Metals"].steps] == [
+        ["Prep"],
+        ["Digestion"],
+        ["ICP", "Old ICP"],
+    ]
+    assert lab.plant.units["ICP"].rework == pytest.approx(0.08, abs=0.04)
+    assert lab.plant.calendar == true.plant.calendar
+    assert lab.arrivals.samples_per_day == pytest.approx(70, rel=0.03)
+    assert set(lab.arrivals.due_after_of.values()) == {WorkingDays(2)}
+    assert found.rows["row"].tolist() == list(range(2, len(small_log.read_text().splitlines()) + 1))
+    assert {"used", "mended", "duplicate", "unreadable", "left out"} <= set(found.rows["outcome"])
+    reading = read_scenario(tmp_path / "twin.xlsx")
+    assert reading.scenario.lab == lab and not reading.warnings
+    ours, theirs = (turnarounds(each, 3)[0].mean() for each in (lab, true))
+    assert ours == pytest.approx(theirs, rel=0.08)
+
+
+def test_people_panels_and_incubators_are_found_again(tmp_path):
+    run = labtwin.run("water-lab", "fifo", days=35, seed=2)
+    fitted = fit_of(run)
+    found, plant = recovery(run, fitted), fitted.scenario.lab.plant
+    assert (found.machines, found.never_ran, found.wrong_routes) == ([], [], [])
+    assert len(found.wrong_times) <= 1 and found.times >= 15
+    assert plant.panels["Coliforms + Nitrate"].stages == (("Log-in",), ("Coliforms", "Nitrate"), ("Report",))
+    assert plant.hours_of("Technician").shifts == ((600, 810), (840, 1110))
+    assert (
+        "Micro bench" in plant.staff["Technician"].skills and "ICP-MS" not in plant.staff["Technician"].skills
+    )
+    assert plant.units["BOD incubator"].shares_machines
+    assert plant.units["Micro bench"].minutes_per_sample == pytest.approx(3, rel=0.1)
+    assert plant.units["Ion chromatograph"].hands_on[0].end == pytest.approx(20, abs=3)
+    labtwin.save_scenario(fitted.scenario, tmp_path / "twin")
+    assert not read_scenario(tmp_path / "twin").warnings
+
+
+def test_only_what_the_log_contradicts_is_proposed(small_log):
+    assert labtwin.fit(small_log, scenario=small_lab()).summary["changes"] == []
+    found = labtwin.fit(small_log, scenario=small_lab(digestion=120))
+    (change,) = found.summary["changes"]
+    minutes = found.scenario.lab.plant.units["Digestion"].minutes
+    assert minutes == pytest.approx(138, rel=0.03)
+    assert change.startswith(f"Digestion takes {minutes} minutes, not 120 (")
+    assert found.scenario == small_lab(digestion=minutes)
+
+
+def test_reports_shift_by_shift_are_one_step_and_overlaps_count_once(fit):
+    parts = [(8, 12), (11, 14), (32, 34)]
+    found = fit(
+        [
+            {"order": n, "unit": "Lathe", "start": 48 * n + a, "end": 48 * n + b}
+            for n in range(12)
+            for a, b in parts
+        ]
+    )
+    lathe = found.scenario.lab.plant.units["Lathe"]
+    assert (lathe.machines, lathe.minutes, lathe.repeat) == (1, 480, 0)
+    assert (found.rows["outcome"] == "merged").sum() == 24
+
+
+def test_a_log_of_end_times_alone_says_what_it_had_to_infer(fit):
+    steps = {"Weigh": 8.5, "Oven": 10.5}
+    found = fit(
+        [
+            {"sample": n, "unit": u, "end": 24 * n + t, "received": 24 * n + 8}
+            for n in range(20)
+            for u, t in steps.items()
+        ]
+    )
+    assert [step[0].minutes for step in found.scenario.lab.plant.routes["Route 1"].steps] == [30, 120]
+    assert any("no start times for Oven and Weigh" in doubt for doubt in found.summary["doubts"])
+    assert any("capacity" in doubt or "no machines" in doubt for doubt in found.summary["doubts"])
+
+
+def test_waiting_that_no_queue_explains_becomes_a_named_step(fit):
+    steps = {"Saw": 0, "Pack": 49}
+    rows = [
+        {"order": n, "unit": u, "start": 5 * n + t, "end": 5 * n + t + 1, "received": 5 * n}
+        for n in range(120)
+        for u, t in steps.items()
+    ]
+    found = fit(rows)
+    saw, wait, pack = (step[0] for step in found.scenario.lab.plant.routes["Route 1"].steps)
+    assert (saw.unit, wait.unit, pack.unit) == ("Saw", "Wait before Pack", "Pack")
+    assert wait.minutes == pytest.approx(48 * 60, rel=0.05)
+    assert any(doubt.startswith("No queue explains 96%") for doubt in found.summary["doubts"])
+
+
+def test_a_frequent_variant_is_a_route_and_a_rare_or_open_one_is_not(fit):
+    paths = ["ABC"] * 40 + ["ADEC"] * 15 + ["AC", "ABXC", "AB"]
+    rows = [
+        {"order": n, "unit": u, "start": 9 * n + at, "end": 9 * n + at + 1}
+        for n, path in enumerate(paths)
+        for at, u in enumerate(path)
+    ]
+    found = fit(rows)
+    assert [
+        "".join(step[0].unit for step in route.steps) for route in found.scenario.lab.plant.routes.values()
+    ] == ["ABC", "ADEC"]
+    assert found.summary["orders_open"] == 1
+    assert "Only rare routes visit X, which the twin leaves out." in found.summary["doubts"]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [{"order": "=1+1", "unit": "{} <b>", "start": 8, "end": 9}],
+        [{"order": 1, "unit": "A", "start": 8}, {"order": 2, "unit": "A", "start": 8}],
+        [{"order": n, "unit": "A", "start": 0, "end": 0, "person": "Al; Bo", "test": "T"} for n in range(9)],
+        [{"order": 1, "unit": "A", "start": 8, "end": 9, "received": -50}, {"order": 2, "received": 9}],
+    ],
+)
+def test_the_thinnest_logs_still_give_a_scenario_that_runs(fit, rows, tmp_path):
+    fit(rows, out=tmp_path / "twin")
+    assert labtwin.run(tmp_path / "twin", "fifo", days=3).summary["tasks_arrived"]
+
+
+def test_a_log_without_times_is_told_what_to_export(fit):
+    with pytest.raises(labtwin.InputError, match=r"no step with a start or an end\. Export one row"):
+        fit([{"order": 1, "unit": "A", "status": "done"}])
