@@ -20,7 +20,7 @@ from twin.staff_metrics import presence
 MAX_BATCHES = 4_000  # More bars than this make a browser slow, and none of them can be read.
 
 _LISTED_TASKS = 6
-_LABELLED_ROW = 27  # Pixels. A person's bars mean little without the unit's name in them.
+_LABELLED_ROW = 28  # Pixels. A person's bars mean little without the unit's name in them.
 _LANES_TO_A_ROW, _MOST_ROWS = 4, 7  # For a machine that holds several batches at once.
 _SPOILT = {"failed": "failed, so its samples repeat the step", "aborted": "cut short by a breakdown"}
 _EDGE = {"color": "rgba(255,255,255,0.55)", "width": 0.6}
@@ -114,12 +114,13 @@ class _GanttRows:
             for group, windows in (("At work", presence(lab, person, last)), ("Absent", away)):
                 for start, end in windows:
                     if end > max(first, start):
-                        bar = Bar(row, start, end, f"{name}, {group.lower()}", offset=-0.45, thickness=0.9)
+                        bar = Bar(row, start, end, f"{name}, {group.lower()}", offset=-0.47, thickness=0.94)
                         self.bars[group].append(bar)
             for each in self._spans[self._spans["person"] == person].itertuples():
                 text = f"{name}, {self._when(each.start, each.end)}<br>hands-on at {plain(each.unit)}"
                 group = "The order" if each.batch in self._chosen else "Batch"
-                self.bars[group].append(Bar(row, each.start, each.end, text, plain(each.unit, 16)))
+                bar = Bar(row, each.start, each.end, text, plain(each.unit, 16), offset=-0.4, thickness=0.8)
+                self.bars[group].append(bar)
         self.borders.add(len(self.labels))
 
     def add_machines(self, units: Sequence[str]) -> None:
