@@ -28,7 +28,7 @@ class Found(NamedTuple):
     cut: bool
 
 
-class _Walk:
+class _Reinserter:
     def __init__(self, arrays: Arrays, scale: float, hot: float, seed: int) -> None:
         self.arrays, self.scale, self.hot = arrays, scale, hot
         self.scratch = scratch_for(arrays)
@@ -52,7 +52,7 @@ class _Walk:
         )
         self.score = Score(round(lateness, 6), round(makespan, 6))
 
-    def restart_from(self, other: "_Walk") -> None:
+    def restart_from(self, other: "_Reinserter") -> None:
         self.state, self.best, self.score = other.best.copy(), other.best.copy(), other.score
 
 
@@ -65,7 +65,7 @@ def search(
     """
     arrays, size = flatten(shop), len(shop.operations)
     scale = fmean(operation.shortest for operation in shop.operations)
-    walks = [_Walk(arrays, scale, hot, seed * len(HOT) + number) for number, hot in enumerate(HOT)]
+    walks = [_Reinserter(arrays, scale, hot, seed * len(HOT) + number) for number, hot in enumerate(HOT)]
     leader = walks[0]
     leader.advance(1, 0.0, np.array(shop.by_slack(), np.int64))
     deadline = max(deadline, monotonic() + least_seconds)

@@ -6,7 +6,7 @@ from labmodel.calendar import EPS
 from optimizer.dispatch.compiled import compiled, helper
 from optimizer.search.arrays import Floats
 from optimizer.search.cooling import BREACH, EARLY_ENDS, LATE, OVERDUE
-from optimizer.search.listing.layout import ANY, LIST, MACHINE, PATIENT, PERSON, Layout, Plan, Timing
+from optimizer.search.listing.layout import ANY, LIST, MACHINE, PATIENT, PERSON, Plan, ShopArrays, Timing
 from optimizer.search.listing.placing import TINY, measure, overdue, place, slot_after
 
 TIE = 3  # In temperatures, for each choice that is tied down. Idle ties would pile up and hinder every move.
@@ -27,12 +27,12 @@ def _distance(size: int) -> float:
 
 
 @helper
-def _alike(layout: Layout, one: int, other: int) -> bool:
+def _alike(layout: ShopArrays, one: int, other: int) -> bool:
     return layout.kind[layout.shop.first_choice[one]] == layout.kind[layout.shop.first_choice[other]]
 
 
 @helper
-def _move(layout: Layout, keys: Floats, operation: int, key: float) -> None:
+def _move(layout: ShopArrays, keys: Floats, operation: int, key: float) -> None:
     """The operation pushes the others of its lot along."""
     lot, keys[operation] = layout.shop.order[operation], key
     for other in range(layout.shop.first_operation[lot], layout.shop.first_operation[lot + 1]):
@@ -41,7 +41,9 @@ def _move(layout: Layout, keys: Floats, operation: int, key: float) -> None:
 
 
 @helper
-def _reorder(layout: Layout, plan: Plan, timing: Timing, keys: Floats, operation: int, coarse: bool) -> None:
+def _reorder(
+    layout: ShopArrays, plan: Plan, timing: Timing, keys: Floats, operation: int, coarse: bool
+) -> None:
     """Change the `keys`, by which the list is then sorted. Along a lot they must not fall."""
     shop, size, draw = layout.shop, len(keys), np.random.random()
     lot = shop.order[operation]
@@ -84,7 +86,7 @@ def _sort(plan: Plan, keys: Floats) -> None:
 
 
 @helper
-def _reassign(layout: Layout, plan: Plan, timing: Timing, keys: Floats, operation: int) -> None:
+def _reassign(layout: ShopArrays, plan: Plan, timing: Timing, keys: Floats, operation: int) -> None:
     draw = np.random.random()
     kind = layout.kind[timing.choice[operation]]
     wanted = ANY if np.random.random() < 0.35 else _below(1 << 20)
@@ -102,7 +104,7 @@ def _reassign(layout: Layout, plan: Plan, timing: Timing, keys: Floats, operatio
 
 
 @helper
-def _delay(layout: Layout, plan: Plan, timing: Timing, keys: Floats, operation: int) -> None:
+def _delay(layout: ShopArrays, plan: Plan, timing: Timing, keys: Floats, operation: int) -> None:
     """Spare the next step too long a wait, or let a span follow another of its person's, or end a delay."""
     shop, start, kind = layout.shop, timing.start[operation], layout.kind[timing.choice[operation]]
     plan.not_before[operation] = 0
@@ -161,7 +163,7 @@ def _copy(source: Plan, target: Plan) -> None:
 
 
 @helper
-def _judge(layout: Layout, timing: Timing, scale: float) -> tuple[Score, float]:
+def _judge(layout: ShopArrays, timing: Timing, scale: float) -> tuple[Score, float]:
     """The score, and the cost that the walk follows."""
     breached, minutes_over, lateness, last_end, all_ends = measure(layout, timing)
     orders = len(timing.order_end)
@@ -180,7 +182,7 @@ def _beats(score: Score, best: Score) -> bool:
 
 @compiled
 def anneal(
-    layout: Layout,
+    layout: ShopArrays,
     plan: Plan,
     trial: Plan,
     best: Plan,

@@ -17,7 +17,7 @@ LIST, MACHINE, PATIENT, PERSON = range(4)
 ANY = -1
 
 
-class Layout(NamedTuple):
+class ShopArrays(NamedTuple):
     """Choices of one `kind` are alike in all but their samples. The shop's orders are called lots here."""
 
     shop: Arrays
@@ -68,7 +68,7 @@ class Timing(NamedTuple):
     task_breached: Integers
 
 
-def lay_out(shop: Shop, makespan: bool, rigid: bool) -> Layout:
+def lay_out(shop: Shop, makespan: bool, rigid: bool) -> ShopArrays:
     snapshot, plant, arrays = shop.snapshot, shop.snapshot.plant, flatten(shop)
     machines = len(shop.machines)
     kinds: dict[tuple, int] = {}
@@ -104,7 +104,7 @@ def lay_out(shop: Shop, makespan: bool, rigid: bool) -> Layout:
     ]
     numbers = {task.name: n for n, tasks in enumerate(orders_of(snapshot)) for task in tasks}
     stages: dict[tuple[str, int], int] = {}
-    return Layout(
+    return ShopArrays(
         shop=arrays._replace(minutes=np.array(minutes, float)),
         rigid=rigid,
         makespan=makespan,
@@ -124,14 +124,14 @@ def lay_out(shop: Shop, makespan: bool, rigid: bool) -> Layout:
     )
 
 
-def plan_of(layout: Layout, operations: list[int]) -> Plan:
+def plan_of(layout: ShopArrays, operations: list[int]) -> Plan:
     """That list, with every other choice left to the first fit."""
     genes = np.full((PERSON + layout.span_start.shape[1], len(operations)), ANY, np.int64)
     genes[LIST], genes[PATIENT] = operations, 0
     return Plan(genes, np.zeros(len(operations)))
 
 
-def empty_timing(layout: Layout) -> Timing:
+def empty_timing(layout: ShopArrays) -> Timing:
     operations, slots = len(layout.samples), layout.first_slot[-1]
     kinds, spans = layout.span_start.shape
     return Timing(

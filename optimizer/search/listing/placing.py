@@ -4,13 +4,13 @@ import numpy as np
 
 from labmodel.calendar import EPS
 from optimizer.dispatch.compiled import compiled, helper
-from optimizer.search.listing.layout import ANY, LIST, MACHINE, PATIENT, PERSON, Layout, Plan, Timing
+from optimizer.search.listing.layout import ANY, LIST, MACHINE, PATIENT, PERSON, Plan, ShopArrays, Timing
 
 TINY = 1e-7
 
 
 @helper
-def slot_after(layout: Layout, timing: Timing, resource: int, time: float) -> int:
+def slot_after(layout: ShopArrays, timing: Timing, resource: int, time: float) -> int:
     """The first booking that ends after `time`. It is mostly one of the last."""
     low = layout.first_slot[resource]
     high = low + timing.booked[resource]
@@ -29,7 +29,7 @@ def slot_after(layout: Layout, timing: Timing, resource: int, time: float) -> in
 
 
 @helper
-def _person_free(layout: Layout, timing: Timing, person: int, time: float, minutes: float) -> float:
+def _person_free(layout: ShopArrays, timing: Timing, person: int, time: float, minutes: float) -> float:
     slot, last = slot_after(layout, timing, person, time), layout.first_slot[person] + timing.booked[person]
     while slot < last and timing.begins[slot] < time + minutes - TINY:
         time = float(timing.ends[slot])
@@ -38,7 +38,7 @@ def _person_free(layout: Layout, timing: Timing, person: int, time: float, minut
 
 
 @helper
-def _machine_gap(layout: Layout, timing: Timing, choice: int, time: float) -> tuple[float, float, float]:
+def _machine_gap(layout: ShopArrays, timing: Timing, choice: int, time: float) -> tuple[float, float, float]:
     """The first start from `time` on, the latest end in that gap, and when the next gap begins."""
     shop = layout.shop
     machine = shop.machine[choice]
@@ -61,14 +61,16 @@ def _machine_gap(layout: Layout, timing: Timing, choice: int, time: float) -> tu
 
 
 @helper
-def _candidates(layout: Layout, kind: int, wanted: int) -> tuple[int, int]:
+def _candidates(layout: ShopArrays, kind: int, wanted: int) -> tuple[int, int]:
     if wanted == ANY:
         return 0, layout.skilled[kind]
     return wanted % layout.skilled[kind], wanted % layout.skilled[kind] + 1
 
 
 @helper
-def _one_person(layout: Layout, plan: Plan, timing: Timing, operation: int, kind: int, start: float) -> float:
+def _one_person(
+    layout: ShopArrays, plan: Plan, timing: Timing, operation: int, kind: int, start: float
+) -> float:
     """`start` if one person can do every span on time, or else the next start worth trying."""
     soonest = np.inf
     low, high = _candidates(layout, kind, plan.genes[PERSON, operation])
@@ -89,7 +91,7 @@ def _one_person(layout: Layout, plan: Plan, timing: Timing, operation: int, kind
 
 @helper
 def _any_people(
-    layout: Layout, plan: Plan, timing: Timing, operation: int, kind: int, start: float
+    layout: ShopArrays, plan: Plan, timing: Timing, operation: int, kind: int, start: float
 ) -> tuple[float, float]:
     """`start` and the minutes of waiting if each span finds somebody, or else the next start worth trying."""
     waited = 0.0
@@ -113,7 +115,7 @@ def _any_people(
 
 @helper
 def _fit(
-    layout: Layout, plan: Plan, timing: Timing, operation: int, choice: int, ready: float, to_beat: float
+    layout: ShopArrays, plan: Plan, timing: Timing, operation: int, choice: int, ready: float, to_beat: float
 ) -> tuple[float, float]:
     """The first start and its end. The end is infinite if it would not come before `to_beat`."""
     kind, minutes = layout.kind[choice], layout.shop.minutes[choice]
@@ -144,7 +146,9 @@ def _fit(
 
 
 @helper
-def _book(layout: Layout, timing: Timing, resource: int, operation: int, begins: float, ends: float) -> None:
+def _book(
+    layout: ShopArrays, timing: Timing, resource: int, operation: int, begins: float, ends: float
+) -> None:
     first = layout.first_slot[resource]
     slot = first + timing.booked[resource]
     while slot > first and timing.begins[slot - 1] + timing.ends[slot - 1] > begins + ends + TINY:
@@ -156,14 +160,14 @@ def _book(layout: Layout, timing: Timing, resource: int, operation: int, begins:
 
 
 @helper
-def ready_at(layout: Layout, timing: Timing, operation: int) -> float:
+def ready_at(layout: ShopArrays, timing: Timing, operation: int) -> float:
     lot = layout.shop.order[operation]
     first = operation == layout.shop.first_operation[lot]
     return layout.shop.ready[lot] if first else timing.end[operation - 1]
 
 
 @helper
-def overdue(layout: Layout, timing: Timing, operation: int) -> tuple[float, float]:
+def overdue(layout: ShopArrays, timing: Timing, operation: int) -> tuple[float, float]:
     """The minutes by which the operation starts after its holding time, and after its longest wait."""
     choice, start = timing.choice[operation], timing.start[operation]
     waited = start - ready_at(layout, timing, operation)
@@ -171,7 +175,7 @@ def overdue(layout: Layout, timing: Timing, operation: int) -> tuple[float, floa
 
 
 @helper
-def _keep(layout: Layout, plan: Plan, known: Timing, timing: Timing, kept: int) -> None:
+def _keep(layout: ShopArrays, plan: Plan, known: Timing, timing: Timing, kept: int) -> None:
     """Take over the times of the list's first operations."""
     for position in range(kept):
         operation = plan.genes[LIST, position]
@@ -190,7 +194,7 @@ def _keep(layout: Layout, plan: Plan, known: Timing, timing: Timing, kept: int) 
 
 
 @compiled
-def place(layout: Layout, plan: Plan, known: Timing, timing: Timing, kept: int) -> None:
+def place(layout: ShopArrays, plan: Plan, known: Timing, timing: Timing, kept: int) -> None:
     """Fill in `timing`. The first `kept` operations are as in `known`, but their spans are not copied."""
     shop = layout.shop
     _keep(layout, plan, known, timing, kept)
@@ -219,7 +223,7 @@ def place(layout: Layout, plan: Plan, known: Timing, timing: Timing, kept: int) 
 
 
 @compiled
-def measure(layout: Layout, timing: Timing) -> tuple[float, float, float, float, float]:
+def measure(layout: ShopArrays, timing: Timing) -> tuple[float, float, float, float, float]:
     """The samples in breach and their minutes overdue, the lateness, the last end, and all orders' ends."""
     shop = layout.shop
     breached, minutes_over, lateness, last_end, all_ends = 0.0, 0.0, 0.0, 0.0, 0.0
