@@ -219,7 +219,7 @@ def _from_neighbours(
     """A unit that records one time: its step lies between that and the job's or the machine's next event."""
     rows = rows.assign(moment=rows["start"].fillna(rows["end"])).sort_values("moment")
     for missing, shift in (("start", 1), ("end", -1)):
-        wanted = one_sided & rows[missing].isna()
+        wanted = one_sided[rows.index] & rows[missing].isna()
         other = rows["end" if shift == 1 else "start"].fillna(rows["moment"])
         of_job = other.groupby(rows["job"]).shift(shift)
         if shift == 1:
@@ -237,7 +237,7 @@ def _from_neighbours(
         typical = gap.groupby(rows["unit"]).transform("median").where(shown)
         rows[missing] = rows[missing].fillna(rows["moment"] - shift * gap.where(gap <= 3 * typical))
         rows[missing] = rows[missing].fillna(rows["moment"].where(wanted & typical.isna()))
-        account.note(rows["row"][wanted.reindex(rows.index)], "mended", f"the {missing} inferred")
+        account.note(rows["row"][wanted], "mended", f"the {missing} inferred")
         for unit, minutes in typical[wanted].groupby(rows["unit"]).first().items():
             found = (
                 "so its work is taken as 0 minutes" if np.isnan(minutes) else "so its minutes include waiting"

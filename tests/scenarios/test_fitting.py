@@ -137,6 +137,14 @@ def test_a_log_of_end_times_alone_says_what_it_had_to_infer(fit):
     assert any("capacity" in doubt or "no machines" in doubt for doubt in found.summary["doubts"])
 
 
+def test_one_unit_may_lack_its_starts_and_a_name_may_come_again(fit):
+    rows = [{"order": n % 30, "unit": "Run", "end": 24 * n + 2} for n in range(31)]
+    rows += [{"order": n % 30, "unit": "Review", "start": 24 * n + 2, "end": 24 * n + 3} for n in range(31)]
+    found = fit(rows)
+    assert [step[0].minutes for step in found.scenario.lab.plant.routes["Route 1"].steps] == [0, 60]
+    assert found.summary["orders"] == 31
+
+
 def test_waiting_that_no_queue_explains_becomes_a_named_step(fit):
     steps = {"Saw": 0, "Pack": 49}
     rows = [
