@@ -90,8 +90,7 @@ def _history(log: EventLog, name: str, sample: str, now: float) -> list[Event]:
         events += [event for event in log.naming("order", whole) if event.data.get("order") == whole]
     for batch in [event.data["batch"] for event in events if event.kind == "started"]:
         events += [event for event in log.naming("batch", batch) if event.kind == "finished"]
-    own = [e._replace(data=e.data | {"orders": [test]}) if e.kind == "received" else e for e in events]
-    return sorted((event for event in own if event.at <= now), key=lambda event: (event.at, event.number))
+    return sorted((event for event in events if event.at <= now), key=lambda event: (event.at, event.number))
 
 
 def _place(state: State, name: str, sample: str, now: float) -> tuple[str, str, str]:

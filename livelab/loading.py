@@ -86,7 +86,7 @@ def samples_named(state: State, texts: Sequence[str], among: Sequence[Portion], 
     found: dict[tuple[str, int], Portion] = {}
     for text in texts:
         holders = [] if state.tests_of(text) else [each for each in among if text in each.sample_ids]
-        orders = {state.orders[each.order].task.panel_order or each.order for each in holders}
+        orders = {state.orders[each.order].task.order or each.order for each in holders}
         require(len(orders) < 2, f"Several orders have a sample '{text}'. Name the order instead.")
         meant = [each._replace(samples=1, sample_ids=(text,)) for each in holders]
         if not holders:

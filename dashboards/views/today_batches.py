@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -106,6 +107,11 @@ def _buttons(desk: Desk, each: MachineStatus) -> None:
 def _otherwise(desk: Desk, job: Job, key: str) -> None:
     """For a batch that did not go as planned."""
     lab, begun = desk.lab, job.status not in ("ready", "waiting")
+
+    def finish(at: float | None, **how: Any) -> list[Entry]:
+        """One that was confirmed as done keeps its end."""
+        return lab.finish(job.id, **how, at=None if job.status == "done" else at)
+
     with st.form(f"otherwise-{key}", border=False, width=360):
         st.html(heading(job.id or "This load", loads_text(job.loads, with_ids=True)))
         if not begun:
@@ -124,11 +130,11 @@ def _otherwise(desk: Desk, job: Job, key: str) -> None:
             f"{order}={samples}"
         ]
         if st.form_submit_button("End it, and repeat these", type="primary" if begun else "secondary"):
-            desk.submit(lab.finish, job.id, repeat=which)
+            desk.submit(finish, repeat=which)
         if st.form_submit_button("These are lost"):
             desk.submit(lab.drop, which)
         if st.form_submit_button("The whole batch failed"):
-            desk.submit(lab.finish, job.id, failed=True)
+            desk.submit(finish, failed=True)
 
 
 def _texts(job: Job) -> list[str]:

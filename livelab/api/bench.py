@@ -85,7 +85,7 @@ class BenchDesk(LabAccess):
             batches: One id from the work list, such as "B12" or 12, or several.
             failed: Whether the samples must wait for the same step again.
             repeat: Only these must. Each is "ORDER=SAMPLES", "ORDER" for all of it, or a sample's id.
-            at: When it happened. By default now.
+            at: When it happened. By default now, or for a failure or repeat in one batch, at its assumed end.
 
         Returns:
             The new entries of the log, with any caution in their `note`.
@@ -98,6 +98,9 @@ class BenchDesk(LabAccess):
             not again or (len(names) == 1 and not failed), "Give repeats for one batch that did not fail."
         )
         now = self._after_starts(self.clock.minutes(at), names)
+        untimed = at is None and (failed or again) and len(names) == 1
+        if untimed and (late := by_hand.spoil_assumed(self._ledger, now, names[0], failed, again)):
+            return self._entries(late)
         return self._with_cautions(by_hand.finish(self._ledger, now, names, failed, again), now)
 
     def machine_down(

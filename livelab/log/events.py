@@ -30,14 +30,19 @@ class Event(NamedTuple):
         return {key: value for key, value in self.data.items() if key not in ("part_of", "replaces")}
 
 
+def names_in(test: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The roles and names of a task in a "received" event."""
+    yield from (("order", test[key]) for key in ("name", "order", "panel_order") if test.get(key))
+    yield from (("sample", name) for name in test["sample_ids"])
+    yield from (("row", name) for name in test["rows"])
+
+
 def mentions(event: Event) -> Iterator[tuple[str, str]]:
     """Pairs of a role and a name. The roles are "order", "sample", "batch", "row" and "action"."""
     data = event.data
     if event.kind == "received":
         for test in data["orders"]:
-            yield from (("order", test[key]) for key in ("name", "order", "panel_order") if test.get(key))
-            yield from (("sample", name) for name in test["sample_ids"])
-            yield from (("row", name) for name in test["rows"])
+            yield from names_in(test)
     for role in ("order", "batch"):
         if role in data:
             yield role, data[role]

@@ -3,11 +3,12 @@
 import json
 import math
 import sqlite3
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from livelab.log.events import Event, mentions
+from livelab.log.events import Event, mentions, names_in
 
 EVENTS_SCHEMA = """
 CREATE TABLE events (
@@ -46,6 +47,7 @@ class EventLog:
 
     def __init__(self, database: sqlite3.Connection, nested: bool = False) -> None:
         self.database, self.nested = database, nested
+        self._receipts: dict[int, tuple[Event, dict[tuple[str, str], list[Any]]]] = {}
 
     @property
     def last(self) -> int:
@@ -72,10 +74,26 @@ class EventLog:
         return self._select(f"+at <= ? AND {_IN_FORCE if in_force else 1} ORDER BY number DESC", [until])
 
     def naming(self, role: str, name: str) -> list[Event]:
-        """Those in force that mention it, as they happened."""
-        numbers = "SELECT event FROM mentions WHERE role = ? AND name = ?"
-        found = self._select(f"number IN ({numbers}) AND {_IN_FORCE}", [role, name])
-        return sorted(found, key=lambda event: (event.at, event.number))
+        """Those in force that mention it, as they happened. A receipt holds only the tasks that do."""
+        query = (
+            "SELECT number, kind FROM mentions JOIN events ON number = mentions.event "
+            f"WHERE role = ? AND name = ? AND {_IN_FORCE} ORDER BY at, number"
+        )
+        return [
+            self._receipt_for(number, role, name) if kind == "received" else self.event(number)
+            for number, kind in self.database.execute(query, [role, name]).fetchall()
+        ]
+
+    def _receipt_for(self, number: int, role: str, name: str) -> Event:
+        """An import may hold thousands of orders, so it is read once."""
+        if number not in self._receipts:
+            index: dict[tuple[str, str], list[Any]] = defaultdict(list)
+            self._receipts[number] = (event := self.event(number)), index
+            for test in event.data["orders"]:
+                for mention in set(names_in(test)):
+                    index[mention].append(test)
+        event, tests = self._receipts[number]
+        return event._replace(data=event.data | {"orders": tests[role, name]})
 
     def knows(self, role: str, name: str) -> bool:
         query = (

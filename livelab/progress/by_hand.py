@@ -6,6 +6,7 @@ from contextlib import suppress
 from labmodel.errors import InputError, require
 from livelab import loading, plans
 from livelab.adapting import loads_now
+from livelab.entries import describe
 from livelab.ledger import Ledger
 from livelab.log.events import Event
 from livelab.log.tables import EventLog
@@ -61,6 +62,8 @@ def finish(ledger: Ledger, now: float, names: list[str], failed: bool, repeat: S
                 elif name in state.batches:
                     loads = state.batches[name].loads
             data = {"batch": name, "failed": failed}
+            if end and not (failed or repeat):  # Only its time is news.
+                data |= {key: end.data[key] for key in ("failed", "repeats") if key in end.data}
             if repeat:
                 data["repeats"] = loading.samples_named(state, repeat, loads, f"in {name}")
             new.append(Event(now, "finished", data))
@@ -75,6 +78,28 @@ def finish(ledger: Ledger, now: float, names: list[str], failed: bool, repeat: S
             feeders -= {event.data["batch"] for event in new}
             new += confirming.as_planned(state, log, plan, feeders, now)
         return ledger.record(new, replacing)
+
+
+def spoil_assumed(ledger: Ledger, now: float, name: str, failed: bool, repeat: Sequence[str]) -> list[Event]:
+    """Word of a failure may come hours after an assumed end, which then stays. Empty if there is none."""
+    with ledger.writing() as log:
+        known = log.of_batch(name)
+        if not (end := known.get("finished")) or not end.assumed or end.at >= now:
+            return []
+        state = ledger.state(end.at)
+        again = loading.samples_named(state, repeat, state.batches[name].loads, f"in {name}")
+        data = {
+            "batch": name,
+            "failed": failed,
+            "repeats": again,
+            "assumed": True,
+            "latest": end.data.get("latest", now),
+        }
+        draft = ledger.draft(log, [new := Event(end.at, "finished", data)], [end])
+        taken = any(e.kind == "finished" and e.data == data for e in draft.mending.timeline)
+        require(taken, f"That does not fit {name}. Check the samples, or give the time at which it ended.")
+        text = f"{describe(new, state.clock)}, at its assumed end on {state.clock.text(end.at)}"
+        return ledger.commit(log, draft, Event(now, "confirmed", {"text": text}))
 
 
 def break_down(

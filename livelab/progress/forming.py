@@ -202,7 +202,7 @@ class Forming:
         return max(starts) < min(ends) or abs(starts[0] - starts[1]) <= _SAME_BATCH
 
     def _grow(self, subject: Subject, each: Pass, excess: int) -> bool:
-        """More than were known at the first step are new samples, unless that step is known for repeats."""
+        """More than were known at the first step are new samples, unless they may well be repeats."""
         option = subject.route.option(each.step, each.unit)
         if not (
             subject.from_steps
@@ -212,7 +212,10 @@ class Forming:
         ):
             return False
         recipe = self._state.plant.recipe(option)
-        if grows := not (recipe.repeat or recipe.rework or subject.sample_ids):
+        size, others = subject.size_at(each.time), self._matcher.of_order(subject.task.order or "")
+        more_known = any(other.size_at(each.time) >= size + excess for other in others)
+        repeats = (recipe.repeat or recipe.rework) and excess <= size and not more_known
+        if grows := not (repeats or subject.sample_ids):
             self._matcher.enlarge(subject, excess, [], each.rows[0])
         return grows
 

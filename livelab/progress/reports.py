@@ -96,6 +96,9 @@ class Matcher:
         self._grow(reports)
         return reports
 
+    def of_order(self, name: str) -> list[Subject]:
+        return self._find("order", name)
+
     def _reports(self, row: StepRow) -> list[Report]:
         state, name = self._state, row.order or row.sample
         subjects, unit = self._of_its_test(row), state.unit_named(row.unit)

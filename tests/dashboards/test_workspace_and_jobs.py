@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from dashboards.background import jobs
+from dashboards.background import jobs, watcher
 from dashboards.drafts import Draft, keep_workbook
 from dashboards.workspace import Workspace
 from labmodel.errors import InputError
@@ -122,3 +122,17 @@ def test_a_replan_does_not_wait_for_the_last_ones_forecast(workspace):
     assert wait_for(workspace, lambda job: not job.active).state == "done"
     assert lab.work_list().number == 2
     assert len(lab.last_forecast().orders) == 2
+
+
+def test_the_dashboard_takes_in_a_labs_watched_folder(tmp_path):
+    lab = LiveLab.create(tmp_path / "lab.db", tiny_lab(), policy="fifo")
+    workspace = Workspace.at(tmp_path)
+    (tmp_path / "lab-inbox").mkdir()
+    watcher.look(workspace)
+    assert jobs.list_jobs(workspace) == []
+    (file := tmp_path / "lab-inbox" / "new.csv").write_text("task,route,samples,arrival\nN,dry,2,0\n")
+    os.utime(file, (0, 0))
+    watcher.look(workspace)
+    while any(job.active for job in jobs.list_jobs(workspace)):
+        time.sleep(0.2)
+    assert "N" in [order.order for order in lab.last_forecast().orders] and lab.last_watch().succeeded

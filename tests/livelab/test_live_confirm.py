@@ -111,6 +111,17 @@ def test_a_partial_repeat_after_confirming_shrinks_the_later_batches(lab):
     assert lab.find("A", on("12:00"))[0].where == "3 samples: step 1 of 2, waiting for Prep."
 
 
+def test_a_repeat_reported_hours_later_keeps_the_assumed_end(lab):
+    lab.confirm(at=on("12:00"))
+    before = times(lab)
+    with pytest.raises(InputError, match="does not fit B1"):
+        lab.finish("B1", repeat="A=5")
+    assert "to repeat: 3 of A, at its assumed end" in lab.finish("B1", repeat="A=3")[0].text
+    assert times(lab) == before and ran(lab)["B2"][1] == 1
+    lab.finish("B1", at=on("08:35"))
+    assert ran(lab)["B2"][:2] == ("08:35-10:35", 1)
+
+
 def test_yesterday_can_be_caught_up_after_todays_plan(lab):
     lab.add_order("Q", "Quick", 1, at=on("07:00", 2))
     lab.plan(at=on("08:00", 2))
