@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+from labmodel.calendar import DAY
 from labmodel.dispatcher import Dispatcher
 from labmodel.guidance import Hold
-from labmodel.machine import MachineKey
+from labmodel.machine import MachineKey, Stoppage
 from livelab.state import Planned, Portion, State, plain_loads
 from optimizer.dispatch.stored import read_guidance
 
@@ -26,6 +27,13 @@ def advice(state: State, now: float) -> Advice | None:
         return None
     floor, planned = state.floor.fork(), state.planned()
     now = now if floor.plant.calendar.is_open(now) else floor.plant.next_horizon(now)[0]
+    for unit, number, start, end in floor.lab.planned_downtime(now - DAY, now):
+        # Nobody records planned maintenance, yet a hold depends on since when a machine has been free.
+        serviced = floor.machines[unit, number]
+        if end <= now:
+            serviced.free_since = max(serviced.free_since, end)
+        elif not serviced.stoppages and not serviced.batches:
+            serviced.set_stoppages([Stoppage(unit, number, start, end, "maintenance")], start)
     for batch in (batch for machine in floor.machines.values() for batch in machine.batches):
         # Nobody records hands-on spans, so people are taken to be where the batches need them by now.
         minutes, attended = batch.recipe.stretches(batch.minutes, batch.worked_by(now))[0]

@@ -17,6 +17,7 @@ from livelab.entries import Entry
 from livelab.lab import LiveLab
 
 _REFRESH_SECONDS = 10
+_REDRAW_MINUTES = 5
 _CLOCKS_DIFFER = 5  # Minutes.
 _AS_OF_HELP = "For catching up: the page shows the lab at that time, and all entries and plans get that time."
 
@@ -99,7 +100,7 @@ def _as_of(lab: LiveLab) -> tuple[float | None, str]:
 def _follow(lab: LiveLab, latest: list[Entry], drawn: float) -> None:
     """Draws the page again once anyone else has recorded something, or batches may have become overdue."""
     with common.explained():
-        if lab.history(1) != latest or lab.clock.minutes(None) > drawn + _CLOCKS_DIFFER:
+        if lab.history(1) != latest or lab.clock.minutes(None) > drawn + _REDRAW_MINUTES:
             st.rerun()
 
 
