@@ -20,6 +20,7 @@ PUBLISHED = {
     "min-f2:f2=1,tie_break=false": ("38 / 4,515", "605 / 4,692"),
     "min-f2:f2=2,tie_break=false": ("74 / 6,478", "739 / 7,726"),
     "1nm:f1=0,f2=1": ("", ""),
+    "1nm-eps:f1=1,f2=1": ("– / 5,169", "– / 4,686"),
     "mod-eps:f1=0,f2=1,direction=inc": ("– / 4,832", "– / 4,544"),
     "1nm-eps:f1=0,f2=1,direction=inc": ("– / 4,691", "– / 4,493"),
 }
