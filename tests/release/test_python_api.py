@@ -222,7 +222,8 @@ def test_what_a_policy_sees():
         snapshots.append(snapshot)
         return Schedule((), memo={"calls": len(snapshots)})
 
-    labtwin.run("scenario", watching, days=1, replan="240")
+    # The unit GC opens before the lab does, and the release made no plan for those hours of day 1.
+    labtwin.run(with_released_settings("scenario"), watching, days=1, replan="240")
     first, replan = snapshots[:2]
     assert isinstance(first, Snapshot)
     assert (first.memo, replan.memo) == (None, {"calls": 1})
