@@ -21,6 +21,7 @@ from scenarios.format.schema import SETTINGS, TABLES
 from scenarios.format.settings import Settings, read_settings, sheet_entries
 from scenarios.format.spellings import spellings_in
 from scenarios.format.staff_tables import read_absences, read_staff
+from scenarios.format.step_settings import unify_skills
 from scenarios.format.work_tables import first_arrival_date, read_arrivals, read_outages, read_tasks
 from scenarios.scenario import Scenario
 from scenarios.tables.account import Use
@@ -76,6 +77,7 @@ def build(
 
     start = values.get("start") or first_arrival_date(rows["tasks"])
     calendar = read_calendar(settings, start)
+    unify_skills(rows["units"], rows["routes"])
     units = read_units(rows["units"], calendar, start)
     routes = read_routes(rows["routes"], rows["units"], units)
     changeovers = read_changeovers(rows["changeovers"], rows["units"], units, rows["routes"])

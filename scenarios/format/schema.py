@@ -5,6 +5,8 @@ from scenarios.tables.headers import Column
 FORMAT_VERSION = 2  # The newest. A scenario is written in the oldest version that holds it.
 SETTINGS = "settings"
 
+_TASK_HINTS = ("order id", "order no", "order number", "order", "job", "name")
+_ROUTE_HINTS = ("test", "analysis", "method", "panel")
 _MINUTES = Column(
     "minutes",
     "duration",
@@ -60,8 +62,8 @@ TABLES = {
         *_later(_CAPACITY, _MIN_LOAD, Column("cv", "number"), Column("rework", "number")),
     ),
     "tasks": (
-        Column("task", "text", True, ("task name", "task id")),
-        Column("route", "text", True, ("route name",), as_above=True),
+        Column("task", "text", True, ("task name", "task id"), hints=_TASK_HINTS),
+        Column("route", "text", True, ("route name",), as_above=True, hints=_ROUTE_HINTS),
         Column("samples", "whole", True, ("number of samples", "sample count"), adds_up=True),
         Column("arrival", "time", True, ("arrival time", "arrival date", "received", "date"), as_above=True),
         Column("step", "whole"),
@@ -71,7 +73,7 @@ TABLES = {
         *_later(Column("order", "text"), Column("sampled", "time")),
     ),
     "mix": (
-        Column("route", "text", True),
+        Column("route", "text", True, hints=_ROUTE_HINTS),
         Column("share", "number", True, adds_up=True),
         *_later(Column("due_after", "cell"), Column("task_size", "cell")),
     ),

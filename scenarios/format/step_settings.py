@@ -7,11 +7,22 @@ from labmodel.plant import STEP_SETTINGS
 from labmodel.recipe import UNLIMITED, Recipe
 from scenarios import limits
 from scenarios.format.hands_on import parse_hands_on
-from scenarios.format.rows import Rows
+from scenarios.format.rows import Rows, loosely
 from scenarios.tables.cells import Cell, has_no_value, text_of
 
 NOBODY = "none"
 _NOBODY = (NOBODY, "nobody", "no", "false", "unattended")
+
+
+def unify_skills(*tables: Rows) -> None:
+    """Skills that differ only in case or spacing are one, spelt as it first appears."""
+    first: dict[str, str] = {}
+    known = set()
+    for rows in tables:
+        for _, skill in rows.filled("skill"):
+            is_blank = skill.lower() in _NOBODY or has_no_value(skill)
+            known.add(skill if is_blank else first.setdefault(loosely(skill), skill))
+        rows.adopt_spelling("skill", known)
 
 
 def read_step_settings(rows: Rows) -> None:

@@ -19,7 +19,8 @@ class Column(NamedTuple):
     fit. With `as_above`, an empty cell repeats the one above. A column that `adds_up` is a count that a
     merged cell would double. A `deadline` may be a length of time, also in working days. In a column that
     `ends_day`, a date alone includes that day. A count may be `unlimited`, which is read as infinity.
-    `since` is the version of the format that brought the column.
+    `since` is the version of the format that brought the column. `hints` are titles that are never taken,
+    but are pointed out if the column is missing.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Column(NamedTuple):
     ends_day: bool = False
     unlimited: bool = False
     since: int = 1
+    hints: tuple[str, ...] = ()
 
 
 class Header(NamedTuple):

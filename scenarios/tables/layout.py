@@ -172,9 +172,11 @@ class Layout:
         slips = {near_miss(t, names if key_of(t).endswith(("id", "ids")) else absent): t for t in others}
         for name in absent:
             if name in required:
-                cure = (
-                    f"Did you mean it by {shown(slips[name])}? Rename that." if name in slips else "Add it."
+                hinted = (
+                    t for hint in self.columns[name].hints for t in self.header if key_of(t) == key_of(hint)
                 )
+                meant = slips.get(name) or next(hinted, None)
+                cure = f"Did you mean it by {shown(meant)}? Rename that." if meant else "Add it."
                 self.findings.problem(self.file, self.header_row, name, f"This column is missing. {cure}")
             elif name in slips:
                 message = f"This column is ignored. Did you mean '{name}'?"

@@ -353,3 +353,25 @@ def test_the_editor_offers_the_rest_only_when_asked():
     assert not draft.not_offered()
     draft.edit("staff", [["Analyst", "prep", "2", "", "", ""]])
     assert list(draft.scenario.lab.plant.people) == ["Analyst 1", "Analyst 2"]
+
+
+def test_skills_that_differ_only_in_case_are_one(read):
+    scenario, warnings, _ = read(
+        units=f"{UNITS},skill\nA,1,10,30,Micro\nB,2,10,60,micro\nC,1,1,5,None\nD,1,1,5,none\n",
+        routes="route,step,unit,skill\nR,1,A,\nR,2,B,\nS,1,C,MICRO\nS,2,D,\n",
+        staff="person,skills\nAnna,Micro\nBen,micro\n",
+    )
+    plant = scenario.lab.plant
+    needed = [plant.recipe(step[0]).skill for route in plant.routes.values() for step in route.steps]
+    assert needed == ["Micro", "Micro", "Micro", None]
+    assert [person.skills for person in plant.staff.values()] == [{"Micro"}, {"Micro"}]
+    assert [w.message for w in warnings] == ["Read 'micro' as 'Micro'.", "Read 'MICRO' as 'Micro'."]
+
+
+def test_a_missing_column_points_to_the_title_that_may_mean_it(read):
+    with pytest.raises(ProblemsError) as caught:
+        read(tasks="Order,Test,Samples,Received\nF-1,R,6,0\n")
+    assert {problem.column: problem.message for problem in caught.value.problems} == {
+        "task": "This column is missing. Did you mean it by 'Order'? Rename that.",
+        "route": "This column is missing. Did you mean it by 'Test'? Rename that.",
+    }
