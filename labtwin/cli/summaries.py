@@ -70,6 +70,7 @@ def _order_lines(s: dict[str, Any]) -> dict[str, str]:
     if "order_turnaround_minutes" not in s:
         return {}
     over = f"over {s['orders_completed']:,} of {count(s['orders_arrived'], 'order')}"
+    over += ", with those that ended in the drain" if "drained_day" in s else ""
     lines = {"Order turnaround": f"{_minutes(s['order_turnaround_minutes'])}, {over}"}
     if s["order_on_time_rate"] is not None:
         lines["Orders on time"] = f"{share(s['order_on_time_rate'])} of orders with a due date"
@@ -144,8 +145,9 @@ def print_solution(s: dict[str, Any], start: date | None, out: Path | None) -> N
 
 
 def _print_lines(lines: dict[str, str]) -> None:
+    width = max(21, *map(len, lines))
     for label, text in lines.items():
-        print(f"{label:<21} {text}")
+        print(f"{label:<{width}} {text}")
 
 
 def _print_ending(summary: dict[str, Any], out: Path | None) -> None:

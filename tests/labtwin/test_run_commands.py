@@ -98,3 +98,8 @@ def test_help_loads_nothing_heavy():
     )
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded and not loaded & {"numpy", "pandas", "pyomo", "numba", "streamlit", "pydantic"}
+
+
+def test_run_says_that_order_figures_count_the_drain():
+    done = labtwin("run", "water-lab", "--policy", "fifo", "--days", 1, "--drain")
+    assert "orders, with those that ended in the drain" in done.stdout
