@@ -1,7 +1,7 @@
 """What the log says of the lab at one moment. Times are minutes from midnight of day 1."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -223,8 +223,11 @@ class State:
 
     def unit_named(self, typed: str) -> str:
         """The one unit whose name differs at most in case, or else what was typed."""
-        alike = [name for name in self.plant.units if name.casefold() == typed.casefold()]
-        return alike[0] if len(alike) == 1 else typed
+        return _spelt(typed, self.plant.units)
+
+    def route_named(self, typed: str) -> str:
+        """Likewise for a route or a panel."""
+        return _spelt(typed, [*self.plant.routes, *self.plant.panels])
 
     def people_named(self, typed: str) -> list[str]:
         """One person, or all of a row of the staff. Case does not count."""
@@ -265,3 +268,8 @@ def portions(loads: Sequence[Sequence[Any]]) -> tuple[Portion, ...]:
 
 def plain_loads(loads: Sequence[Portion]) -> tuple[Load, ...]:
     return tuple([Load(*load[:3]) for load in loads])
+
+
+def _spelt(typed: str, names: Iterable[str]) -> str:
+    alike = [name for name in names if name.casefold() == typed.casefold()]
+    return alike[0] if len(alike) == 1 else typed

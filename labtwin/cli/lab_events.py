@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from labmodel.errors import require
+from labmodel.errors import InputError, require
 from labtwin.cli import lab_output as show
 from labtwin.cli.options import Json, ScenarioName
 from labtwin.cli.output import read_and_warn
@@ -15,13 +15,28 @@ if TYPE_CHECKING:
 
 DEFAULT_DB = Path("lab.db")
 
+
+def _priority(text: str) -> int:
+    from scenarios.tables.priorities import parse_priority
+
+    try:
+        return parse_priority(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
 Db = Annotated[Path, typer.Option(help="The lab's database.")]
 At = Annotated[
     str | None, typer.Option(help="When: 14:30, 'yesterday 16:00' or a date and time. Default: now.")
 ]
 Due = Annotated[str | None, typer.Option(help="A date, friday or '+3 days'. A day alone means 23:59.")]
 Priority = Annotated[
-    int | None, typer.Option(help="0 is normal, 1 a rush order. Higher counts for more in a plan.")
+    int | None,
+    typer.Option(
+        parser=_priority,
+        metavar="NUMBER|WORD",
+        help="0 or normal, 1 or rush, 2 or urgent. Higher counts for more in a plan.",
+    ),
 ]
 Batches = Annotated[
     list[str], typer.Argument(metavar="BATCH...", help="Ids from the work list, such as B12.")

@@ -1,6 +1,7 @@
 """Receiving, changing and finding orders."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -74,7 +75,8 @@ class OrderDesk(LabAccess):
         )
 
         def drafting(state: State, log: EventLog) -> list[Event]:
-            return orders.receipts(log, state, orders.tests_for(state.plant, task, sample_ids), now)
+            meant = replace(task, route=state.route_named(route))
+            return orders.receipts(log, state, orders.tests_for(state.plant, meant, sample_ids), now)
 
         return self._entries(self._ledger.record_at(now, drafting))
 

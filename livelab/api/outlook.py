@@ -109,10 +109,8 @@ class Forecaster(LabAccess):
         from livelab.forecast.sampling import Effort
 
         now = self.clock.minutes(at)
-        state, task = (
-            self._with_its_past(now),
-            Task("new order", route, samples, now, 1, self._due(due, now), priority),
-        )
+        state = self._with_its_past(now)
+        task = Task("new order", state.route_named(route), samples, now, 1, self._due(due, now), priority)
         return quote(state, now, task, policy or state.policy, Effort(**effort), progress)
 
     def _with_its_past(self, now: float) -> State:

@@ -58,3 +58,16 @@ def test_the_plant_comes_back_out_and_a_unit_is_renamed():
     assert lab("update plant --rename Balance=Scale").splitlines()[1:] == [
         "  units: Balance renamed to Scale"
     ]
+
+
+def test_an_order_is_typed_as_in_a_table():
+    def priorities():
+        orders = cli_json("lab status --at '2026-03-02 10:00'")["orders"]
+        return {each["priority"] for each in orders if each["order"].startswith("R-2/")}
+
+    lab("order R-2 'drinking WATER' 2 --priority Rush")
+    assert priorities() == {1}
+    lab("change R-2 --priority -1")
+    assert priorities() == {-1}
+    lab("change R-2 --priority soonish", exit_code=2)
+    assert priorities() == {-1}
