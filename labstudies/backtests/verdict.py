@@ -33,7 +33,7 @@ def verdict(scores: pd.DataFrame, what_if: pd.DataFrame) -> list[str]:
 
 
 def _than(baseline: Any) -> str:
-    return {"worse": "worse than", "as good": "about as good as", "better": "better than"}[
+    return {"worse": "worse than", "as good": "not clearly better or worse than", "better": "better than"}[
         baseline.against_twin
     ]
 
@@ -46,7 +46,7 @@ def _headline(twin: Any, history: Any) -> str:
         return f"{count(twin.tests, 'test')} are too few to judge the twin. Its dates are {errors}."
     finding = {
         "worse": "The twin foretells when tests end better than history alone does",
-        "as good": "History alone foretells when tests end about as well as the twin",
+        "as good": "This period shows no clear difference between the twin and history alone",
         "better": "History alone foretells when tests end better than the twin",
     }[history.against_twin]
     return f"{finding}. The twin's dates are {errors}."
@@ -84,7 +84,7 @@ def _standing(twin: Any, history: Any) -> str:
         return "Take care with {}: the twin's mean turnaround is more than 20% off."
     if history.against_twin == "worse":
         return "Better than history: the twin's dates for {}."
-    return "History alone does as well for {}."
+    return "No clear difference between the twin and history alone for {}."
 
 
 def _changes(what_if: pd.DataFrame) -> list[str]:

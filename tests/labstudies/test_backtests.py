@@ -10,6 +10,7 @@ import labtwin
 from labmodel.calendar import DAY, Calendar
 from labstudies.backtests import baselines, scoring
 from labstudies.backtests.period import Period
+from labstudies.backtests.verdict import verdict
 from labtwin.cli import app
 from livelab.lab import LiveLab
 from tests.scenarios.test_fitting import small_lab
@@ -110,3 +111,15 @@ def test_the_commands_test_a_given_lab_and_find_its_bottleneck(log, tmp_path):
     assert "Back-test: steps.csv" in (tmp_path / "study.html").read_text("utf-8")
     with pytest.raises(labtwin.InputError, match="The log runs from 2024-01-01 to 2024-02-02"):
         labtwin.backtest(log, cut="2025-01-01")
+
+
+def test_an_unclear_difference_is_not_called_equality():
+    alike = {"tests": 48, "foretold_minutes": 60, "actual_minutes": 60, "held_p50": 0.5, "held_p90": 0.9}
+    scores = pd.DataFrame(
+        {"test": test, "method": method, "error_minutes": error, "against_twin": against, **alike}
+        for test in (scoring.ALL_TESTS, "TVC")
+        for method, error, against in (("twin", 120, ""), ("history", 600, "as good"))
+    )
+    lines = verdict(scores, pd.DataFrame())
+    assert "no clear difference" in lines[0] and "2.0 h" in lines[0] and "10.0 h" in lines[0]
+    assert lines[-1] == "No clear difference between the twin and history alone for TVC."
