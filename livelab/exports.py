@@ -145,9 +145,9 @@ def warnings(work: WorkList) -> list[str]:
     return [*([f"This plan is out of date. {work.outdated}"] if work.outdated else []), *work.notes]
 
 
-def clock_time(when: datetime, work: WorkList) -> str:
-    """With the day only if it is not the plan's."""
-    days = abs((when.date() - work.start.date()).days)
+def clock_time(when: datetime, work: WorkList, since: datetime | None = None) -> str:
+    """With the day only if it, or that of the start `since`, is not the plan's."""
+    days = max(abs((each.date() - work.start.date()).days) for each in (when, since or when))
     return f"{when:{'%H:%M' if not days else '%a %H:%M' if days < 6 else '%d %b %H:%M'}}"
 
 
@@ -211,7 +211,8 @@ def _job_row(work: WorkList, job: Job) -> str:
     started, ended = not to_do and job.status != "cancelled", job.status in ("done", "failed", "aborted")
     return (
         f"<tr class='{'open' if to_do or job.status == 'running' else 'past'}'><td class='id'>{job.id}</td>"
-        f"<td>{clock_time(job.start, work)}</td><td>{clock_time(job.end, work)}</td><td>{_loads(job)}</td>"
+        f"<td>{clock_time(job.start, work)}</td><td>{clock_time(job.end, work, job.start)}</td>"
+        f"<td>{_loads(job)}</td>"
         f"<td class='note'>{escape(note)}</td>"
         f"<td class='blank'>{'✓' * started}</td><td class='blank'>{'✓' * ended}</td></tr>"
     )

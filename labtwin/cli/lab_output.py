@@ -122,7 +122,9 @@ def work_list(work: WorkList, files: list[Path], overwrite: bool, sheets: str, j
         _duties(work) if sheets == "person" else _jobs(work)
     to_do = sum(job.status in ("ready", "waiting") for job in work.jobs)
     print(f"\n{count(to_do, 'batch', 'batches')} to load." if to_do else "\nThere is nothing to load.")
-    if work.number > 1:
+    if work.number > 1 and not work.changes:
+        print("No batch of the last plan has moved or been dropped.")
+    elif work.changes:
         print(f"Changes since the last plan: {changes_summary(work.changes)}.")
         for change in work.changes[:_CHANGES_SHOWN]:
             print(f"  {change.batch:<7}{change.kind:<9}{change.text}")
@@ -279,7 +281,7 @@ def _jobs(work: WorkList) -> None:
     for key, jobs in work.by_machine().items():
         print(f"\n{machine_name(*key)}")
         for job in jobs:
-            times = f"{clock_time(job.start, work)} to {clock_time(job.end, work)}"
+            times = f"{clock_time(job.start, work)} to {clock_time(job.end, work, job.start)}"
             note = "; ".join(filter(None, (job.status * (job.status != "waiting"), remarks(work, job))))
             print(f"  {job.id:<7}{times}  {note}".rstrip())
             for order, step, samples, ids in job.loads:

@@ -71,3 +71,14 @@ def test_an_order_is_typed_as_in_a_table():
     assert priorities() == {-1}
     lab("change R-2 --priority soonish", exit_code=2)
     assert priorities() == {-1}
+
+
+def test_the_next_day_s_plan_dates_both_ends_of_an_overnight_batch():
+    Path("slow").mkdir()
+    Path("slow/units.csv").write_text("unit,machines,capacity,minutes\nIncubator,1,9,24 h\nReader,1,9,5\n")
+    Path("slow/routes.csv").write_text("route,steps\nTVC,Incubator > Reader\n")
+    for line in ("init slow --policy fifo", "order A TVC 2", "plan", "start B1"):
+        lab(f"{line} --db slow.db")
+    plan = cli("lab plan --db slow.db --at '2026-03-03 08:00'")
+    assert "Mon 10:00 to Tue 10:00" in plan
+    assert "No batch of the last plan has moved or been dropped." in plan
