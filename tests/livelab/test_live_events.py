@@ -52,7 +52,7 @@ def lab(tmp_path):
         (lambda lab, at: lab.finish(["B1", "B1"], at=at), "already ended"),
         (lambda lab, at: lab.add_order("A", "Ash", 1, at=at), "already an order 'A'"),
         (lambda lab, at: lab.add_order("A", "Ash", 1, at=on("00:00", 0)), "already an order 'A'"),
-        (lambda lab, at: lab.add_order("N", "ash", 1, at=at), "Did you mean 'Ash'"),
+        (lambda lab, at: lab.add_order("N", "Ashh", 1, at=at), "Did you mean 'Ash'"),
         (lambda lab, at: lab.add_order("N", "Ash", 0, at=at), "at least 1 sample"),
         (lambda lab, at: lab.add_order("N", "Ash", 10**12, at=at), "at most"),
         (lambda lab, at: lab.add_order("N", "Ash", 1, priority=10**30, at=at), "priority"),
