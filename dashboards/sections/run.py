@@ -140,6 +140,7 @@ def _simulated(shown: Analysis, beside: Analysis | None) -> list[Block]:
     text = f"In {count(s['days'], 'day')}, "
     if shown.has_orders:
         text += f"{count(s['orders_arrived'], 'order')} came and {s['orders_completed']:,} got through"
+        text += f" by day {s['drained_day']}" if s.get("drained_day", 0) > s["days"] else ""
     else:
         text += f"{s['ttp']:,} of {count(s['samples_arrived'], 'sample')} got through"
     if s[measure] is None:

@@ -143,3 +143,9 @@ def test_a_comparison_tests_order_turnaround_and_breaches(tmp_path):
     assert study.verdict[0].startswith("expiry is best: it beats fifo in breaches")
     assert "no clear difference in throughput or order turnaround" in study.verdict[1]
     assert "<td>floor</td>" in body(tmp_path / "c")
+
+
+def test_orders_that_end_in_the_drain_are_not_put_within_the_run_s_days(tmp_path):
+    late = Scenario("lab", Lab(PLANT, (Task("late", "twice", 1, 1400),)))
+    labtwin.run(late, "fifo", days=1, drain=True, out=tmp_path / "run")
+    assert "In 1 day, 1 order came and 1 got through by day 2," in body(tmp_path / "run")
