@@ -92,7 +92,7 @@ def recovery(run: Run, fitted: Fitted) -> Recovery:
     whole = (
         loads.groupby("batch")[["route", "step", "unit", "start", "end"]]
         .first()
-        .assign(n=batches.groupby("batch")["samples"].sum())
+        .join(batches.groupby("batch")["samples"].sum().rename("n"))
     )
     minutes: dict[tuple[str, float], list[tuple[float, float, float]]] = {}
     for b in whole.itertuples():
@@ -173,7 +173,7 @@ def _row(scenario: Scenario, runs: int) -> list[str]:
     return [
         scenario.name,
         cell(found.units - len(found.never_ran), found.machines, unused),
-        cell(found.routes, found.wrong_routes),
+        cell(found.routes, [name for name in found.wrong_routes if name in scenario.lab.plant.routes]),
         cell(found.times, found.wrong_times),
         *(forecast(scenario.lab, fitted.scenario.lab, runs) if runs else ["", ""]),
     ]
