@@ -169,21 +169,22 @@ class Dispatcher:
             unit = self._plant.units[name]
             if self._pins:
                 decisions += self._start_pins(unit, now)
-            while (candidate := self._candidate(unit, now, choosy)) and not candidate.person:
+            idle = self._idle(unit, now) if self._queues.by_unit[name] else []
+            while (candidate := self._candidate(unit, idle, now, choosy)) and not candidate.person:
                 decisions.append(self._begin(candidate, now))
-                if unit.machines == 1 and not unit.shares_machines and not candidate.changeover:
-                    candidate = None
-                    break
+                if not unit.shares_machines:
+                    idle.remove(candidate.machine)
             if candidate:
                 rivals[name] = candidate
             elif self._setups:
                 decisions += self._set_up(unit, now)
         while rivals:  # Units compete for people.
             best = min(rivals, key=lambda name: self._claim(rivals[name].offer))
-            candidate = self._candidate(self._plant.units[best], now, choosy)
+            unit = self._plant.units[best]
+            candidate = self._candidate(unit, self._idle(unit, now), now, choosy)
             if candidate == rivals[best]:
                 decisions.append(self._begin(rivals[best], now))
-                candidate = self._candidate(self._plant.units[best], now, choosy)
+                candidate = self._candidate(unit, self._idle(unit, now), now, choosy)
             if candidate:
                 rivals[best] = candidate
             else:
@@ -201,11 +202,11 @@ class Dispatcher:
             ]
         return idle
 
-    def _candidate(self, unit: Unit, now: float, choosy: bool) -> _Candidate | None:
+    def _candidate(self, unit: Unit, idle: list[Machine], now: float, choosy: bool) -> _Candidate | None:
         """What the unit would begin now."""
         if self.holds:
             self.holds.pop(unit.name, None)
-        if not self._queues.by_unit[unit.name] or not (idle := self._idle(unit, now)):
+        if not idle or not self._queues.by_unit[unit.name]:
             return None
         opens = (unit.calendar or self._plant.calendar).next_open(
             now if now > unit.available else unit.available

@@ -11,6 +11,7 @@ import numpy as np
 from labmodel.calendar import Calendar, Window
 from labmodel.errors import require
 from labmodel.features import LISTS_HONOUR, require_honoured
+from labmodel.plant import Option
 from labmodel.schedule import Batch, Load
 from labmodel.snapshot import Snapshot
 
@@ -18,6 +19,7 @@ Records = Any  # A NumPy record array, whose fields compiled code reads as attri
 
 HONOURS = LISTS_HONOUR
 MOST_LOADS = 5_000_000  # In one plan. A play-out that passes it stops there.
+_TOO_MANY = f"This work needs over {MOST_LOADS:,} machine loads. Check the samples against the capacities."
 
 
 def record(whole: str, real: str = "") -> np.dtype:
@@ -191,11 +193,27 @@ def choices_for(board: Board, order: list[int]) -> Records:
     return choices
 
 
-def check_loads(loads: int) -> None:
-    require(
-        loads <= MOST_LOADS,
-        f"This work needs over {MOST_LOADS:,} machine loads. Check the samples against the capacities.",
-    )
+def check_loads(log: Log) -> None:
+    """A play-out that passes the limit has stopped there."""
+    require(log.size[1] <= MOST_LOADS, _TOO_MANY)
+
+
+def check_loads_ahead(snapshot: Snapshot) -> None:
+    """The same limit without a play-out: the full batches that the waiting samples make in the horizon."""
+    plant, loads = snapshot.plant, defaultdict[Option, float](float)
+    most_steps = max((len(route.steps) for route in plant.routes.values()), default=0)
+    if sum(lot.samples for lot in snapshot.waiting) * most_steps <= MOST_LOADS:
+        return
+    for lot in snapshot.waiting:
+        for ways in snapshot.route(lot.task).steps[lot.step - 1 :]:
+            loads[ways[0]] += lot.samples / plant.recipe(ways[0]).room
+    for option in loads:
+        unit, recipe = plant.units[option.unit], plant.recipe(option)
+        if (minutes := recipe.duration(recipe.room)) and not unit.unlimited_machines:
+            loads[option] = min(
+                loads[option], unit.machines * (1 + (snapshot.until - snapshot.now) / minutes)
+            )
+    require(sum(loads.values()) <= MOST_LOADS, _TOO_MANY)
 
 
 def read_batches(snapshot: Snapshot, board: Board, log: Log, until: float) -> tuple[Batch, ...]:

@@ -9,6 +9,7 @@ from labmodel.errors import require
 from labmodel.features import beyond_lists, require_honoured
 from labmodel.schedule import Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
+from optimizer.dispatch.board import check_loads_ahead
 from optimizer.dispatch.foresight import Foresight
 from optimizer.goal import Resources
 
@@ -35,6 +36,7 @@ class Lookahead:
             from optimizer.dispatch.known_work import search
 
             return search(snapshot, str(self), self.throughput, self.evaluations, deadline)
+        check_loads_ahead(snapshot)
         notes = (NO_SEARCH,) if self.evaluations else ()
         record = SolveRecord("lookahead", "rule", details={"evaluations": 0}, notes=notes)
         return Schedule((), record, timetable=False, guidance=Foresight.of(snapshot.demand, self.throughput))

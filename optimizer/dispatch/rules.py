@@ -14,7 +14,15 @@ from labmodel.plant import Task
 from labmodel.rehearsal import rehearse
 from labmodel.schedule import Batch, Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
-from optimizer.dispatch.board import HONOURS, choices_for, empty_log, lay_out, open_tasks, read_batches
+from optimizer.dispatch.board import (
+    HONOURS,
+    check_loads_ahead,
+    choices_for,
+    empty_log,
+    lay_out,
+    open_tasks,
+    read_batches,
+)
 from optimizer.dispatch.orders import (
     EarliestDueFirst,
     EarliestExpiryFirst,
@@ -56,6 +64,7 @@ def _expected(snapshot: Snapshot, key: TaskKey, guidance: Guidance, name: str) -
     schedule = Schedule((), SolveRecord(name, "rule"), timetable=False, guidance=guidance)
     if not unhonoured(snapshot, HONOURS):
         return replace(schedule, batches=_play_out(snapshot, key))
+    check_loads_ahead(snapshot)
     expected = rehearse(snapshot, guidance)
     return replace(schedule, batches=expected.batches, attendance=expected.attendance)
 
@@ -88,6 +97,7 @@ class Rule:
         require_honoured(snapshot, self.name, dispatcher.HONOURS, instead="a policy of your own")
         if snapshot.execution == "plan":
             return _expected(snapshot, self.key(snapshot), self.guidance, self.name)
+        check_loads_ahead(snapshot)
         return Schedule((), SolveRecord(self.name, "rule"), timetable=False, guidance=self.guidance)
 
 

@@ -3,7 +3,7 @@ import pytest
 import labtwin
 
 
-@pytest.mark.parametrize("policy", ["fifo", "lookahead", "1nm"])
+@pytest.mark.parametrize("policy", ["fifo", "lookahead", "lookahead:evaluations=0", "1nm"])
 def test_a_billion_loads_on_many_machines_are_refused(tmp_path, policy):
     (tmp_path / "units.csv").write_text("unit,machines,capacity,minutes\nPrep,10000,1,1\n")
     (tmp_path / "routes.csv").write_text("route,step,unit\nSoil,1,Prep\n")
