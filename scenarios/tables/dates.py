@@ -60,7 +60,7 @@ def looks_like_date(cell: Cell) -> bool:
     if isinstance(cell, date):
         return cell.year > 1900
     text = text_of(cell)
-    if len(text) < 6 or ("." in text and text.replace(".", "", 1).isdecimal()):
+    if len(text) < 6 or (0 <= text.find(".") < 12 and text.replace(".", "", 1).isdecimal()):
         return False
     if match := _DATE_LIKE.search(text):
         return not (match[2] == "." and len(match[4]) == 3)
