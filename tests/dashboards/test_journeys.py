@@ -80,7 +80,7 @@ def download(page, button):
 def test_every_page_of_an_empty_workspace_says_what_to_do(page, visit):
     visit("")
     starts = ["Set up the live lab", *["Start run"] * 3, "Start comparison", "Start stress test", "Upload"]
-    for name, start in zip(PAGES, starts, strict=True):
+    for name, start in zip(PAGES, [*starts, "example"], strict=True):
         go_to(page, name.capitalize())
         expect(page.get_by_role("button", name=start).first).to_be_visible()
 

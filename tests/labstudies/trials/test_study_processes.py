@@ -13,6 +13,7 @@ import pytest
 
 from labstudies.comparison.comparing import compare
 from labstudies.study_results import load_study
+from labtwin import dispatch
 from scenarios.catalog import save_scenario
 from tests.labstudies.labs import busy_lab
 
@@ -75,8 +76,12 @@ def test_a_script_without_a_main_guard_gets_the_serial_results(tmp_path):
     )
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "once\n", "")
-    serial = compare(busy_lab(), ["fifo", "shortest"], workers=1, **SETTINGS)
-    assert figures(load_study(tmp_path / "out")) == figures(serial).replace("fifo", "mine")
+
+    def mine(snapshot):
+        return dispatch(snapshot, lambda task: task.arrival)
+
+    serial = compare(busy_lab(), [mine, "shortest"], workers=1, **SETTINGS)
+    assert figures(load_study(tmp_path / "out")) == figures(serial)
 
 
 def test_a_policy_that_kills_its_worker_loses_only_its_own_replication(tmp_path):
