@@ -19,7 +19,6 @@ Records = Any  # A NumPy record array, whose fields compiled code reads as attri
 
 HONOURS = LISTS_HONOUR
 MOST_LOADS = 5_000_000  # In one plan. A play-out that passes it stops there.
-_TOO_MANY = f"This work needs over {MOST_LOADS:,} machine loads. Check the samples against the capacities."
 
 
 def record(whole: str, real: str = "") -> np.dtype:
@@ -193,9 +192,11 @@ def choices_for(board: Board, order: list[int]) -> Records:
     return choices
 
 
-def check_loads(log: Log) -> None:
-    """A play-out that passes the limit has stopped there."""
-    require(log.size[1] <= MOST_LOADS, _TOO_MANY)
+def check_loads(loads: float) -> None:
+    require(
+        loads <= MOST_LOADS,
+        f"This work needs over {MOST_LOADS:,} machine loads. Check the samples against the capacities.",
+    )
 
 
 def check_loads_ahead(snapshot: Snapshot) -> None:
@@ -213,7 +214,7 @@ def check_loads_ahead(snapshot: Snapshot) -> None:
             loads[option] = min(
                 loads[option], unit.machines * (1 + (snapshot.until - snapshot.now) / minutes)
             )
-    require(sum(loads.values()) <= MOST_LOADS, _TOO_MANY)
+    check_loads(sum(loads.values()))
 
 
 def read_batches(snapshot: Snapshot, board: Board, log: Log, until: float) -> tuple[Batch, ...]:
