@@ -49,9 +49,6 @@ tr.past td { color: #666 } tr, table.short { break-inside: avoid } thead { break
 """
 
 
-SHEETS = ("together", "unit", "person")
-
-
 def as_csv(work: WorkList) -> bytes:
     """One row for each order in a batch."""
     return csv_bytes(COLUMNS, [row for job in work.jobs for row in _rows(work, job, _IDS_IN_CSV)])

@@ -47,7 +47,6 @@ class SimulatedLab:
         self._expected: dict[tuple[str, Stage], deque[Batch]] = {}
         self._looks: set[float] = set()
         self._ranked_on = 0
-        self._repeating = lab.plant.has_repeats
 
     def open(self, tasks: list[Task], start: Snapshot | None, broken: frozenset[tuple[str, int]]) -> None:
         """Set arrivals and disruptions going, in an empty lab or from the state in `start`."""
@@ -219,7 +218,7 @@ class SimulatedLab:
     def _repeats(self, batch: Running, record: BatchRecord) -> dict[Stage, int]:
         """The samples that must do their step again: all of a spoilt batch, or else each by its chance."""
         again: dict[Stage, int] = {}
-        if record.status != "done" or self._repeating:
+        if record.status != "done" or self._lab.plant.has_repeats:
             rng = self._machines[batch.place].luck.repeats
             for task, step, samples in batch.loads:
                 if record.status == "done":
