@@ -16,6 +16,7 @@ from livelab.log.events import Event
 from livelab.log.store import Store
 from livelab.rules.applying import begin
 from scenarios import limits
+from scenarios.format.demand_values import working_days_in
 
 DEFAULT_PATH = Path("lab.db")
 BatchIds = str | int | Sequence[str | int]
@@ -59,6 +60,8 @@ class LabAccess:
         return other
 
     def _due(self, due: When, now: float) -> float | None:
+        if isinstance(due, str) and (allowed := working_days_in(due)):
+            return self._ledger.state(now).plant.calendar.after_working_days(now, allowed.days)
         return None if due is None else self.clock.minutes(due, now, end_of_day=True)
 
     def _record(self, at: When, kind: str, /, **data: Any) -> list[Entry]:

@@ -175,3 +175,9 @@ def test_names_stay_text_in_html(odd_work):
     page = exports.as_html(odd_work).decode()
     assert "<script" not in page and "<i>" not in page
     assert "&lt;script&gt;alert(1)" in page and "<span>&lt;b&gt;</span>" in page
+
+
+def test_a_due_date_in_working_days_skips_the_weekend(tmp_path):
+    lab, friday = live_lab(tmp_path, tasks=[]), on("09:00", 5)
+    lab.add_order("Z", "Quick", 1, due="2 working days", at=friday)
+    assert lab.status(friday).orders[0].due == datetime(2026, 3, 10, 9)
