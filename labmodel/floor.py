@@ -7,10 +7,8 @@ InputError with the cure, and changes nothing.
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from itertools import groupby
-from typing import Any
 
-from labmodel.batch import Batch, Load
+from labmodel.batch import Load
 from labmodel.calendar import EPS
 from labmodel.demand import PastArrivals
 from labmodel.errors import InputError, require
@@ -19,7 +17,7 @@ from labmodel.lab import Lab, Outage
 from labmodel.machine import Breach, Machine, MachineKey, Running, Work
 from labmodel.plant import Option, Route, Task
 from labmodel.roster import Roster
-from labmodel.snapshot import Downtime, Lot, Snapshot, UsualDemand
+from labmodel.snapshot import Snapshot, UsualDemand
 from labmodel.stock import Stage, Stock, mean_ready
 from labmodel.time_limits import breaches
 from labmodel.wording import count, moment
@@ -89,7 +87,7 @@ class Floor:
                 self.machines[name, number] = old.get((name, number)) or Machine(unit, number)
                 self.machines[name, number].unit = unit
         self.roster = Roster(lab.plant, (each for each in lab.absences_by_person() if each.planned))
-        self._beyond_lists = beyond_lists(lab.plant)
+        self.beyond_lists = beyond_lists(lab.plant)
         self._maintenance: dict[str, list[Outage]] = {}
         for outage in lab.outages:
             if outage.planned:
@@ -305,60 +303,8 @@ class Floor:
         left = machine.changeover.minutes - machine.changeover.worked_by(now) if machine.changeover else 0
         return self.expected_up(machine, now) + (left if left > EPS else 0)
 
-    def snapshot(
-        self,
-        now: float,
-        until: float,
-        memo: Mapping[str, Any] | None = None,
-        start: float | None = None,
-        execution: str | None = None,
-    ) -> Snapshot:
-        """The lab as it is known `now`, or as it is expected to be at a later `start`.
-
-        `execution` replaces the lab's setting.
-        """
-        start, execution = now if start is None else start, execution or self.lab.execution.mode
-        if self._beyond_lists and execution == "plan":
-            raise InputError(
-                f"The execution 'plan' cannot honour this lab's {' and '.join(self._beyond_lists)}. "
-                "Use the execution 'floor'."
-            )
-        arrived = (task for task in self.tasks.values() if task.arrival <= start + EPS)
-        tasks = {task.name: task for task in sorted(arrived, key=lambda task: task.arrival)}
-        running, families, downtime = [], {}, self.lab.downtime_to_plan_for(start, until)
-        for key, machine in self.machines.items():
-            usable, family = self.expected_free(machine, now), machine.family
-            for batch in machine.batches:
-                if loads := tuple(load for load in batch.loads if load.task in tasks):
-                    running.append(Batch(*key, batch.start, max(start, self.expected_end(batch, now)), loads))
-                    usable = self.expected_up(machine, now)
-            if usable > start:
-                downtime.append(Downtime(*key, start, usable))
-            # A snapshot cannot say that a family's changeover to itself is done, except by naming none.
-            if family and not (machine.changeover and self.plant.changeover(key[0], family, family)):
-                families[key] = family
-        waiting = [Lot(*stage, n, start) for stage, n in self.stock.counts.items() if stage[0] in tasks]
-        if self._beyond_lists:  # Only there does it matter since when samples have waited.
-            waiting = [
-                Lot(task, step, sum(parcel.samples for parcel in together), ready)
-                for task, step, _, _ in waiting
-                for ready, together in groupby(self.stock.parcels[task, step], lambda parcel: parcel.ready)
-            ]
-        return Snapshot(
-            plant=self.plant,
-            now=start,
-            until=until,
-            tasks=tasks,
-            waiting=tuple(waiting),
-            running=tuple(running),
-            downtime=tuple(downtime),
-            families=families,
-            memo=memo,
-            demand=self._demand_given or self._past.usual(self.lab, start),
-            execution="floor" if self._beyond_lists else execution,
-            gated=tuple(Lot(t, tasks[t].step, self.left[t], start) for t in self.gated if t in tasks),
-            absences=tuple(self.roster.known_absences(start)),
-        )
+    def usual_demand(self, now: float) -> UsualDemand:
+        return self._demand_given or self._past.usual(self.lab, now)
 
     def _open(self, task: Task, samples: int) -> None:
         self._entries += 1

@@ -7,6 +7,7 @@ from labmodel.calendar import EPS
 from labmodel.errors import InputError
 from labmodel.features import beyond_lists
 from labmodel.machine import MachineKey
+from labmodel.observation import observe
 from labmodel.schedule import Batch
 from labmodel.snapshot import Snapshot
 from labmodel.validator import violations
@@ -30,7 +31,7 @@ def repair_notes(state: State, now: float) -> list[str]:
 def snapshot(state: State, now: float, start: float, until: float) -> Snapshot:
     """The lab as expected at `start`, from what is known `now`. It holds no pins yet."""
     memo = state.plans[-1].data["memo"] if state.plans and state.plans[-1].data["until"] == until else None
-    return state.floor.snapshot(now, until, memo, start, state.execution)
+    return observe(state.floor, now, until, memo, start, state.execution)
 
 
 def with_pins(state: State, bare: Snapshot) -> tuple[Snapshot, list[Planned], list[str]]:

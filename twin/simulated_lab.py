@@ -13,6 +13,7 @@ from labmodel.floor import Floor
 from labmodel.guidance import Guidance
 from labmodel.lab import Lab, Outage
 from labmodel.machine import Running
+from labmodel.observation import observe
 from labmodel.plant import Task
 from labmodel.schedule import Batch, Schedule
 from labmodel.snapshot import Snapshot
@@ -68,7 +69,7 @@ class SimulatedLab:
         clock.process(self._arrive(tasks))
 
     def snapshot(self, until: float, memo: Mapping[str, Any] | None) -> Snapshot:
-        seen = self.floor.snapshot(self._clock.minutes, until, memo)
+        seen = observe(self.floor, self._clock.minutes, until, memo)
         known = (span for o in self._known_outages for span in o.spans(seen.plant, seen.now, until))
         return replace(seen, pinned=self._pinned, downtime=(*seen.downtime, *known))
 

@@ -12,6 +12,7 @@ from labmodel.errors import InputError
 from labmodel.floor import Floor
 from labmodel.lab import Lab
 from labmodel.machine import Stoppage
+from labmodel.observation import observe
 from labmodel.plant import Task, Unit
 from labmodel.schedule import Load
 from tests.plants import make_plant
@@ -148,7 +149,7 @@ class FloorModel(RuleBasedStateMachine):
 
     @invariant()
     def the_snapshot_shows_the_same(self):
-        seen = self.floor.snapshot(self.now, self.now + 100)
+        seen = observe(self.floor, self.now, self.now + 100)
         assert {lot[:2]: lot.samples for lot in seen.waiting} == Counter(s[:2] for s in self.waiting)
         assert {b[:2]: b.samples for b in seen.running} == {k: len(b) for k, b in self.inside.items() if b}
         assert all(seen.machines[unit][number - 1].free > self.now for unit, number in self.down)
