@@ -10,14 +10,14 @@ import numpy as np
 
 from labmodel.calendar import Calendar, Window
 from labmodel.errors import require
-from labmodel.features import LISTS_HONOUR, require_honoured
+from labmodel.features import require_honoured
 from labmodel.plant import Option
 from labmodel.schedule import Batch, Load
 from labmodel.snapshot import Snapshot
 
 Records = Any  # A NumPy record array, whose fields compiled code reads as attributes.
 
-HONOURS = LISTS_HONOUR
+HONOURS = ("alternative units", "changeovers", "minimum loads", "opening hours", "planned downtime")
 MOST_LOADS = 5_000_000  # In one plan. A play-out that passes it stops there.
 
 

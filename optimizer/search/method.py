@@ -5,9 +5,10 @@ from time import monotonic
 
 from labmodel import dispatcher
 from labmodel.errors import InputError, require
-from labmodel.features import LISTS_HONOUR, require_honoured, unhonoured
+from labmodel.features import require_honoured, unhonoured
 from labmodel.schedule import Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
+from optimizer.dispatch import board
 from optimizer.goal import Goal, Resources
 from optimizer.multistage.shop import HONOURS, Shop, batching, count_operations
 
@@ -63,7 +64,7 @@ class Search:
 
             return search_lists(Shop(snapshot), goal, seconds, self.iterations, self.seed, self.rigid)
         few = goal.objective == "turnaround" and _count_loads(snapshot) <= FEW_LOADS
-        if not (few or unhonoured(snapshot, LISTS_HONOUR)):
+        if not (few or unhonoured(snapshot, board.HONOURS)):
             from optimizer.dispatch.improve import best_play_out
 
             return best_play_out(snapshot, goal.objective, seconds, self.iterations, self.seed)
