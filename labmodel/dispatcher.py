@@ -229,7 +229,7 @@ class Dispatcher:
                     return None
             elif found := self._best_machine(unit, idle, offer, now, opens):
                 if offer.recipe.minutes_per_sample:
-                    offer = offer.first(self.guidance.trim(self, offer.option, offer.samples, opens))
+                    offer = offer.first(self.guidance.trim(self, offer.option, offer.loads, opens))
                 return _Candidate(found[0], offer, found[1], None if found[1] else person)
         return None
 

@@ -67,9 +67,9 @@ class Guidance:
         """Whether a step that has alternatives may be done this way now."""
         return True
 
-    def trim(self, view: FloorView, option: Option, samples: int, now: float) -> int:
-        """How many of these samples to load, where each makes the batch longer."""
-        return samples
+    def trim(self, view: FloorView, option: Option, loads: Sequence[Load], now: float) -> int:
+        """How many of these samples to load, from the first on, where each makes the batch longer."""
+        return sum(load.samples for load in loads)
 
     def hold(self, view: FloorView, unit: Unit, loads: Sequence[Load], now: float) -> Hold | None:
         """Asked before a batch starts that is not full, or in a plant with time limits before any."""

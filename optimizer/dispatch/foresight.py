@@ -19,10 +19,11 @@ from labmodel.calendar import DAY
 from labmodel.guidance import FloorView, Guidance, Hold
 from labmodel.plant import Option, Plant, Task, Unit
 from labmodel.snapshot import UsualDemand
-from optimizer.dispatch.finish_times import BLOCK, STEP, FinishTimes, finish_times
+from optimizer.dispatch.finish_times import BLOCK, FinishTimes, finish_times
 from optimizer.dispatch.holds import Holding
 from optimizer.dispatch.prospects import Prospects, risk_of_lateness, weight
 from optimizer.dispatch.traffic import Traffic
+from optimizer.dispatch.trims import trimmed
 
 LEAST_LOSS = 0.3  # Of a minute, for each minute of delay: even a task with time to spare has queues ahead.
 SPARE = 600  # That halves for a test whose order must wait this many minutes longer for another.
@@ -32,8 +33,6 @@ LATER_WORK = 0.05  # How much the machine time of later steps counts beside this
 AT_RISK = 4  # A task about to miss its date weighs this many times more,
 EXPIRING = 30  # and one at the last start that keeps a time limit, this many.
 EXPIRY_FADING = 1  # That fades by a factor of e with time in hand for so many other batches.
-CAUTION = 1  # Standard deviations by which a trimmed batch may overrun and still end in time.
-SMALLEST_TRIM = 0.25
 HANDS_POWER = 1.25  # How much a batch's hands-on time counts against it, when units compete for a person.
 
 
@@ -116,21 +115,9 @@ class Foresight(Guidance):
                     return False
         return True
 
-    def trim(self, view: FloorView, option: Option, samples: int, now: float) -> int:
-        """A shorter batch, if the machine can then start once more before the night."""
-        recipe, (times, _) = view.floor.plant.recipe(option), self._tables(view.floor.plant, now)
-        starts = times.next_start(option)
-
-        def idle_after(size: int) -> float:
-            end = now + recipe.duration(size) * (1 + CAUTION * recipe.cv)
-            index = min(math.ceil((end - times.start) / STEP), len(starts) - 1)
-            return (starts[index] - index) * STEP
-
-        if idle_after(samples) < 4 * 60 or view.floor.plant.units[option.unit].shares_machines:
-            return samples
-        least = max(recipe.min_load, math.ceil(SMALLEST_TRIM * samples))
-        sizes = range(samples, least - 1, -math.ceil(samples / 50))
-        return next((size for size in sizes if idle_after(size) < 60), samples)
+    def trim(self, view: FloorView, option: Option, loads: Sequence[Load], now: float) -> int:
+        times, traffic = self._tables(view.floor.plant, now)
+        return trimmed(view.floor, times, Prospects(view, times, traffic.work, now), option, loads, now)
 
     def hold(self, view: FloorView, unit: Unit, loads: Sequence[Load], now: float) -> Hold | None:
         option = view.floor.option(loads[0].task, loads[0].step, unit.name)

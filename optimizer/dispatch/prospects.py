@@ -61,7 +61,7 @@ class Prospects:
         )
 
     def limits_ahead(self, task: Task, step: int, option: Option) -> Iterator[tuple[float, float]]:
-        """For each time limit that can still be kept, the last start here that keeps it.
+        """For each time limit that has not run out, the last start here that keeps it.
 
         With it come the minutes for which one other batch may take the limited step's machine or person.
         """
@@ -91,8 +91,10 @@ class Prospects:
         if limit < self._now - EPS or limit >= curve.cells[-1]:
             return math.inf
         latest = curve.start + STEP * (bisect_right(curve.cells, limit + EPS) - 1)
-        # A table allows for usual waits, so a limit just beyond it may yet be kept.
-        return max(latest, self._now) if exact or curve.at(self._now) < limit + 60 else math.inf
+        if exact or curve.at(self._now) < limit + IN_THE_WAY:
+            return max(latest, self._now)
+        # A table allows for usual waits and loads, so a small order may keep a limit that it gives up.
+        return self._now + IN_THE_WAY
 
     def _then(self, task: Task) -> tuple[str, ...]:
         """The longest route of each later stage."""

@@ -8,9 +8,11 @@ import labtwin
 from labmodel.calendar import DAY, Calendar
 from labmodel.floor import Floor
 from labmodel.lab import Arrivals, Lab, Surge
+from labmodel.observation import observe
 from labmodel.plant import Panel, Route, Task, Unit
 from labmodel.rehearsal import rehearse
 from labmodel.snapshot import Snapshot, UsualDemand
+from labmodel.staff import Person
 from optimizer.dispatch.finish_times import FinishTimes
 from optimizer.goal import Resources
 from optimizer.registry import make_policy
@@ -101,13 +103,13 @@ def test_demand_is_learnt_from_whole_days_and_fades_when_it_stops():
     floor = Floor(Lab(oven_lab()))
     for number, arrival in enumerate([480, 600, DAY + 480, DAY + 700, DAY + 800, DAY + 900, 2 * DAY + 480]):
         floor.receive(Task(f"T{number}", "R", 3, arrival))
-    assert floor.snapshot(2 * DAY + 480, 3 * DAY).demand == UsualDemand({("R", 1): 3}, 3, 4 / 6)
-    assert floor.snapshot(12 * DAY, 13 * DAY).demand.tasks["R", 1] < 0.2
+    assert observe(floor, 2 * DAY + 480, 3 * DAY).demand == UsualDemand({("R", 1): 3}, 3, 4 / 6)
+    assert observe(floor, 12 * DAY, 13 * DAY).demand.tasks["R", 1] < 0.2
 
 
 def test_demand_from_the_settings_leaves_out_surges():
     arrivals = Arrivals(40, {"R": 1}, (1, 3), spread=True, surges=(Surge(1, 9, 5),))
-    assert Floor(Lab(oven_lab(), arrivals=arrivals)).snapshot(480, 960).demand == UsualDemand(
+    assert observe(Floor(Lab(oven_lab(), arrivals=arrivals)), 480, 960).demand == UsualDemand(
         {("R", 1): 20}, 2, 1
     )
 
@@ -138,6 +140,27 @@ def test_a_batch_is_trimmed_if_the_machine_can_then_start_again_today():
     plant = make_plant([Unit("A", 1, 20, 20, minutes_per_sample=10)], {"R": ["A"]}, calendar=HOURS)
     batches = simulate(Lab(plant, (Task("t", "R", 40, 840),)), LOOKAHEAD, 1).batches
     assert batches[["start", "samples"]].to_numpy().tolist() == [[840, 10], [960, 20]]
+
+
+def test_no_trim_leaves_out_samples_that_would_expire_overnight():
+    plant = make_plant([Unit("A", 1, 20, 20, minutes_per_sample=10)], {"R": ["A"]}, calendar=HOURS)
+    ((way,),) = plant.routes["R"].steps
+    for holding_time, first_load in ((600, 20), (2000, 10)):
+        limited = replace(plant, routes={"R": Route("R", ((replace(way, holding_time=holding_time),),))})
+        batches = simulate(Lab(limited, (Task("t", "R", 20, 840),)), LOOKAHEAD, 2).batches
+        assert batches["samples"][0] == first_load
+
+
+def test_a_small_order_is_not_given_up_where_only_a_usual_one_would_expire():
+    """At 15:20 there is just time to log 1 sample in and begin it. A usual load would be too late."""
+    by_hand = {"minutes_per_sample": 4, "skill": "all"}
+    units = [Unit("Desk", 1, 40, 12, **by_hand), Unit("Bench", 1, 40, 16, **by_hand)]
+    plant = make_plant(units, {"R": ["Desk", "Bench"]}, calendar=HOURS)
+    desk, (bench,) = plant.routes["R"].steps
+    route = Route("R", (desk, (replace(bench, holding_time=600),)))
+    plant = replace(plant, routes={"R": route}, staff={"Analyst": Person("Analyst", frozenset({"all"}))})
+    busy = UsualDemand({("R", 1): 40}, size=8, during_day=1)
+    assert first_batch(plant, Task("t", "R", 1, 920), busy) == (920, "")
 
 
 def test_the_test_that_its_order_waits_for_goes_first():
