@@ -37,6 +37,7 @@ class Arrivals:
     `rush_due_scale` times that allowance. What a day's last task brings beyond the day's demand counts
     towards the next day's, unless `overshoot` is set, which raises the mean. `due_after` may be in
     working days. `due_after_of` and `task_size_of` hold the values of single routes or panels.
+    `hour_factors` start at midnight, and weigh the opening hours over which tasks are spread.
     """
 
     samples_per_day: float
@@ -52,6 +53,7 @@ class Arrivals:
     overshoot: bool = False
     due_after_of: Mapping[str, float | WorkingDays] = field(default_factory=dict)
     task_size_of: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    hour_factors: tuple[float, ...] = (1,) * 24
 
     def __post_init__(self) -> None:
         require(self.samples_per_day >= 0, "samples_per_day must be 0 or more.")
@@ -61,6 +63,10 @@ class Arrivals:
         require(sum(shares) > 0 and min(shares) >= 0, "The mix needs shares of 0 or more, one above 0.")
         factors = self.weekday_factors
         require(len(factors) == 7 and min(factors) >= 0, "weekday_factors needs 7 numbers of 0 or more.")
+        require(
+            len(self.hour_factors) == 24 and min(self.hour_factors) >= 0 and any(self.hour_factors),
+            "hour_factors needs 24 numbers of 0 or more, from midnight on, and one above 0.",
+        )
         require(0 <= self.rush_share <= 1, "rush_share must be from 0 to 1.")
 
     def size_range(self, route: str) -> tuple[int, int]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate, product
 from random import Random
+from typing import NamedTuple
 
 from labmodel.calendar import DAY, EPS, Calendar, Window, WorkingDays, day_of
 from labmodel.lab import Arrivals, Lab
@@ -12,6 +13,18 @@ from labmodel.panels import all_tests, least_minutes
 from labmodel.plant import Plant, Task
 from labmodel.wording import span
 from twin.chance import stream
+
+
+class _Hours(NamedTuple):
+    """Opening hours in which tasks come at one rate."""
+
+    opens: float
+    closes: float
+    factor: float
+
+    @property
+    def weight(self) -> float:
+        return (self.closes - self.opens) * self.factor
 
 
 def arriving_tasks(lab: Lab, seed: int, first_day: int, last_day: int) -> list[Task]:
@@ -134,7 +147,7 @@ def _first_carry(arrivals: Arrivals, rng: Random) -> float:
 
 def _draw_day(plant: Plant, arrivals: Arrivals, day: int, wanted: float, rng: Random) -> list[Task]:
     opening = (day - 1) * DAY + plant.calendar.opening
-    hours = plant.calendar.windows(opening, opening + DAY)
+    hours = _weighted(plant.calendar.windows(opening, opening + DAY), arrivals.hour_factors)
     routes, shares = list(arrivals.mix), list(accumulate(arrivals.mix.values()))
     tasks: list[Task] = []
     while wanted > 0:
@@ -156,11 +169,24 @@ def _draw_day(plant: Plant, arrivals: Arrivals, day: int, wanted: float, rng: Ra
     return tasks
 
 
-def _within(hours: list[Window], share: float) -> float:
-    """The whole minute by which this share of the opening hours has passed."""
-    offset = share * sum(closes - opens for opens, closes in hours)
-    for opens, closes in hours:
-        if offset <= closes - opens:
-            return opens + math.floor(offset)
-        offset -= closes - opens
-    return hours[-1][1]
+def _weighted(windows: list[Window], factors: tuple[float, ...]) -> list[_Hours]:
+    """A day that is open in none of the hours with demand gets its tasks evenly."""
+    even = [_Hours(opens=opens, closes=closes, factor=1) for opens, closes in windows]
+    if len(set(factors)) == 1:
+        return even
+    hourly = [
+        _Hours(opens=max(opens, 60 * hour), closes=min(closes, 60 * hour + 60), factor=factors[hour % 24])
+        for opens, closes in windows
+        for hour in range(math.floor(opens / 60), math.ceil(closes / 60))
+    ]
+    return [each for each in hourly if each.weight] or even
+
+
+def _within(hours: list[_Hours], share: float) -> float:
+    """The whole minute by which this share of the day's tasks has come."""
+    offset = share * sum(each.weight for each in hours)
+    for each in hours:
+        if offset <= each.weight:
+            return each.opens + math.floor(offset / each.factor)
+        offset -= each.weight
+    return hours[-1].closes

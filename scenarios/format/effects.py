@@ -1,7 +1,10 @@
 """Settings that can have no effect. They are judged on the lab itself, however it was given."""
 
+import math
 from collections import Counter
+from dataclasses import replace
 
+from labmodel.calendar import DAY
 from labmodel.lab import Arrivals, Execution, Lab
 from labmodel.panels import all_tests, least_minutes
 from scenarios.format.hours import WEEKDAYS
@@ -19,6 +22,7 @@ def idle_settings(lab: Lab) -> list[Problem]:
         _units,
         _minimum_loads,
         _demand,
+        _demand_by_hour,
         _own_demand,
         _execution,
         idle_step_settings,
@@ -136,6 +140,24 @@ def _demand(lab: Lab) -> Idle:
         if not any(map(calendar.works_on, range(surge.first_day, surge.last_day + 1))):
             days = f"days {surge.first_day} to {surge.last_day}"
             yield "surges", None, f"That of {days} has no effect, as the lab is closed then. Check its days."
+
+
+def _demand_by_hour(lab: Lab) -> Idle:
+    if not (arrivals := lab.arrivals) or len(set(arrivals.hour_factors)) == 1:
+        return
+    if not arrivals.spread:
+        yield SETTINGS, "arrivals.hour_factors", "This has no effect unless arrivals.spread is true."
+        return
+    week = replace(lab.plant.calendar, holidays=frozenset()).windows(0, 8 * DAY)
+    opened = {hour % 24 for opens, closes in week for hour in range(int(opens // 60), math.ceil(closes / 60))}
+    factors = arrivals.hour_factors
+    # Ones are what a list is filled up with, unless it has nothing else to say.
+    idle = (0, 1) if any(factors[hour] for hour in opened) else (0,)
+    if closed := [f"{hour:02}:00" for hour in range(24) if factors[hour] not in idle and hour not in opened]:
+        message = (
+            f"The factor has no effect for {some(closed)}: no work is generated while the lab is closed."
+        )
+        yield SETTINGS, "arrivals.hour_factors", f"{message} Write 0, or change the calendar's hours."
 
 
 def _own_demand(lab: Lab) -> Idle:

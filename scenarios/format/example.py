@@ -116,6 +116,7 @@ def _settings(start: date) -> dict[str, tuple[Any, str]]:
         "arrivals.task_size": ([2, 16], "The fewest and the most samples in a generated order."),
         "arrivals.spread": (True, "false: orders are there at opening time. true: they come in all day."),
         "arrivals.weekday_factors": (None, "Seven numbers that scale the demand, from Monday to Sunday."),
+        "arrivals.hour_factors": (None, "24 numbers, from midnight on: how busy each opening hour is."),
         "arrivals.due_after": ("5 working days", "How long after its arrival a generated order is due."),
         "arrivals.rush_share": (0.05, "The share of generated orders that are urgent."),
         "arrivals.rush_due_scale": (0.6, "An urgent order gets this share of the usual time."),

@@ -170,6 +170,7 @@ def _parsers(conventions: Conventions) -> dict[str, Callable[[Any], Any]]:
         "arrivals.task_size": lambda value: parse_task_size(value, conventions.decimal),
         "arrivals.spread": parse_truth,
         "arrivals.weekday_factors": lambda value: tuple(map(number, hours.items(value))),
+        "arrivals.hour_factors": lambda value: tuple(map(number, hours.items(value))),
         "arrivals.due_after": lambda value: parse_time_allowed(value, conventions.decimal),
         "arrivals.due_factor": number,
         "arrivals.rush_share": number,

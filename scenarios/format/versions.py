@@ -1,7 +1,7 @@
 """What version 2 of the format added."""
 
 from labmodel.calendar import WorkingDays
-from labmodel.lab import Lab
+from labmodel.lab import Arrivals, Lab
 from labmodel.plant import Unit
 from labmodel.recipe import UNLIMITED
 from scenarios.format.schema import TABLES
@@ -24,6 +24,7 @@ def later_parts(lab: Lab) -> list[str]:
         **{f"tasks.{c}": any(getattr(t, c) is not None for t in lab.tasks) for c in _LATER["tasks"]},
         "mix.due_after": arrivals and arrivals.due_after_of,
         "mix.task_size": arrivals and arrivals.task_size_of,
+        "arrivals.hour_factors": arrivals and arrivals.hour_factors != Arrivals.hour_factors,
         "unlimited": any(unit.unlimited_machines or unit.capacity == UNLIMITED for unit in units),
         "steps of 0 minutes": any(not option.minutes for option in options),
         "working days": arrivals and isinstance(arrivals.due_after, WorkingDays),

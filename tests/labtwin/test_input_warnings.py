@@ -52,6 +52,15 @@ def command(*words):
             {"toml": DEMAND + 'arrivals.weekday_factors = [1,1,1,1,1,0.5,0]\ncalendar.weekdays = "Mon-Fri"'},
             "Saturday",
         ),
+        ({"toml": DEMAND + f"arrivals.hour_factors = {[1] * 23 + [2]}"}, "unless arrivals.spread"),
+        (
+            {
+                "toml": DEMAND
+                + f"arrivals.hour_factors = {[1] * 23 + [2]}\narrivals.spread = true\n"
+                + 'calendar.shifts = "08:00-23:00"'
+            },
+            "23:00",
+        ),
         (
             {"toml": DEMAND + "calendar.holidays = [2]", "surges": "first_day,last_day,factor\n2,2,3"},
             "closed then",

@@ -4,7 +4,7 @@ from statistics import mean
 
 import pytest
 
-from labmodel.calendar import DAY
+from labmodel.calendar import DAY, Calendar
 from labmodel.lab import Arrivals, Lab, Surge
 from labmodel.plant import Option, Plant, Route, Unit
 from labstudies.capacity.checking import check
@@ -78,3 +78,24 @@ def test_overshoot_puts_the_last_tasks_excess_on_top():
     assert total(lab, 5) == 80
     assert unit_loads(lab, 5)["samples_per_day"][0] == 16
     assert total(replace(lab, arrivals=replace(lab.arrivals, overshoot=False)), 4) == 40
+
+
+@pytest.mark.parametrize(
+    ("shift", "shares"),
+    [
+        ((510, 660), {8: 1 / 4, 10: 3 / 4}),  # Half an hour at 2, and an hour at 3.
+        ((1320, 1560), {23: 1 / 5, 1: 4 / 5}),
+        ((720, 840), {12: 1 / 2, 13: 1 / 2}),
+    ],
+)
+def test_hour_factors_weigh_the_open_hours_and_change_nothing_else(shift, shares):
+    factors = tuple({8: 2, 10: 3, 23: 1, 1: 4}.get(hour, 0) for hour in range(24))
+    plant = replace(PLANT, calendar=Calendar((shift,)))
+    even, peaked = (
+        arriving_tasks(replace(lab_with(3000, task_size=(1, 2), spread=True, **own), plant=plant), 0, 1, 3)
+        for own in ({}, {"hour_factors": factors})
+    )
+    even, peaked = ([task for task in each if task.name.startswith("D1-")] for each in (even, peaked))
+    hours = Counter(task.arrival % DAY // 60 for task in peaked)
+    assert {hour: n / len(peaked) for hour, n in hours.items()} == pytest.approx(shares, abs=0.03)
+    assert {(task.name, task.samples) for task in peaked} == {(task.name, task.samples) for task in even}
