@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from labmodel.errors import InputError, LabtwinError
     from labmodel.schedule import Batch, Load, Schedule
     from labmodel.snapshot import Snapshot
-    from labstudies.backtests.backtesting import backtest
     from labstudies.capacity.checking import check
     from labstudies.comparison.comparing import compare
     from labstudies.runs.results import Run, load_run
@@ -20,10 +19,10 @@ if TYPE_CHECKING:
     from labstudies.runs.solving import solve
     from labstudies.stress.stressing import stress
     from labstudies.study_results import load_study
+    from labtwin.history import backtest, fit
     from livelab.lab import LiveLab
     from optimizer.dispatch.rules import dispatch
     from scenarios.catalog import load_scenario, save_scenario
-    from scenarios.fitting.fits import fit
 
 _HOMES = {
     "optimizer.dispatch.rules": ["dispatch"],
@@ -32,8 +31,7 @@ _HOMES = {
     "labmodel.snapshot": ["Snapshot"],
     "labstudies.capacity.checking": ["check"],
     "scenarios.catalog": ["load_scenario", "save_scenario"],
-    "scenarios.fitting.fits": ["fit"],
-    "labstudies.backtests.backtesting": ["backtest"],
+    "labtwin.history": ["backtest", "fit"],
     "livelab.lab": ["LiveLab"],
     "labstudies.runs.simulating": ["run"],
     "labstudies.runs.results": ["Run", "load_run"],

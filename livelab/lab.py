@@ -330,6 +330,23 @@ class LiveLab(OrderDesk, BenchDesk, Forecaster):
         """Look up how the watched folder stands: when it last succeeded, and which files have problems."""
         return watching.last_round(self._ledger.store, self.clock)
 
+    def save_step_log(self, path: str | Path, at: When = None) -> None:
+        """Write what was recorded as a step log. A step that nobody timed has the status "assumed".
+
+        Args:
+            path: A name that ends in .xlsx for a workbook, or else a CSV file. It replaces nothing.
+            at: Write only what had happened by then. By default now.
+
+        Raises:
+            InputError: `path` is taken, or no batch has been recorded.
+        """
+        from livelab.step_log import step_log
+        from scenarios.steplog.export import write_step_log
+
+        with self._ledger.store.reading() as log:
+            table = step_log(log, self.clock.minutes(at))
+        write_step_log(table, Path(path))
+
     def backup(self, path: str | Path) -> None:
         """Copy the database as it is at one instant. Others may go on using the lab.
 

@@ -42,7 +42,7 @@ def fit(found: Fit) -> list[Block]:
 
 
 def changes(found: Fit) -> list[Block]:
-    return [lead(tables.headline(found)), bullets(found.summary["changes"])]
+    return [lead(tables.headline(found)), note(tables.self_check(found)), bullets(found.summary["changes"])]
 
 
 def backtest(study: Backtest) -> list[Block]:

@@ -2,6 +2,7 @@
 
 from hashlib import sha256
 from pathlib import Path, PureWindowsPath
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import streamlit as st
@@ -10,8 +11,10 @@ from dashboards.drafts import uploaded
 from dashboards.markup import heading, lead, note
 from dashboards.sections import fits as section
 from dashboards.views import common, progress
-from dashboards.workspace import file_stem
+from dashboards.workspace import BUILT_IN, file_stem
 from labstudies.study_results import Backtest
+from livelab.lab import LiveLab
+from scenarios.catalog import builtin_names
 from scenarios.fitting.assembling import Fitted, fit_log
 from scenarios.fitting.fits import Fit, fit_of
 from scenarios.steplog.draft import guess_roles, log_columns, mapping_text
@@ -58,9 +61,22 @@ def _choose_log() -> None:
         with st.spinner("Making the example…"):
             st.session_state["log"] = Upload("example-steps.csv", example_log())
         st.rerun()
+    if labs := list(common.items("lab")):
+        name = common.pick("Lab", "lab", labs, width=420) if len(labs) > 1 else labs[0]
+        if st.button("Use the live lab's records", type="tertiary", icon=":material/history:"):
+            with common.explained(), st.spinner("Reading the lab's records…"):
+                st.session_state["log"] = _records_of(name)
+                common.choose("against", name)
+                st.rerun()
     if file:
         st.session_state["log"] = Upload(file.name, file.getvalue())
         st.rerun()
+
+
+def _records_of(lab: str) -> Upload:
+    with TemporaryDirectory() as folder:
+        LiveLab(common.workspace().path(lab)).save_step_log(path := Path(folder, "steps.csv"))
+        return Upload(f"{Path(lab).stem}-steps.csv", path.read_bytes(), mapping="")
 
 
 def _confirm_columns(log: Upload) -> None:
@@ -112,9 +128,15 @@ def _read_fit(log: Upload, bar: st.delta_generator.DeltaGenerator) -> None:
 
 
 def _changes(steps: StepLog, fitted: Fitted) -> None:
-    with st.container(width=420):
-        name = common.pick_scenario()
-    found = fit_of(steps, fitted, common.open_scenario(name).scenario)
+    labs = common.items("lab")
+    names = [*labs, *common.items("scenario"), *(BUILT_IN + name for name in builtin_names())]
+    name = common.pick("Scenario or live lab", "against", names, width=420)
+    existing = (
+        LiveLab(common.workspace().path(name)).scenario()
+        if name in labs
+        else common.open_scenario(name).scenario
+    )
+    found = fit_of(steps, fitted, existing)
     common.draw(section.changes(found))
     if found.summary["changes"] and st.button("Keep a copy with these changes"):
         _keep(found)

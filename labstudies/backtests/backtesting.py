@@ -30,6 +30,7 @@ from scenarios.fitting.fits import read_and_warn_of
 from scenarios.fitting.history import History, read_history
 from scenarios.folders import check_free
 from scenarios.scenario import Scenario
+from scenarios.steplog.reading import StepLog
 from scenarios.tables.dates import parse_datetime
 
 _WHAT_IF_RUNS = 5
@@ -44,7 +45,7 @@ _WHAT_IF_COLUMNS = [
 
 
 def backtest(
-    log: str | Path,
+    log: str | Path | StepLog,
     mapping: str | Path | None = None,
     *,
     scenario: Scenario | str | Path | None = None,
@@ -61,9 +62,10 @@ def backtest(
     """Show how well a twin would have foretold the last part of a step log.
 
     Args:
-        log: A step log, as a CSV file or a workbook.
+        log: A step log, as a CSV file or a workbook, or a lab database.
         mapping: A mapping file, if the log has other headers than the default ones.
-        scenario: A Scenario to test, or its path or name. By default one is fitted to the log before the cut.
+        scenario: A Scenario or lab database to test, or its path or name. By default one is fitted to the
+            log before the cut.
         cut: The first day to foretell. By default that after two thirds of the log.
         policy: How the lab chooses its work today, as for `run`.
         replications: How often the period is replayed.
@@ -103,6 +105,8 @@ def backtest(
             "If the scenario was made with the later part of this log in view, it is flattered here."
         )
 
+    scored, timed = _with_measured_ends(period, warnings)
+
     first_ends, trace = replay(twin.lab, period, shares, planner, seed)
     runs = replications if twin.lab.plant.is_random or any(len(own) > 1 for own in shares.values()) else 1
     others = alternatives(twin.lab, trace, policy_name(policy)) if what_if else []
@@ -113,18 +117,18 @@ def backtest(
         ends = replay(lab, period, shares, chosen, seed + number)[0]
         if progress:
             progress(next(done), runs + paired * len(others))
-        return ends
+        return ends[timed]
 
-    ends = np.column_stack([first_ends, *(ends_of(twin.lab, None, number) for number in range(1, runs))])
-    forecasts = {"twin": ends, "history": baselines.past_turnaround(period, twin.lab.plant.calendar)}
-    if (due := baselines.allowance(period)) is not None:
+    ends = np.column_stack([first_ends[timed], *(ends_of(twin.lab, None, n) for n in range(1, runs))])
+    forecasts = {"twin": ends, "history": baselines.past_turnaround(scored, twin.lab.plant.calendar)}
+    if (due := baselines.allowance(scored)) is not None:
         forecasts["allowance"] = due
-    scores, daily = scoring.score_table(period, forecasts), scoring.daily_table(period, forecasts)
-    replayed, effects = _turnaround(period, ends), []
-    error = replayed.mean() - _turnaround(period, period.cases[["completed"]].to_numpy())[0]
+    scores, daily = scoring.score_table(scored, forecasts), scoring.daily_table(scored, forecasts)
+    replayed, effects = _turnaround(scored, ends), []
+    error = replayed.mean() - _turnaround(scored, scored.cases[["completed"]].to_numpy())[0]
     for other in others:
         changed = _turnaround(
-            period, np.column_stack([ends_of(other.lab, other.policy, n) for n in range(paired)])
+            scored, np.column_stack([ends_of(other.lab, other.policy, n) for n in range(paired)])
         )
         effect = interval(changed - replayed[:paired], exact=runs < replications)
         effects.append((other.name, replayed.mean() + effect.mean, *effect, error))
@@ -143,8 +147,8 @@ def backtest(
         "policy": policy_name(policy),
         "replications": runs,
         "seed": seed,
-        "tests": len(period.cases),
-        "open_at_cut": int((period.cases["arrival"] < period.cut).sum()),
+        "tests": len(scored.cases),
+        "open_at_cut": int((scored.cases["arrival"] < period.cut).sum()),
         "verdict": verdict(scores, changes),
         "warnings": warnings,
         "doubts": doubts,
@@ -152,7 +156,7 @@ def backtest(
         "daily_errors": scoring.daily_errors(daily),
         "what_if": records(changes),
     }
-    table = scoring.forecast_table(period, forecasts)
+    table = scoring.forecast_table(scored, forecasts)
     result = Backtest(
         scenario=twin, summary=summary, scores=scores, daily=daily, forecasts=table, what_if=changes
     )
@@ -206,6 +210,19 @@ def _foreseeable(period: Period, shares: Shares) -> tuple[Period, list[str]]:
     return replace(
         period, cases=cases[known].reset_index(drop=True), rows=rows.assign(case=rows["case"].map(places))
     ), warnings
+
+
+def _with_measured_ends(period: Period, warnings: list[str]) -> tuple[Period, np.ndarray]:
+    """The period to score, and which of the cases it keeps. An assumed end is the plan's, and no truth."""
+    timed = ~period.cases["assumed"].to_numpy()
+    require(
+        timed[np.isfinite(period.cases["completed"])].any() or timed.all(),
+        "Every end after the cut was only assumed, so there is nothing to test against. Record when the last "
+        "steps end, or take that from the LIMS with `lab sync`.",
+    )
+    if not timed.all():
+        warnings.append(f"Replayed but not scored: {count(int((~timed).sum()), 'test')} with an assumed end.")
+    return replace(period, cases=period.cases[timed].reset_index(drop=True)), timed
 
 
 def _turnaround(period: Period, ends: np.ndarray) -> np.ndarray:

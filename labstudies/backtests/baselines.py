@@ -18,6 +18,7 @@ def past_turnaround(period: Period, calendar: Calendar) -> np.ndarray:
     """
     earlier, cases = period.earlier, period.cases
     earlier = earlier if earlier["early"].all() else earlier[~earlier["early"]]
+    earlier = earlier if earlier["assumed"].all() else earlier[~earlier["assumed"]]
     days = np.arange(min(0, int(period.earlier["arrival"].min() // DAY)), 2 * period.days[-1] + 400)
     midnights = days * DAY
     working = np.r_[0, np.cumsum([DAY if calendar.works_on(day + 1) else 1e-3 for day in days[:-1]])]

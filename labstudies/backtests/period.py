@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from labmodel.calendar import DAY, day_of
-from scenarios.fitting.cleaning import RUNNING
 from scenarios.fitting.history import History, stages
 from scenarios.scenario import Scenario
+from scenarios.steplog.mapping import RUNNING
 from scenarios.steplog.reading import StepLog
 
 
@@ -21,7 +21,7 @@ class Period:
     it comes (order, test, samples, arrival, due, priority, stage), the `path` so far, and `completed`, which
     is infinite if the log ends first. `rows` are their steps before the cut, with the `case` of each.
     `earlier` are all the tests that were known at the cut, with their arrival and their end so far. In both,
-    `ordered` is equal for orders that ask for the same tests.
+    `ordered` is equal for orders that ask for the same tests, and `assumed` marks an end that nobody timed.
     """
 
     cases: pd.DataFrame
@@ -80,6 +80,7 @@ def period_of(whole: History, past: History, scenario: Scenario, has_received: b
         "stage",
         "path",
         "completed",
+        "assumed",
     ]
     return Period(
         cases=cases[columns].fillna({"completed": np.inf}),

@@ -127,6 +127,8 @@ def _whereabouts(
         if row.visit not in visits[row.station]:
             visits[row.station].append(row.visit)
         if steps := [step for step in range(1, count + 1) if route.option(step, row.unit)]:
+            # A unit may stand in at one step and have another of its own.
+            steps = [step for step in steps if route.steps[step - 1][0].unit == row.station] or steps
             placed.append((steps[min(visits[row.station].index(row.visit), len(steps) - 1)], row))
     # A single sample is where it was last seen, even if it has been further on before.
     for step, row in sorted(placed, key=lambda each: each[1].end)[-1:] if size == 1 else placed:

@@ -13,7 +13,7 @@ from labtwin.cli.output import print_json, progress_bar, read_and_warn
 if TYPE_CHECKING:
     from scenarios.scenario import Scenario
 
-Log = Annotated[Path, typer.Argument(help="A step log: a CSV file or a workbook.")]
+Log = Annotated[Path, typer.Argument(help="A step log: a CSV file or a workbook. Or a lab database.")]
 MappingFile = Annotated[Path | None, typer.Option(help="A mapping, if the log has other headers.")]
 DateOrder = Annotated[str | None, typer.Option(help="dmy or mdy: sets files.date_order.")]
 
@@ -36,8 +36,8 @@ def fit(
 ) -> None:
     """Build a scenario from a step log, with the evidence for each figure."""
     from labstudies.study_results import records
+    from labtwin import history
     from labtwin.cli.history_summaries import print_fit
-    from scenarios.fitting import fits
     from scenarios.format.storage import check_new, new_file
     from scenarios.steplog.draft import draft_log_mapping
     from scenarios.tables.writing import write_csv
@@ -47,13 +47,14 @@ def fit(
             not (mapping or out or rows or scenario),
             "--draft only writes a mapping. Leave out --mapping, --out, --rows and --scenario.",
         )
+        require(not history.lab_at(log), "A lab database needs no mapping. Leave out --draft.")
         with new_file(draft) as file:
             file.write_text(draft_log_mapping(log), "utf-8")
         print(f"Wrote {draft}. Check its columns, then fit with --mapping.")
         return
     if rows:
         check_new(rows)
-    found = fits.fit(log, mapping, scenario=_existing(scenario), date_order=date_order, out=out)
+    found = history.fit(log, mapping, scenario=_existing(scenario), date_order=date_order, out=out)
     if rows:
         with new_file(rows) as file:
             write_csv(file, list(found.rows), found.rows.itertuples(index=False))
@@ -84,11 +85,11 @@ def backtest(
     json: o.Json = False,
 ) -> None:
     """Show how well a twin would have foretold the last part of a step log."""
-    from labstudies.backtests import backtesting
+    from labtwin import history
     from labtwin.cli.history_summaries import print_backtest
 
     with progress_bar("Replaying") as progress:
-        result = backtesting.backtest(
+        result = history.backtest(
             log,
             mapping,
             scenario=_existing(scenario),
@@ -108,25 +109,29 @@ def backtest(
 
 
 def steplog(
-    run: Annotated[Path, typer.Argument(help="A folder that `run` or `solve` wrote, or the word example.")],
+    run: Annotated[
+        Path,
+        typer.Argument(help="A folder that `run` or `solve` wrote, a lab database, or the word example."),
+    ],
     path: Annotated[
         Path, typer.Argument(help="A name that ends in .xlsx for a workbook, or else a CSV file.")
     ],
 ) -> None:
-    """Write a run's step log, as a LIMS would export it, or an example log."""
+    """Write the step log of a run or a live lab, as a LIMS would export it, or an example log."""
     from labstudies.runs.results import load_run
+    from labtwin.history import lab_at
     from scenarios.steplog.example import write_example_log
 
     if str(run) == "example" and not (run / "summary.json").exists():
         write_example_log(path)
     else:
-        load_run(run).save_step_log(path)
+        (lab_at(run) or load_run(run)).save_step_log(path)
     print(f"Wrote {path}.")
 
 
 def _existing(name: str | None) -> "Scenario | None":
-    if name and Path(name).suffix.lower() in (".db", ".sqlite"):
-        from livelab.lab import LiveLab
+    from labtwin.history import lab_at
 
-        return LiveLab(name).scenario()
+    if lab := lab_at(name):
+        return lab.scenario()
     return read_and_warn(name) if name else None

@@ -15,9 +15,8 @@ _ROWS_SHOWN = 40
 
 def print_fit(found: Fit) -> None:
     summary = found.summary
-    print(fill(tables.headline(found), 110))
+    print(*(fill(line, 110) for line in (tables.headline(found), tables.self_check(found)) if line), sep="\n")
     if summary["changes"] is None:
-        print(tables.self_check(found))
         _table(tables.units_table(found), 1)
         _table(tables.routes_table(found), 2)
         _table(tables.hours_table(found), 3)
@@ -25,7 +24,8 @@ def print_fit(found: Fit) -> None:
     else:
         _list("Changes:", summary["changes"])
     _table(tables.rows_table(found), 2)
-    print("\nHow the file was read:", *account_lines(Use(**use) for use in summary["columns"]), sep="\n")
+    if summary["columns"]:
+        print("\nHow the file was read:", *account_lines(Use(**use) for use in summary["columns"]), sep="\n")
 
 
 def print_backtest(study: Backtest) -> None:

@@ -11,7 +11,7 @@ from labmodel.plant import Option, Plant, Route, Unit
 from scenarios.fitting.batches import UnitWork, unit_work
 from scenarios.fitting.cleaning import RowOutcomes
 from scenarios.fitting.demand import fit_demand
-from scenarios.fitting.durations import StepTime, step_times
+from scenarios.fitting.durations import RouteStep, StepTime, step_times
 from scenarios.fitting.evidence import Evidence
 from scenarios.fitting.history import History, read_history
 from scenarios.fitting.hours import fit_hours
@@ -66,7 +66,7 @@ def fit_log(log: StepLog, until: pd.Timestamp | None = None) -> Fitted:
         name: Route(
             name,
             tuple(
-                tuple(_option(units[unit], times[unit], name, step) for unit in ways[name, step])
+                tuple(_option(units[unit], times[unit], (name, step), evidence) for unit in ways[name, step])
                 for step in range(len(route.path))
             ),
         )
@@ -102,8 +102,12 @@ def _ways(history: History) -> dict[tuple[str, int], list[str]]:
     return ways
 
 
-def _option(unit: Unit, times: list[StepTime], route: str, step: int) -> Option:
-    time = next((time for time in times if (route, step) in time.steps), times[0])
+def _option(unit: Unit, times: list[StepTime], step: RouteStep, evidence: Evidence) -> Option:
+    time, route = next((time for time in times if step in time.steps), times[0]), step[0]
+    if step not in time.steps and len(time.measured):
+        evidence.doubt(
+            "No batch of {} was timed, so it gets the unit's usual minutes.", f"{unit.name} for {route}"
+        )
     per_sample = None if time.per_sample == unit.minutes_per_sample else time.per_sample
     return Option(unit.name, time.minutes, route, minutes_per_sample=per_sample)
 
@@ -111,7 +115,7 @@ def _option(unit: Unit, times: list[StepTime], route: str, step: int) -> Option:
 def _with_stoppages(
     unit: Unit, work: UnitWork, times: list[StepTime], staff_hours: list[Calendar], evidence: Evidence
 ) -> Unit:
-    batches = pd.concat([time.batches for time in times])
+    batches = pd.concat([time.measured for time in times])
     batches = batches[~batches.index.duplicated()]
     stretched = batches[~batches["usual"] & (batches["work"] > batches["expected"])]
     if staff_hours:

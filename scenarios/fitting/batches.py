@@ -13,8 +13,8 @@ _SAME_TIME = 2  # Minutes by which the scans of one batch's samples may differ.
 class UnitWork(NamedTuple):
     """`loads` are the unit's rows, with the reports on one step joined, and their `work` and `batch`.
 
-    `batches` has start, end, work, samples, machine, person, timed and ready. `spells` are alike, but leave
-    out the breaks between reports. `in_parts` says that steps are usually reported in several rows.
+    `batches` has start, end, work, samples, machine, person, timed, assumed and ready. `spells` are alike,
+    but leave out the breaks between reports. `in_parts` says that steps are usually reported in several rows.
     """
 
     name: str
@@ -49,10 +49,11 @@ def unit_work(name: str, rows: pd.DataFrame, jobs: pd.DataFrame, account: RowOut
     parts = rows.assign(start=np.fmax(rows["start"], covered))
     parts["work"] = (parts["end"] - parts["start"]).clip(lower=0)
     if not joins.any():
-        loads, batches = _as_batches(parts)
+        loads, batches = _as_batches(_without_slips(parts, account))
         return UnitWork(name=name, loads=loads, batches=batches, spells=batches, in_parts=False)
     how = dict.fromkeys(parts, "first") | {"end": "max", "work": "sum", "timed": "all", "running": "any"}
-    loads, batches = _as_batches(parts.groupby(step).agg(how))
+    loads = parts.groupby(step).agg(how)
+    loads, batches = _as_batches(loads if in_parts else _without_slips(loads, account))
     spells = _as_batches(parts[~joins | (parts["work"] > 0)])[1] if in_parts else batches
     return UnitWork(name=name, loads=loads, batches=batches, spells=spells, in_parts=in_parts)
 
@@ -65,6 +66,26 @@ def _cut_in_two(rows: pd.DataFrame) -> pd.Series:
     short = np.fmin(lengths, earlier) < 0.65 * of_size.transform("quantile", 0.25)
     short &= lengths + earlier < 1.4 * of_size.transform("median")
     return alike & short & (rows["start"] >= before["end"])
+
+
+def _without_slips(loads: pd.DataFrame, account: RowOutcomes) -> pd.DataFrame:
+    """A row that shares only one time with a batch gets the other too, if the unit has few such rows.
+
+    It would otherwise pass for a second batch, and make a machine seem to take several at once.
+    """
+    named = loads[loads["machine"] != ""]
+    for doubtful, shared in (("end", "start"), ("start", "end")):
+        alike = named.groupby(["machine", shared, doubtful])["row"].transform("size")
+        mates = named.groupby(["machine", shared])[doubtful]
+        agreed = named[doubtful].where(2 * alike > mates.transform("size"))
+        agreed = agreed.groupby([named["machine"], named[shared]]).transform("first")
+        slips = agreed[(agreed - named[doubtful]).abs() > _SAME_TIME]
+        if 0 < len(slips) <= max(2, 0.03 * len(named)):
+            account.note(named["row"][slips.index], "mended", f"the {doubtful} of its batch")
+            loads = loads.copy()
+            loads.loc[slips.index, doubtful] = slips
+            loads.loc[slips.index, "work"] = (loads["end"] - loads["start"])[slips.index].clip(lower=0)
+    return loads
 
 
 def _as_batches(loads: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -85,6 +106,7 @@ def _as_batches(loads: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         machine=("machine", "first"),
         person=("person", "first"),
         timed=("timed", "all"),
+        assumed=("assumed", "any"),
         ready=("ready", "min"),
     )
     return loads, batches.sort_values("start")

@@ -12,10 +12,9 @@ from labmodel.wording import count
 from scenarios import limits
 from scenarios.fitting.evidence import Evidence
 from scenarios.steplog.columns import WHAT_TO_EXPORT
-from scenarios.steplog.mapping import TIMES
+from scenarios.steplog.mapping import ASSUMED, RUNNING, TIMES
 from scenarios.steplog.reading import StepLog
 
-RUNNING = "running"
 _STRAY_AFTER = 7 * DAY
 
 
@@ -38,9 +37,9 @@ class RowOutcomes:
 class CleanLog:
     """Times are minutes from midnight of `first_day`, and the log stops at `end`.
 
-    `rows` has row, job, unit, machine, person, start, end, samples, `timed` (both times are known) and
-    `running` (its end is the log's). `jobs` has order, test, received, due, priority and `listed`, the
-    samples that the log says it has, if it does.
+    `rows` has row, job, unit, machine, person, start, end, samples, `timed` (both times were measured),
+    `assumed` (its status says that they were not) and `running` (its end is the log's). `jobs` has order,
+    test, received, due, priority and `listed`, the samples that the log says it has, if it does.
     """
 
     rows: pd.DataFrame
@@ -168,12 +167,15 @@ def _one_for_each_load(rows: pd.DataFrame, jobs: pd.DataFrame, account: RowOutco
     account.note(pairs["row_later"], "merged", "the end of a step that another row begins")
     rows = rows.drop(pairs["index_later"])
     rows["running"] = rows["status"].str.lower() == RUNNING
+    rows["assumed"] = rows["status"].str.lower() == ASSUMED
+    account.note(rows["row"][rows["assumed"]], "assumed", "nobody timed it: used for its route")
     loads = rows.groupby(["job", "unit", "machine", "start", "end"], dropna=False, sort=False, as_index=False)
     return loads.agg(
         row=("row", "first"),
         person=("person", "first"),
         samples=("samples", "sum"),
         running=("running", "max"),
+        assumed=("assumed", "max"),
     )
 
 
@@ -201,7 +203,7 @@ def _with_both_times(
     rows["end"] = rows["end"].mask(rows["running"], end)
     if one_sided.any():
         rows = _from_neighbours(rows, one_sided, jobs, account, evidence)
-    rows["timed"] = rows["start"].notna() & rows["end"].notna() & ~rows["running"]
+    rows["timed"] = rows["start"].notna() & rows["end"].notna() & ~rows["running"] & ~rows["assumed"]
     typical = (
         (rows["end"] - rows["start"]).where(rows["timed"]).groupby(rows["unit"]).transform("median").fillna(0)
     )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from labmodel.calendar import DAY, Calendar, WorkingDays, day_of
 from labmodel.lab import Arrivals
@@ -15,6 +16,8 @@ from scenarios.fitting.history import History
 from scenarios.fitting.hours import active_slots, hours_text, open_slots, usual_hours
 from scenarios.fitting.routes import distance, usual_variants
 from scenarios.format.hours import WEEKDAYS
+
+_CHANCE = 0.01
 
 
 class SeenDemand(NamedTuple):
@@ -35,11 +38,9 @@ def fit_demand(history: History, common: Calendar, evidence: Evidence) -> SeenDe
         evidence.add("demand", "hours", hours_text(calendar), len(orders))
     for hour, count in (minutes // 60).value_counts().sort_index().items():
         evidence.add("demand", f"share at {hour:02.0f}:00", count / len(orders), int(count))
-    if spread:
-        evidence.doubt("The twin spreads a day's orders evenly over the hours in which they come.")
-    sizes = {}
+    sizes, alike = {}, _sizes_are_alike(orders)
     for name, own in orders.groupby("name"):
-        sizes[str(name)] = least, most = _size_range(own["samples"])
+        sizes[str(name)] = least, most = _size_range((orders if alike else own)["samples"])
         evidence.add(str(name), "share", len(own) / len(orders), len(own))
         evidence.add(str(name), "task_size", f"{least} to {most}", own["samples"])
     same_size = len(set(sizes.values())) == 1
@@ -47,6 +48,7 @@ def fit_demand(history: History, common: Calendar, evidence: Evidence) -> SeenDe
         **_daily(history, orders, calendar, evidence),
         mix={str(name): int(count) for name, count in orders["name"].value_counts().items()},
         spread=bool(spread),
+        hour_factors=_hour_factors(history, orders, calendar, evidence) if spread else Arrivals.hour_factors,
         task_size=next(iter(sizes.values())) if same_size else Arrivals.task_size,
         task_size_of={} if same_size else sizes,
         **_urgency(orders, calendar, evidence),
@@ -134,6 +136,34 @@ def _daily(history: History, orders: pd.DataFrame, calendar: Calendar, evidence:
             "Demand varied more from day to day than the twin's, which is the mean for each weekday."
         )
     return {"samples_per_day": rounded(mean), "weekday_factors": tuple(factors)}
+
+
+def _hour_factors(
+    history: History, orders: pd.DataFrame, calendar: Calendar, evidence: Evidence
+) -> tuple[float, ...]:
+    """Each open hour's rate against the mean, unless chance alone would give such differences."""
+    hours = open_slots(history, calendar).sum(axis=0).reshape(24, -1).sum(axis=1)
+    counts = np.bincount((orders["arrival"] % DAY // 60).astype(int), minlength=24) * (hours > 0)
+    even, opened = counts.sum() * hours / max(1, hours.sum()), np.flatnonzero(hours)
+    if len(opened) < 2 or not counts.any() or stats.chisquare(counts[opened], even[opened]).pvalue > _CHANCE:
+        evidence.add("demand", "hour_factors", "all 1", len(orders), "no hour is clearly busier than another")
+        return Arrivals.hour_factors
+    factors = [0.0] * 24
+    for hour in opened:
+        factors[hour] = round(float(counts[hour] / even[hour]), 2)
+        evidence.add("demand", f"factor at {hour:02}:00", factors[hour], int(counts[hour]))
+    return tuple(factors)
+
+
+def _sizes_are_alike(orders: pd.DataFrame) -> bool:
+    """Whether no route's or panel's orders clearly differ in size from the rest."""
+    sizes, names = orders["samples"].to_numpy(), orders["name"].to_numpy()
+    kinds = pd.unique(names)
+    return len(kinds) == 1 or all(
+        stats.ks_2samp(sizes[names == name], sizes[names != name], method="asymp").pvalue
+        > _CHANCE / len(kinds)
+        for name in kinds
+    )
 
 
 def _size_range(sizes: pd.Series) -> tuple[int, int]:

@@ -40,7 +40,12 @@ class StepTime:
 
     @property
     def usual(self) -> pd.DataFrame:
-        return self.batches[self.batches["usual"]]
+        return self.measured[self.measured["usual"]]
+
+    @property
+    def measured(self) -> pd.DataFrame:
+        """All of its batches, or none if the time rests on assumed ones for want of others."""
+        return self.batches[self.batches["timed"]]
 
 
 def step_times(work: UnitWork, jobs: pd.DataFrame) -> list[StepTime]:

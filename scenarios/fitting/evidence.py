@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+FEW = 10  # Batches, below which a unit's figures are called rough.
+AT_LEAST = "at least"  # The note on a figure whose limit the log does not show.
 _NAMES_SHOWN = 6
 
 

@@ -10,7 +10,7 @@ from labmodel.errors import warn
 from labmodel.wording import count
 from scenarios.catalog import given_scenario, save_with_notes
 from scenarios.fitting.assembling import Fitted, fit_log
-from scenarios.fitting.proposals import propose
+from scenarios.fitting.proposals import propose, unchecked
 from scenarios.format.storage import Sheet, check_new, is_workbook
 from scenarios.scenario import Scenario
 from scenarios.steplog.mapping import load_log_mapping
@@ -23,7 +23,8 @@ class Fit:
 
     Attributes:
         scenario: The fitted scenario, or the given one with the changes made.
-        summary: The counts, `doubts` (what the log cannot show) and `changes`, as `--json` prints them.
+        summary: The counts, `doubts` (what the log cannot show), `changes` and the units that stay
+            `unchecked`, as `--json` prints them.
         evidence: A pandas table of each figure, with the number and the range of its observations.
         rows: A pandas table of what became of each of the log's rows.
     """
@@ -49,7 +50,7 @@ class Fit:
 
 
 def fit(
-    log: str | Path,
+    log: str | Path | StepLog,
     mapping: str | Path | None = None,
     *,
     scenario: Scenario | str | Path | None = None,
@@ -59,9 +60,10 @@ def fit(
     """Build a scenario from the lab's own history.
 
     Args:
-        log: A step log, as a CSV file or a workbook.
+        log: A step log, as a CSV file or a workbook, or a lab database, which is then the scenario too.
         mapping: A mapping file, if the log has other headers than the default ones.
-        scenario: An existing Scenario, or its path or name. Only what the log contradicts is then changed.
+        scenario: An existing Scenario or lab database, or its path or name. Only what the log contradicts
+            is then changed.
         date_order: "dmy" or "mdy", for dates that could be either.
         out: A workbook or a folder to save the scenario in.
 
@@ -99,18 +101,22 @@ def fit_of(steps: StepLog, fitted: Fitted, existing: Scenario | None = None) -> 
         "orders_begun_before": history.jobs["order"][history.jobs["early"]].nunique(),
         "doubts": fitted.evidence.doubts(),
         "changes": changes,
+        "unchecked": unchecked(existing.lab, fitted) if existing else [],
         "columns": list(map(asdict, steps.account)),
     }
     return Fit(scenario=result, summary=summary, evidence=fitted.evidence.table(), rows=rows)
 
 
 def read_and_warn_of(
-    log: str | Path, mapping: str | Path | None, date_order: str | None, scenario: Scenario | None
+    log: str | Path | StepLog, mapping: str | Path | None, date_order: str | None, scenario: Scenario | None
 ) -> StepLog:
-    steps = read_step_log(log, load_log_mapping(mapping, date_order), scenario.timezone if scenario else None)
-    for warning in steps.warnings:
+    if not isinstance(log, StepLog):
+        log = read_step_log(
+            log, load_log_mapping(mapping, date_order), scenario.timezone if scenario else None
+        )
+    for warning in log.warnings:
         warn(warning)
-    return steps
+    return log
 
 
 def _evidence_sheet(found: Fit) -> Sheet:

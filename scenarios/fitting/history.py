@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from labmodel.calendar import day_of
+from scenarios.fitting.alternatives import stations
 from scenarios.fitting.cleaning import RowOutcomes, clean
 from scenarios.fitting.evidence import Evidence
 from scenarios.fitting.routes import SeenRoute, find_routes, steps_on
-from scenarios.fitting.visits import find_visits, fold_returns, have_ended, job_sizes, stations
+from scenarios.fitting.visits import find_visits, fold_returns, have_ended, job_sizes
 from scenarios.steplog.reading import StepLog
 
 
@@ -21,8 +22,9 @@ class History:
     """Times are minutes from midnight of `first_day`, and the log stops at `end`.
 
     `jobs` has order, test, route, path, samples, arrival, due, priority, stage, `release` (when the earlier
-    stages of its order had ended) and `completed`, which is empty while it is open. An `early` job may have
-    begun before the log did, and one that `conforms` has shown its route's steps and no others.
+    stages of its order had ended) and `completed`, which is empty while it is open, and `assumed` if nobody
+    timed it. An `early` job may have begun before the log did, and one that `conforms` has shown its route's
+    steps and no others.
 
     `rows` has a CleanLog's columns, the job's `route`, its `step` there (from 0, or -1 for none), and
     `ready`, when samples had last come from the step before. `precedences` pairs a test with one that
@@ -52,7 +54,7 @@ def read_history(
     gaps = (rows["start"] - of_job["end"].cummax().groupby(rows["job"]).shift()).dropna().clip(lower=0)
     long_gap = gaps.groupby(rows["job"]).max().quantile(0.9) if len(gaps) else 0
     jobs["settled"] = end - last > min(long_gap, end / 4)
-    jobs["samples"] = job_sizes(rows, jobs)
+    jobs["samples"] = job_sizes(rows.assign(station=rows["unit"]), jobs)
     order_began = first.groupby(jobs["order"]).transform("min")
     jobs["arrival"] = pd.concat([jobs["received"].fillna(order_began), first], axis=1).min(axis=1)
     if jobs["received"].notna().any():
@@ -62,12 +64,16 @@ def read_history(
         jobs["early"] = jobs["arrival"] < rows["start"].min() + min(usual_gap, end / 4)
         evidence.doubt("The log has no received times, so the wait before an order's first step is not seen.")
     rows["station"] = stations(rows, jobs)
+    if (rows["station"] != rows["unit"]).any():
+        jobs["samples"] = job_sizes(rows, jobs)
     rows["visit"], paths = find_visits(rows, jobs["samples"])
     jobs["path"] = [paths.get(job, ()) for job in jobs.index]
     jobs["ended"] = have_ended(rows, jobs, end)
     rows["visit"], jobs["path"] = fold_returns(rows, jobs)
     routes, jobs["route"] = find_routes(jobs, evidence)
     jobs["completed"] = last.where(jobs["ended"])
+    measured_last = rows["end"].mask(rows["assumed"]).groupby(rows["job"]).max().reindex(jobs.index)
+    jobs["assumed"] = jobs["ended"] & (measured_last != last)
     jobs = _without_fragments(jobs[(jobs["route"] != "") & (jobs["arrival"] <= end)], routes)
     account.note(rows["row"][~rows["job"].isin(jobs.index)], "left out", "a stray part of an order")
     rows = rows[rows["job"].isin(jobs.index)].reset_index(drop=True)

@@ -142,6 +142,11 @@ def fit_hours(
 
 def _stood_idle(history: History, work: UnitWork, unit: Unit) -> np.ndarray:
     """For each slot, whether samples waited although the unit had room."""
+    return samples_waited(history, work) & ~all_busy(history, work, unit)
+
+
+def samples_waited(history: History, work: UnitWork) -> np.ndarray:
+    """For each slot, whether the log shows samples that were ready for the unit."""
     known, middles = (
         work.batches[work.batches["ready"].notna() & work.batches["timed"]],
         slot_middles(history),
@@ -149,7 +154,7 @@ def _stood_idle(history: History, work: UnitWork, unit: Unit) -> np.ndarray:
     waiting = np.searchsorted(np.sort(known["ready"]), middles) > np.searchsorted(
         np.sort(known["start"]), middles
     )
-    return waiting.reshape(-1, SLOTS) & ~all_busy(history, work, unit)
+    return waiting.reshape(-1, SLOTS)
 
 
 def _holidays(calendar: Calendar, active: np.ndarray) -> frozenset[int]:

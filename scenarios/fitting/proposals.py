@@ -14,10 +14,9 @@ from labmodel.plant import Option, Route, Unit
 from labmodel.recipe import Recipe
 from labmodel.wording import count, share
 from scenarios.fitting.assembling import Fitted
-from scenarios.fitting.evidence import listed, rounded
+from scenarios.fitting.evidence import AT_LEAST, FEW, listed, rounded
 from scenarios.fitting.hours import SLOT, hours_text
 from scenarios.fitting.routes import numbered
-from scenarios.fitting.units import FEW
 from scenarios.fitting.waits import WAIT
 
 Timing = tuple[float, float]  # A batch's minutes, and those for each sample.
@@ -38,6 +37,16 @@ def propose(lab: Lab, fitted: Fitted) -> tuple[Lab, list[str]]:
     return replace(lab, plant=plant, arrivals=review.arrivals), sentences
 
 
+def unchecked(lab: Lab, fitted: Fitted) -> list[str]:
+    """The lab's units of which the log has too few timed batches to contradict anything."""
+    times = fitted.times
+    return [
+        name
+        for name in lab.plant.units
+        if not name.startswith(WAIT) and sum(len(time.usual) for time in times.get(name, ())) < FEW
+    ]
+
+
 class _Review:
     def __init__(self, lab: Lab, fitted: Fitted) -> None:
         self.plant, self.fitted, self.arrivals = lab.plant, fitted, lab.arrivals
@@ -52,11 +61,13 @@ class _Review:
     def minutes(self, seen: Unit) -> Iterator[str]:
         groups, timings = self._batches_by_recipe(seen.name), dict[Timing, Timing]()
         for (minutes, per_sample), (recipe, batches, routes) in groups.items():
+            if len(batches) < FEW:
+                continue
             planned = np.array([recipe.duration(int(n)) for n in batches["samples"]])
             work = batches["work"].to_numpy()
             error = (work - planned).std() / np.sqrt(len(work))
-            least = max(_MATTERS * planned.mean(), stats.t.isf(_SURE / 2, max(1, len(work) - 1)) * error, 0.5)
-            if len(work) >= FEW and abs(work.mean() - planned.mean()) > least:
+            least = max(_MATTERS * planned.mean(), stats.t.isf(_SURE / 2, len(work) - 1) * error, 0.5)
+            if abs(work.mean() - planned.mean()) > least:
                 factor = work.mean() / planned.mean() if planned.any() else 0
                 timings[minutes, per_sample] = (
                     rounded(minutes * factor if factor else work.mean()),
@@ -141,11 +152,10 @@ class _Review:
         room = max(
             (self.plant.recipe(option).room for option in self.options_on(unit.name)), default=unit.capacity
         )
-        loads = pd.concat([time.batches["samples"] for time in self.fitted.times[unit.name]])
+        loads = pd.concat([time.measured["samples"] for time in self.fitted.times[unit.name]])
         full = int((loads == seen.capacity).sum())
-        if seen.capacity > room or (
-            seen.capacity < room and full >= max(FEW, len(loads) / 4) and seen.capacity > 1
-        ):
+        shown = self.observations[seen.name, "capacity"].note != AT_LEAST
+        if seen.capacity > room or (1 < seen.capacity < room and shown and full >= max(FEW, len(loads) / 4)):
             capacity = max(
                 unit.capacity + seen.capacity - room,
                 *(o.capacity or 1 for o in self.options_on(unit.name)),
@@ -161,7 +171,7 @@ class _Review:
 
     def _mostly_busy(self, seen: Unit) -> bool:
         """Whether many batches had to wait for the one before them on their machine."""
-        batches = pd.concat([time.batches for time in self.fitted.times[seen.name]]).sort_values("start")
+        batches = pd.concat([time.measured for time in self.fitted.times[seen.name]]).sort_values("start")
         freed = batches.groupby("machine")["end"].shift()
         queued = (batches["start"] - freed).between(0, 1) & (batches["start"] - batches["ready"] > 1)
         return not seen.skill and queued.sum() >= max(3 * FEW, len(batches) / 4)
@@ -188,7 +198,7 @@ class _Review:
         first_weekday = self.fitted.history.first_day.weekday()
         planned = self.plant.calendar_of(seen.name)
         weekly = replace(planned, holidays=frozenset(), first_weekday=first_weekday)
-        starts = pd.concat([time.batches["start"] for time in self.fitted.times[seen.name]]).tail(2_000)
+        starts = pd.concat([time.measured["start"] for time in self.fitted.times[seen.name]]).tail(2_000)
         outside = sum(not _near_open(weekly, start) for start in starts)
         if outside >= max(FEW, _MATTERS * len(starts)):
             found = self.fitted.scenario.lab.plant.calendar_of(seen.name)

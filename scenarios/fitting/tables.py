@@ -1,7 +1,7 @@
 """A fit's figures as rows of text, the same on the command line and the page."""
 
 from labmodel.wording import count, share, span
-from scenarios.fitting.evidence import listed
+from scenarios.fitting.evidence import AT_LEAST, listed
 from scenarios.fitting.fits import Fit
 
 TextTable = tuple[list[str], list[list[str]]]
@@ -19,6 +19,9 @@ def headline(found: Fit) -> str:
 
 
 def self_check(found: Fit) -> str:
+    if found.summary["changes"] is not None:
+        names = found.summary["unchecked"]
+        return f"The log has too few timed batches to check {listed(names)}." if names else ""
     figures = found.evidence.set_index("figure")["value"]
     if "turnaround in the log" not in figures:
         return ""
@@ -37,19 +40,20 @@ def units_table(found: Fit) -> TextTable:
             continue
         values, minutes = own["value"], own.loc["minutes"]
         each = f" + {values['minutes_per_sample']:g} a sample" if "minutes_per_sample" in values else ""
-        capacity = values.get("capacity", "")
-        at_least = "capacity" in values and own["note"]["capacity"] == "at least"
+        equipment = [
+            f"{AT_LEAST} {values[name]}" if own["note"].get(name) == AT_LEAST else str(values.get(name, ""))
+            for name in ("machines", "capacity")
+        ]
         again = values.get("repeat", 0) + values.get("rework", 0)
         rows.append(
             [
                 str(subject),
-                str(values.get("machines", "")),
-                f"at least {capacity}" if at_least else str(capacity),
+                *equipment,
                 f"{minutes['value']:,g}{each}",
                 share(values["cv"]),
                 share(again, 1) if again else "",
                 f"{minutes['observations']:,}",
-                f"{minutes['least']:,g} to {minutes['most']:,g}",
+                f"{minutes['least']:,g} to {minutes['most']:,g}" if minutes["observations"] else "",
             ]
         )
     return ["Unit", "Machines", "Capacity", "Minutes", "Spread", "Repeats", "Batches", "Minutes seen"], rows

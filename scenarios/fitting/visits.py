@@ -1,7 +1,7 @@
 """Each job's size, the steps that its rows make up, and whether it has ended."""
 
 from collections import Counter
-from itertools import combinations
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,16 @@ _COMMON = 5  # Jobs that must take a path before its returns to a station count 
 
 
 def job_sizes(rows: pd.DataFrame, jobs: pd.DataFrame) -> pd.Series:
-    """The count that most of a job's units agree on. Repeats raise a unit's count, and lost rows lower it."""
-    counts = rows.groupby(["job", "unit"], sort=False)["samples"].sum().groupby("job")
+    """The count that most of a job's stations agree on. Repeats raise a count, and lost rows lower it."""
+    counts = rows.groupby(["job", "station"], sort=False)["samples"].sum().groupby("job")
     sizes, settled = counts.first(), jobs["settled"].to_dict()
     disputed = counts.obj[counts.transform("nunique") > 1]
     by_job: dict[int, list[float]] = {}
     for (job, _), count in disputed.items():
         by_job.setdefault(job, []).append(count)
-    sizes.update(pd.Series({job: _agreed(each, settled[job]) for job, each in by_job.items()}, dtype=float))
+    sizes.update(
+        pd.Series({job: agreed_size(each, settled[job]) for job, each in by_job.items()}, dtype=float)
+    )
     sizes = jobs["listed"].fillna(sizes)
     # A job at one unit cannot tell a repeat from a further sample, but the rest of its order can.
     of_order = sizes.groupby(jobs["order"])
@@ -33,31 +35,10 @@ def job_sizes(rows: pd.DataFrame, jobs: pd.DataFrame) -> pd.Series:
     return sizes.fillna(1).round().astype(int)
 
 
-def _agreed(counts: list[float], settled: bool) -> float:
-    halves = Counter(a + b for a, b in combinations(counts[:12], 2) if a != b)  # Shared between two units.
-    votes = {n: times + 0.4 * halves[n] for n, times in Counter(counts).items()}
+def agreed_size(counts: Sequence[float], settled: bool) -> float:
+    """In a tie the smallest, or the first while the job's later steps may be under way."""
+    votes = Counter(counts)
     return max(votes, key=lambda n: (votes[n], -n if settled else 0))
-
-
-def stations(rows: pd.DataFrame, jobs: pd.DataFrame) -> pd.Series:
-    """For each row its unit, or the busier of two units between which a test's samples are divided."""
-    names = rows["unit"].copy()
-    tests = rows["job"].map(jobs["test"])
-    settled = rows[rows["job"].map(jobs["settled"])]
-    for test, own in settled.groupby(tests):
-        shares = own.groupby(["job", "unit"])["samples"].sum().unstack(fill_value=0)
-        shares = shares.div(jobs["samples"][shares.index], axis=0)
-        means = shares.mean().sort_values(ascending=False)
-        partial = [
-            unit for unit in means.index[:40] if (shares[unit] > 0).sum() > 1 and (shares[unit] < 1).sum() > 1
-        ]
-        for main, other in combinations(partial, 2):
-            divided = ((shares[main] % 1 > 0) & (shares[other] % 1 > 0)).sum() > 1
-            together, used = shares[main] + shares[other], shares[other] > 0
-            whole = np.isclose(together, 1)
-            if (test or divided) and min(whole.mean(), whole[used].mean()) >= 0.7:
-                names[(tests == test) & (names == other)] = main
-    return names
 
 
 def find_visits(rows: pd.DataFrame, sizes: pd.Series) -> tuple[np.ndarray, dict[int, Path]]:

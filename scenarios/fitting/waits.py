@@ -17,7 +17,7 @@ from optimizer.registry import make_policy
 from scenarios.fitting.batches import UnitWork
 from scenarios.fitting.evidence import Evidence, rounded
 from scenarios.fitting.history import History, releases
-from scenarios.fitting.hours import all_busy, open_slots
+from scenarios.fitting.hours import all_busy, open_slots, samples_waited
 from twin.simulation import simulate
 
 WAIT = "Wait before "
@@ -62,7 +62,7 @@ def with_waits(lab: Lab, history: History, works: Mapping[str, UnitWork], eviden
     rows = history.rows[history.rows["job"].isin(jobs.index)]
     seen = _measure(rows.assign(step=rows["visit"], open=rows["running"]), jobs, history.end)
     runs = int(np.clip(_ROWS_REPLAYED // (2 * len(rows)), 1, 8))
-    plain = twin = _replay(lab, jobs, history, runs)
+    plain = twin = _replay(lab, jobs, history, min(runs, 3))
     if not seen.turnaround > 0:
         return lab
     waits = _missing_waits(seen, plain, lab.plant, history, works)
@@ -112,7 +112,7 @@ def _measure(rows: pd.DataFrame, jobs: pd.DataFrame, end: float) -> Replay:
 def _replay(lab: Lab, jobs: pd.DataFrame, history: History, runs: int) -> Replay:
     lab = replace(lab, tasks=tasks_of(jobs), arrivals=None)
     results = []
-    for seed in range(runs):
+    for seed in range(runs if lab.plant.is_random else 1):
         trace = simulate(lab, make_policy("fifo", Resources()), history.days, seed)
         rows = trace.batches.assign(job=trace.batches["task"].astype(int), station=trace.batches["unit"])
         rows["open"] = (rows["status"] == "running") | (rows["end"] > history.end)
@@ -130,9 +130,8 @@ def _missing_waits(
     waits = []
     for name, minutes in lacking.items():
         hours = plant.calendar_of(name)
-        busy = all_busy(history, works[name], plant.units[name])[open_slots(history, hours)]
         spread = np.sqrt(max(0, theirs.var(ddof=0)[name] - ours.var(ddof=0)[name])) / minutes
-        if busy.mean() < 0.6 and WAIT + name not in plant.units:
+        if not _has_a_queue(history, works[name], plant) and WAIT + name not in plant.units:
             waits.append(
                 Unit(
                     name=WAIT + name,
@@ -148,6 +147,13 @@ def _missing_waits(
                 )
             )
     return waits
+
+
+def _has_a_queue(history: History, work: UnitWork, plant: Plant) -> bool:
+    """Whether the unit was mostly busy in its hours, or nearly always so while samples waited for it."""
+    opened = open_slots(history, plant.calendar_of(work.name))
+    busy, waited = all_busy(history, work, plant.units[work.name]), samples_waited(history, work) & opened
+    return bool(busy[opened].mean() >= 0.6 or (busy & waited).sum() > 0.8 * waited.sum())
 
 
 def _closer(waits: list[Unit], seen: Replay, plain: Replay, twin: Replay) -> list[Unit]:

@@ -28,7 +28,7 @@ def step_log_of(trace: Trace, scenario: Scenario) -> pd.DataFrame:
     rows["machine"] = rows["unit"] + " " + rows["machine"].astype("str")
     waiting = tasks.loc[~tasks.index.isin(rows["task"]), ["samples"]].reset_index()
     rows = pd.concat([rows, waiting], ignore_index=True).fillna({"unit": "", "machine": "", "person": ""})
-    of_task = tasks.assign(order=_order_names(tasks)).loc[rows["task"]].reset_index()
+    of_task = tasks.assign(order=order_names(tasks)).loc[rows["task"]].reset_index()
     first_day = pd.Timestamp(scenario.start or _A_MONDAY + timedelta(plant.calendar.first_weekday))
 
     def dated(minutes: pd.Series) -> pd.Series:
@@ -59,7 +59,7 @@ def write_step_log(log: pd.DataFrame, path: Path) -> None:
             write_csv(draft, list(log), cells.itertuples(index=False))
 
 
-def _order_names(tasks: pd.DataFrame) -> pd.Series:
+def order_names(tasks: pd.DataFrame) -> pd.Series:
     """An order and a test must tell a task from all others, so an order with a test twice is split."""
     names = tasks.index.to_series()
     if "order" not in tasks:

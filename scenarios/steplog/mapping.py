@@ -26,6 +26,7 @@ MEANINGS = {
     "status": "The step's state, such as running or done.",
 }
 TIMES = ("start", "end", "received", "due")
+RUNNING, ASSUMED = "running", "assumed"  # Statuses. Nobody measured the times of an assumed step.
 
 
 class StepColumns(Section):

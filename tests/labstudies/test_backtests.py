@@ -63,7 +63,7 @@ def period(cases, earlier=()):
     return Period(
         cases=cases.assign(test="T", ordered="T"),
         rows=pd.DataFrame(),
-        earlier=earlier.assign(test="T", ordered="T", early=False),
+        earlier=earlier.assign(test="T", ordered="T", early=False, assumed=False),
         first_day=date(2026, 1, 5),
         cut=DAY,
         end=3 * DAY,

@@ -5,13 +5,15 @@ import pandas as pd
 import pytest
 
 import labtwin
-from benchmarks.recovery import damaged, fit_of, recovery, turnarounds
+from benchmarks.recovery import Trials, damaged, fit_of, recovery
 from labmodel.calendar import Calendar, WorkingDays
 from labmodel.lab import Arrivals, Lab
 from labmodel.plant import Option, Plant, Route, Unit
 from scenarios.catalog import read_scenario
+from scenarios.fitting.tables import units_table
 from scenarios.scenario import Scenario
 from scenarios.steplog.export import step_log_of, write_step_log
+from twin.arrivals import arriving_tasks
 
 MONDAY = datetime(2026, 3, 2)
 
@@ -71,13 +73,14 @@ def test_a_damaged_log_gives_the_lab_back(small_log, tmp_path):
     ]
     assert lab.plant.units["ICP"].rework == pytest.approx(0.08, abs=0.04)
     assert lab.plant.calendar == true.plant.calendar
+    assert (lab.arrivals.task_size, lab.arrivals.hour_factors) == ((1, 9), (1,) * 24)
     assert lab.arrivals.samples_per_day == pytest.approx(70, rel=0.03)
     assert set(lab.arrivals.due_after_of.values()) == {WorkingDays(2)}
     assert found.rows["row"].tolist() == list(range(2, len(small_log.read_text().splitlines()) + 1))
     assert {"used", "mended", "duplicate", "unreadable", "left out"} <= set(found.rows["outcome"])
     reading = read_scenario(tmp_path / "twin.xlsx")
     assert reading.scenario.lab == lab and not reading.warnings
-    ours, theirs = (turnarounds(each, 3)[0].mean() for each in (lab, true))
+    ours, theirs = (Trials(each).turnarounds(3).mean() for each in (lab, true))
     assert ours == pytest.approx(theirs, rel=0.08)
 
 
@@ -85,7 +88,7 @@ def test_people_panels_and_incubators_are_found_again(tmp_path):
     run = labtwin.run("water-lab", "fifo", days=35, seed=2)
     fitted = fit_of(run)
     found, plant = recovery(run, fitted), fitted.scenario.lab.plant
-    assert (found.machines, found.never_ran, found.wrong_routes) == ([], [], [])
+    assert (found.machines, found.never_ran, found.overstated, found.wrong_routes) == ([], [], [], [])
     assert len(found.wrong_times) <= 1 and found.times >= 15
     assert plant.panels["Coliforms + Nitrate"].stages == (("Log-in",), ("Coliforms", "Nitrate"), ("Report",))
     assert plant.hours_of("Technician").shifts == ((600, 810), (840, 1110))
@@ -172,6 +175,80 @@ def test_a_frequent_variant_is_a_route_and_a_rare_or_open_one_is_not(fit):
     ] == ["ABC", "ADEC"]
     assert found.summary["orders_open"] == 1
     assert "Only rare routes visit X, which the twin leaves out." in found.summary["doubts"]
+
+
+def lab_of(units, steps, samples_per_day=60, **demand):
+    """One route, whose steps are lists of a unit's name and its minutes."""
+    route = Route("T", tuple(tuple(Option(unit, minutes, "T") for unit, minutes in step) for step in steps))
+    plant = Plant({u.name: u for u in units}, {"T": route}, calendar=Calendar(((480, 960),)))
+    return Scenario(
+        "lab", Lab(plant, arrivals=Arrivals(samples_per_day, {"T": 1}, (1, 8), spread=True, **demand))
+    )
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [[("A", 25), ("B", 40)], [("B", 10)]],
+        [[("B", 10)], [("A", 25), ("B", 40)], [("C", 12)]],
+        [[("A", 25), ("C", 40)], [("B", 25), ("C", 18)]],
+    ],
+)
+def test_a_unit_may_stand_in_at_one_step_and_also_do_another(steps):
+    units = [Unit("A", 1, 2, cv=0.1, rework=0.02), Unit("B", 1, 3, cv=0.1), Unit("C", 1, 3, cv=0.1)]
+    fitted = fit_of(labtwin.run(lab_of(units, steps, 30), "fifo", days=20))
+    (route,) = fitted.scenario.lab.plant.routes.values()
+    found = [{option.unit: option.minutes for option in step} for step in route.steps]
+    assert found == [pytest.approx(dict(step), rel=0.06) for step in steps]
+
+
+def test_many_repeats_are_not_taken_for_an_alternative():
+    units = [Unit("A", 2, 1, cv=0.1), Unit("B", 3, 1, cv=0.1, repeat=0.3)]
+    plant = fit_of(
+        labtwin.run(lab_of(units, [[("A", 10)], [("B", 10)]], 40), "fifo", days=20)
+    ).scenario.lab.plant
+    assert [[o.unit for o in step] for route in plant.routes.values() for step in route.steps] == [
+        ["A"],
+        ["B"],
+    ]
+    assert plant.units["B"].repeat == pytest.approx(0.3, abs=0.05)
+
+
+def test_a_few_late_ends_do_not_hide_the_queue_of_a_machine_with_few_batches(fit):
+    rows = [
+        {"order": n, "unit": "Kiln", "machine": "K", "received": n, "start": (start := n // 10 * 10 + 9.5)}
+        | {"end": start + 10 + 3 * (n % 55 == 0)}
+        for n in range(300)
+    ]
+    found = fit(rows)
+    (kiln,) = found.scenario.lab.plant.units.values()
+    assert (kiln.loading, kiln.capacity, kiln.minutes, kiln.mtbf) == ("batch", 10, 600, None)
+    assert (found.rows["reason"] == "the end of its batch").sum() == 6
+
+
+def test_a_limit_that_no_sample_met_is_only_a_lower_bound(fit):
+    # Each day's four orders fill the press twice over, and then come to the scale two at a time.
+    rows = [
+        {"order": n, "unit": unit, "machine": unit, "received": n // 4 * 24 + 8}
+        | {"start": (start := n // 4 * 24 + 8 + n % 4 // 2 + later), "end": start + hours}
+        for n in range(40)
+        for unit, later, hours in (("Press", 0, 1), ("Scale", 1, 0.25))
+    ]
+    assert [row[:3] for row in units_table(fit(rows))[1]] == [
+        ["Press", "1", "2"],
+        ["Scale", "at least 1", "at least 2"],
+    ]
+
+
+def test_the_fitted_twin_has_the_log_s_busy_hours(tmp_path):
+    factors = (0,) * 8 + (1, 1, 6, 1, 0, 1, 3, 1) + (0,) * 8
+    true = lab_of([Unit("A", 2, 20)], [[("A", 10)]], 200, hour_factors=factors)
+    labtwin.save_scenario(fit_of(labtwin.run(true, "fifo", days=20)).scenario, tmp_path / "twin.xlsx")
+    reading = read_scenario(tmp_path / "twin.xlsx")
+    hours = pd.Series([task.arrival % 1440 // 60 for task in arriving_tasks(reading.scenario.lab, 1, 1, 100)])
+    expected = {hour: factor / 14 for hour, factor in enumerate(factors) if factor}
+    assert hours.value_counts(normalize=True).to_dict() == pytest.approx(expected, abs=0.04)
+    assert not reading.warnings
 
 
 @pytest.mark.parametrize(
