@@ -76,6 +76,11 @@ def sheet_warnings(
         return
     rows = {number - 1 for number in numbers}
     cure = "but read like the others. Delete what should not count."
+    if looks.unknown:
+        unseen = (
+            "Hidden rows and formats cannot be seen in this file, so a cell that shows 10% is read as 0.1."
+        )
+        yield None, None, f"{unseen} Save it as .xlsx to be sure."
     if looks.hidden:
         yield None, None, f"This sheet is hidden, {cure}"
     if hidden := looks.hidden_rows & rows:

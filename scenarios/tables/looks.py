@@ -1,26 +1,33 @@
 """What a sheet shows besides its values: hidden and struck-out cells, percentages and times of day."""
 
+import posixpath
 import re
 import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import IO
 from xml.etree import ElementTree
 from xml.parsers import expat
 
 Place = tuple[int, int]  # Row and column, from 0.
+Style = tuple[str, ...]  # The names of those sets in Looks to which its cells belong.
+
+EXCEL_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row\b(?=[^<>]* hidden="(?:1|true)")[^<>]* r="(\d{1,9})"')
 _HIDDEN_COLUMNS = re.compile(
     rb'<(?:\w+:)?col\b(?=[^<>]* hidden="(?:1|true)")(?=[^<>]* min="(\d{1,5})")[^<>]* max="(\d{1,5})"'
 )
-_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%", "22": "m/d/yy h:mm"}
+_BUILT_IN_FORMATS = {9: "0%", 10: "0.00%", 22: "m/d/yy h:mm"}
 
 
 @dataclass
 class Looks:
     """Rows and columns count from 0. `merged` holds each merged range's first and last cell.
 
-    `midnights` are the cells that hold a whole number of days and show a time of day.
+    `midnights` are the cells that show a time of day, and may hold a whole number of days. `faults` holds the
+    text of each error or uncalculated formula, which the reader hands over as empty. If the looks are
+    `unknown`, they could not be read.
     """
 
     hidden: bool = False
@@ -30,6 +37,34 @@ class Looks:
     percentages: set[Place] = field(default_factory=set)
     midnights: set[Place] = field(default_factory=set)
     merged: list[tuple[Place, Place]] = field(default_factory=list)
+    faults: dict[Place, str] = field(default_factory=dict)
+    unknown: bool = False
+
+    def mark(self, place: Place, style: Style) -> None:
+        for look in style:
+            getattr(self, look).add(place)
+
+
+def style_of(number_format: int, own_formats: Mapping[int, str], struck: bool) -> Style:
+    code = own_formats.get(number_format) or _BUILT_IN_FORMATS.get(number_format, "")
+    code = re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", code).lower()
+    has = {"percentages": "%" in code, "midnights": "h" in code, "struck": struck}
+    return tuple(filter(has.get, has))
+
+
+def part_names(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The archive's files, by their names as Excel writes them."""
+    return {part.lower().replace("\\", "/"): part for part in archive.namelist()}
+
+
+def sheet_links(archive: zipfile.ZipFile, workbook: str) -> dict[str, str]:
+    """The file that each link of the workbook leads to."""
+    parts = part_names(archive)
+    links = ElementTree.fromstring(archive.read(parts[f"xl/_rels/{posixpath.basename(workbook)}.rels"]))
+    targets = {
+        link.get("Id", ""): posixpath.join("/xl", link.get("Target", ""))[1:].lower() for link in links
+    }
+    return {link: parts[target] for link, target in targets.items() if target in parts}
 
 
 def column_letters(index: int) -> str:
@@ -64,10 +99,8 @@ def _style_patterns(archive: zipfile.ZipFile) -> dict[str, re.Pattern[bytes]]:
     if "xl/styles.xml" not in archive.namelist() or archive.getinfo("xl/styles.xml").file_size > 2**25:
         return {}
     root = ElementTree.fromstring(archive.read("xl/styles.xml"))
-    codes = _BUILT_IN_FORMATS | {
-        each.get("numFmtId", ""): re.sub(r'"[^"]*"|\\.|\[[^\]]*\]', "", each.get("formatCode", "")).lower()
-        for each in root.iterfind("{*}numFmts/{*}numFmt")
-    }
+    formats = root.iterfind("{*}numFmts/{*}numFmt")
+    codes = {int(each.get("numFmtId", 0)): each.get("formatCode", "") for each in formats}
     struck = {
         str(number)
         for number, font in enumerate(root.iterfind("{*}fonts/{*}font"))
@@ -75,9 +108,7 @@ def _style_patterns(archive: zipfile.ZipFile) -> dict[str, re.Pattern[bytes]]:
     }
     styles: dict[str, list[str]] = {}
     for number, style in enumerate(root.iterfind("{*}cellXfs/{*}xf")):
-        code = codes.get(style.get("numFmtId", ""), "")
-        has = {"percentages": "%" in code, "midnights": "h" in code, "struck": style.get("fontId") in struck}
-        for look in filter(has.get, has):
+        for look in style_of(int(style.get("numFmtId", 0)), codes, style.get("fontId") in struck):
             styles.setdefault(look, []).append(str(number))
     whole = r"(?:<f[^<>]*>(?:[^<]*</f>)?)?<v>\d+(?:\.0+)?<"
     return {
@@ -92,24 +123,46 @@ def _style_patterns(archive: zipfile.ZipFile) -> dict[str, re.Pattern[bytes]]:
 def ods_looks(content: IO[bytes]) -> dict[str, Looks]:
     found: dict[str, Looks] = {}
     looks, rows, columns, cell = Looks(), range(0), 0, 0
+    style, struck, column_styles = "", set[str](), list[str]()
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal looks, rows, columns, cell
+        nonlocal looks, rows, columns, cell, style
+        if tag == "text:p":
+            return
         hidden = attributes.get("table:visibility", "visible") != "visible"
         across = min(int(attributes.get("table:number-columns-repeated", 1)), 2**14)
-        if tag == "table:table":
-            looks, rows, columns = found.setdefault(attributes.get("table:name", ""), Looks()), range(0), 0
-        elif tag == "table:table-column":
-            looks.hidden_columns.update(range(columns, columns + across) if hidden else ())
-            columns += across
+        if tag in ("table:table-cell", "table:covered-table-cell"):
+            if "office:value-type" in attributes and len(rows) * across < 10_000:
+                note_cell(attributes, across)
+            cell += across
         elif tag == "table:table-row":
             down = int(attributes.get("table:number-rows-repeated", 1))
             rows, cell = range(rows.stop, min(rows.stop + down, 2**20)), 0
             looks.hidden_rows.update(rows if hidden else ())
-        elif tag in ("table:table-cell", "table:covered-table-cell"):
-            if attributes.get("office:value-type") == "percentage" and len(rows) * across < 10_000:
-                looks.percentages.update((row, at) for row in rows for at in range(cell, cell + across))
-            cell += across
+        elif tag == "table:table-column":
+            looks.hidden_columns.update(range(columns, columns + across) if hidden else ())
+            if columns < 2**14:
+                column_styles[columns:] = [attributes.get("table:default-cell-style-name", "")] * across
+            columns += across
+        elif tag == "table:table":
+            looks, rows, columns = found.setdefault(attributes.get("table:name", ""), Looks()), range(0), 0
+        elif tag == "style:style":
+            style = attributes.get("style:name", "")
+        elif attributes.get("style:text-line-through-style", "none") != "none" and style:
+            struck.add(style)
+
+    def note_cell(attributes: dict[str, str], across: int) -> None:
+        places = [(row, at) for row in rows for at in range(cell, cell + across)]
+        if attributes["office:value-type"] == "percentage":
+            looks.percentages.update(places)
+        if attributes.get("calcext:value-type") == "error":
+            looks.faults.update(dict.fromkeys(places, "#ERROR"))
+        if struck and attributes.get("table:style-name", "".join(column_styles[cell : cell + 1])) in struck:
+            looks.struck.update(places)
+        down = int(attributes.get("table:number-rows-spanned", 1))
+        wide = int(attributes.get("table:number-columns-spanned", 1))
+        if down * wide > 1:
+            looks.merged.append(((rows.start, cell), (rows.start + down - 1, cell + wide - 1)))
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = start

@@ -1,12 +1,10 @@
 """How far a workbook's sheets reach, found without loading them.
 
 The reader fills the whole rectangle from A1, so one stray cell far away would take gigabytes, and it ends
-the process where it cannot get them. An .xls sheet needs no look: its format keeps it within the limits.
+the process where it cannot get them.
 """
 
 import re
-import struct
-import zipfile
 from collections.abc import Iterator
 from typing import IO
 
@@ -18,7 +16,6 @@ _ODS_ROWS = re.compile(rb"[^>]*number-rows-repeated=.(\d+)")
 _ODS_COLUMNS = re.compile(rb"number-columns-repeated=.(\d+)")
 _ODS_CONTENT = (b"office:value", b"-value=", b"table:formula=")
 _LONGEST_ODS_ROW = 2**26  # Bytes.
-_XLSB_ROW, _XLSB_FILLED_CELLS, _XLSB_DIMENSIONS = 0, range(2, 12), 148  # Types of record.
 
 
 class SheetSizes:
@@ -33,8 +30,13 @@ class SheetSizes:
 
     def reach(self, row: int, column: int) -> None:
         """This cell, counted from 1, holds something."""
+        if row <= self._height and column <= self._width:
+            return
         self._height, self._width = max(self._height, row), max(self._width, column)
-        if not self.fits(self._height, self._width):
+        if (
+            self._height > limits.MAX_ROWS
+            or self._earlier_cells + self._height * self._width > limits.MAX_CELLS
+        ):
             others = f", after {self._earlier_cells:,} cells in other sheets" if self._earlier_cells else ""
             raise InputError(
                 f"A sheet reaches row {self._height:,} and column {self._width:,}{others}; the limits are "
@@ -42,24 +44,10 @@ class SheetSizes:
                 "table, or split it."
             )
 
-    def fits(self, height: int, width: int) -> bool:
-        return height <= limits.MAX_ROWS and self._earlier_cells + height * width <= limits.MAX_CELLS
 
-
-def check_ods_and_xlsb(archive: zipfile.ZipFile) -> None:
-    sizes = SheetSizes()
-    for name in archive.namelist():
-        if name == "content.xml":
-            with archive.open(name) as part:
-                _measure_ods(part, sizes)
-        elif re.fullmatch(r"xl/worksheets/[^/]*\.bin", name.lower()):
-            sizes.next_sheet()
-            _measure_xlsb(archive.read(name), sizes)
-
-
-def _measure_ods(content: IO[bytes], sizes: SheetSizes) -> None:
+def check_ods(content: IO[bytes]) -> None:
     """Rows and cells have no address here, and each may stand for many alike."""
-    row = 0
+    sizes, row = SheetSizes(), 0
     for is_row, xml in _ods_parts(content):
         if not is_row:
             sizes.next_sheet()
@@ -81,30 +69,3 @@ def _ods_parts(content: IO[bytes]) -> Iterator[tuple[bytes, bytes]]:
         kind = parts.pop()
         yield from zip(parts[::2], parts[1::2], strict=True)
     yield kind, rest
-
-
-def _measure_xlsb(sheet: bytes, sizes: SheetSizes) -> None:
-    """A sheet's own word on its size counts cells that only have a format, so it can only acquit."""
-    at = row = 0
-    while at < len(sheet):
-        kind, at = _seven_bit_number(sheet, at)
-        length, at = _seven_bit_number(sheet, at)
-        if kind == _XLSB_DIMENSIONS:
-            _, last_row, _, last_column = struct.unpack_from("<4I", sheet, at)
-            if sizes.fits(last_row + 1, last_column + 1):
-                return sizes.reach(last_row + 1, last_column + 1)
-        elif kind == _XLSB_ROW:
-            row = int.from_bytes(sheet[at : at + 4], "little")
-        elif kind in _XLSB_FILLED_CELLS:
-            sizes.reach(row + 1, int.from_bytes(sheet[at : at + 4], "little") + 1)
-        at += length
-
-
-def _seven_bit_number(data: bytes, at: int) -> tuple[int, int]:
-    """The number at this place, and the place after it."""
-    number = 0
-    for length, byte in enumerate(data[at : at + 4], 1):
-        number |= (byte & 127) << 7 * (length - 1)
-        if byte < 128:
-            return number, at + length
-    raise ValueError("A record is cut short.")

@@ -1,11 +1,12 @@
 """The sheets of a workbook, read only once it is clear that they fit in memory."""
 
 import io
-import posixpath
 import re
 import struct
 import zipfile
 import zlib
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date, datetime, time
 from typing import IO, Any
 from xml.etree import ElementTree
@@ -14,12 +15,24 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from labmodel.errors import InputError, require
 from scenarios import limits
+from scenarios.tables import xlsb
 from scenarios.tables.cells import Percentage
-from scenarios.tables.looks import Looks, column_number, ods_looks, xlsx_looks
-from scenarios.tables.sheet_sizes import SheetSizes, check_ods_and_xlsb
+from scenarios.tables.looks import Looks, Place, column_number, ods_looks, part_names, sheet_links, xlsx_looks
+from scenarios.tables.sheet_sizes import SheetSizes, check_ods
+from scenarios.tables.xls import xls_looks
 
 _UNREADABLE = "This workbook is damaged or has a password. Open it and save it again as a plain .xlsx."
-_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, KeyError, SyntaxError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    LookupError,
+    SyntaxError,
+    struct.error,
+)
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"[^<>/]*><(?:\w+:)?(?:v|is|f)\b')
 # The reader hands these over as empty, and an empty optional cell would pass for a default.
 _ERROR_CELL = re.compile(
@@ -27,68 +40,71 @@ _ERROR_CELL = re.compile(
 )
 _UNCALCULATED = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"(?: s="\d+")?><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
 
-Faults = dict[tuple[int, int], str]  # By row and column, from 1.
-
 
 def read_sheets(data: bytes) -> dict[str, tuple[list[list[Any]], Looks]]:
     """Rows from row 1 and column A on. A formula gives the value that was saved with it."""
     try:
-        faults = _inspect(data) if data.startswith(b"PK") else {}
+        looks = _zipped_looks(data) if data.startswith(b"PK") else _xls_looks(data)
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            sheets, looks = {}, _looks(data)
-            for about in book.sheets_metadata:
+            sheets, sizes = {}, SheetSizes()
+            for place, about in enumerate(book.sheets_metadata):
                 if about.typ == SheetTypeEnum.WorkSheet:
-                    sheet, own = book.get_sheet_by_name(about.name), looks.get(about.name, Looks())
+                    sheet = book.get_sheet_by_name(about.name)
+                    own = looks.get(about.name) or looks.get(place) or Looks(unknown=True)
                     own.hidden = about.visible != SheetVisibleEnum.Visible
-                    own.merged = list(sheet.merged_cell_ranges or ())
-                    sheets[about.name] = _as_shown(_rows(sheet, faults.get(about.name, {})), own), own
+                    own.merged = own.merged or list(sheet.merged_cell_ranges or ())
+                    sheets[about.name] = _as_shown(_rows(sheet, own.faults, sizes), own), own
             return sheets
     except InputError:
         raise
-    except (CalamineError, struct.error, *_DAMAGE):
+    except (CalamineError, *_DAMAGE):
         raise InputError(_UNREADABLE) from None
 
 
-def _inspect(data: bytes) -> dict[str, Faults]:
+def _xls_looks(data: bytes) -> Mapping[Any, Looks]:
+    """By each sheet's place. The reader may still make sense of a file that has an odd form."""
+    try:
+        return dict(enumerate(xls_looks(data)))
+    except InputError:
+        raise
+    except _DAMAGE:
+        return {}
+
+
+def _zipped_looks(data: bytes) -> Mapping[Any, Looks]:
+    """By each sheet's name. All sheets are measured first."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         require(
             sum(part.file_size for part in archive.infolist()) <= limits.MAX_UNPACKED_BYTES,
             f"Unpacked, it is larger than the limit of {limits.MAX_UNPACKED_BYTES / 2**20:,.0f} MB. "
             "Delete what is not needed, or save the tables as CSV.",
         )
-        check_ods_and_xlsb(archive)
-        faults, sizes = {}, SheetSizes()
-        for name, part in _sheet_parts(archive).items():
+        if "content.xml" in archive.namelist():
+            with archive.open("content.xml") as content:
+                check_ods(content)
+            with archive.open("content.xml") as content:
+                return ods_looks(content)
+        if xlsb.WORKBOOK in part_names(archive):
+            return xlsb.xlsb_looks(archive)
+        parts, faults, sizes = _sheet_parts(archive), {}, SheetSizes()
+        for name, part in parts.items():
             with archive.open(part) as sheet:
                 faults[name] = _scan(sheet, sizes)
-        return faults
-
-
-def _looks(data: bytes) -> dict[str, Looks]:
-    if not data.startswith(b"PK"):
-        return {}
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "content.xml" not in archive.namelist():
-            return xlsx_looks(archive, _sheet_parts(archive))
-        with archive.open("content.xml") as content:
-            return ods_looks(content)
+        return {name: replace(own, faults=faults[name]) for name, own in xlsx_looks(archive, parts).items()}
 
 
 def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    parts = {part.lower().replace("\\", "/"): part for part in archive.namelist()}
-    if "xl/workbook.xml" not in parts:
-        return {}
-    links = ElementTree.fromstring(archive.read(parts["xl/_rels/workbook.xml.rels"]))
-    targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:].lower() for link in links}
+    workbook = ElementTree.fromstring(archive.read(part_names(archive)["xl/workbook.xml"]))
+    links = sheet_links(archive, "xl/workbook.xml")
     return {
-        sheet.get("name", ""): parts[targets[link]]
-        for sheet in ElementTree.fromstring(archive.read(parts["xl/workbook.xml"])).iterfind(".//{*}sheet")
+        sheet.get("name", ""): links[link]
+        for sheet in workbook.iterfind(".//{*}sheet")
         for key, link in sheet.items()
-        if key.endswith("}id") and targets.get(link) in parts
+        if key.endswith("}id") and link in links
     }
 
 
-def _scan(sheet: IO[bytes], sizes: SheetSizes) -> Faults:
+def _scan(sheet: IO[bytes], sizes: SheetSizes) -> dict[Place, str]:
     sizes.next_sheet()
     tail, faults = b"", {}
     while chunk := sheet.read(2**22):
@@ -97,19 +113,20 @@ def _scan(sheet: IO[bytes], sizes: SheetSizes) -> Faults:
             sizes.reach(int(cells[-1][1]), max(map(column_number, {letters for letters, _ in cells})))
         for sign, pattern, lead in ((b't="e"', _ERROR_CELL, ""), (b"<f>", _UNCALCULATED, "=")):
             for letters, row, text in pattern.findall(xml) if sign in xml else ():
-                faults[int(row), column_number(letters)] = lead + text.decode(errors="replace")
+                faults[int(row) - 1, column_number(letters) - 1] = lead + text.decode(errors="replace")
     return faults
 
 
-def _rows(sheet: Any, faults: Faults) -> list[list[Any]]:
+def _rows(sheet: Any, faults: dict[Place, str], sizes: SheetSizes) -> list[list[Any]]:
     if sheet.end is None:
         return []
-    SheetSizes().reach(sheet.end[0] + 1, sheet.end[1] + 1)
+    sizes.next_sheet()
+    sizes.reach(sheet.end[0] + 1, sheet.end[1] + 1)
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-    for (number, column), text in faults.items():
-        if number <= len(rows):
-            rows[number - 1] += [""] * (column - len(rows[number - 1]))
-            rows[number - 1][column - 1] = text
+    for (row, column), text in faults.items():
+        if 0 <= row < len(rows):
+            rows[row] += [""] * (column + 1 - len(rows[row]))
+            rows[row][column] = text
     return rows
 
 

@@ -12,7 +12,8 @@ from scenarios import limits
 from scenarios.tables import workbooks
 from scenarios.tables.problems import Findings
 from scenarios.tables.reading import read_grids
-from scenarios.tables.sheet_sizes import check_ods_and_xlsb
+from scenarios.tables.xlsb import xlsb_looks
+from tests import binary_workbooks
 
 FILLED = '<table:table-cell office:value-type="string"><text:p>x</text:p></table:table-cell>'
 FORMULA = '<table:table-cell table:formula="of:=1"/>'
@@ -46,10 +47,11 @@ def blank(times):
 
 
 def xlsb(last, filled):
-    records = [b"\x94\x01\x10" + struct.pack("<4I", 0, last[0], 0, last[1])]
+    record = binary_workbooks.xlsb_record
+    records = [record(148, struct.pack("<4I", 0, last[0], 0, last[1]))]
     for row_index, column, kind in ((*filled, 2), (*last, 1)):
-        records += [struct.pack("<BBI", 0, 4, row_index), struct.pack("<BB3I", kind, 12, column, 0, 0)]
-    return zipped({"xl/worksheets/sheet1.bin": b"".join(records)})
+        records += [binary_workbooks.xlsb_row(row_index), record(kind, struct.pack("<3I", column, 0, 0))]
+    return binary_workbooks.xlsb(b"".join(records))
 
 
 def xlsx(*cells):
@@ -67,10 +69,11 @@ def xlsx(*cells):
         (ods(row(FILLED) * 40_000 + row(blank(999) + FILLED)), "row 40,001 and column 1,000"),
         (ods(*[row(blank(99) + FILLED, 200_000)] * 2), "after 20,000,000 cells in other sheets"),
         (xlsb((999_999, 16_383), (499_999, 99)), "row 500,000 and column 100"),
+        (binary_workbooks.xls(*[binary_workbooks.xls_number(65_535, 255, 1)] * 2), "after 16,777,216 cells"),
         (xlsx("CV500000"), "row 500,000 and column 100"),
         (xlsx("CV200000", "CV200000"), "after 20,000,000 cells in other sheets"),
     ],
-    ids=["ods", "ods formula", "ods long", "ods sheets", "xlsb", "xlsx", "xlsx sheets"],
+    ids=["ods", "ods formula", "ods long", "ods sheets", "xlsb", "xls sheets", "xlsx", "xlsx sheets"],
 )
 def test_it_is_refused_unread(monkeypatch, data, words):
     monkeypatch.setattr(workbooks, "CalamineWorkbook", None)
@@ -79,7 +82,7 @@ def test_it_is_refused_unread(monkeypatch, data, words):
 
 
 def test_the_blanks_that_pad_a_sheet_do_not_count():
-    check_ods_and_xlsb(zipfile.ZipFile(io.BytesIO(xlsb((999_999, 16_383), (9, 9)))))
+    assert list(xlsb_looks(zipfile.ZipFile(io.BytesIO(xlsb((999_999, 16_383), (9, 9)))))) == ["s"]
     assert list(workbooks.read_sheets(ods(row(FILLED + blank(16383)) + row(blank(16384), 1048575)))) == ["s0"]
 
 
