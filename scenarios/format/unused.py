@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from scenarios.format.schema import TABLES
 from scenarios.tables.account import Use
@@ -25,6 +26,13 @@ _LAB_WORDS = """
 """
 _REMARKS = frozenset({"note", "comment", "remark", "description", "meaning", "explanation", "readme", "help"})
 _TOO_COMMON = frozenset({"name", "id", "no", "number", "of", "to", "from", "per", "on", "first", "last"})
+# Numbers under these titles name or price something, and change no schedule.
+_LABEL_WORDS = """
+    account asset barcode budget building code cost eur ext extension fax fee floor gbp id index inventory lat
+    latitude line lon longitude mobile model name nr phone postcode price result room row serial tag tel
+    telephone type usd version year zip
+"""
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _MEASURED = re.compile(r"[\d.,]+ ?(?:%|([a-z]+))|\d+:\d\d.*")
 
 
@@ -55,7 +63,9 @@ def account_for_other(file: str, title: str, grids: Sequence[Grid], findings: Fi
     like = [name for grid in grids for name, columns in TABLES.items() if _has_columns(grid, columns)]
     if like:
         cure = f"Its columns are those of the table {like[0]}: if it belongs to the lab, move its rows there."
-    elif _is_relevant(title) or any(map(_has_relevant_header, grids)):
+    elif _is_relevant(title) or any(
+        _has_relevant_header(grid) or _has_figures(title, grid) for grid in grids
+    ):
         cure = f"The tables that are read are {', '.join(TABLES)}."
     else:
         return
@@ -93,7 +103,18 @@ def _column_matters(title: str, cells: Sequence[Cell]) -> bool:
         return True
     some = cells[:200]
     fitting = [cell for cell in some if _is_lab_value(cell) or (not title and text_of(cell)[0].isdigit())]
-    return 2 * len(fitting) > len(some)
+    return 2 * len(fitting) > len(some) or holds_amounts(title, cells)
+
+
+def holds_amounts(title: str, cells: Sequence[Cell]) -> bool:
+    """Whether most are numbers, and neither labels nor a count of the rows."""
+    texts = [text for text in map(text_of, cells[:200]) if text]
+    labels = _words(title) & {*_LABEL_WORDS.split(), *_REMARKS} or re.search(
+        r"(?i)(?:#|\bno|number)\W*$", title
+    )
+    counted_off = len(texts) > 2 and texts == [str(number) for number in range(1, len(texts) + 1)]
+    numbers = [text for text in texts if _NUMBER.fullmatch(text) and not re.fullmatch(r"0\d+|\d{7,}", text)]
+    return not labels and not counted_off and 2 * len(numbers) > len(texts)
 
 
 def _is_lab_value(cell: Cell) -> bool:
@@ -107,6 +128,18 @@ def _is_lab_value(cell: Cell) -> bool:
 def _has_columns(grid: Grid, columns: Sequence[Column]) -> bool:
     header = find_header(grid, columns)
     return header.last + 1 < len(grid.rows) and all(c.name in header.places for c in columns if c.required)
+
+
+def _has_figures(name: str, grid: Grid) -> bool:
+    """A table with a column of amounts, dates or lengths of time, whatever its language."""
+    rows = [row for row in grid.rows[: 2 * HEADER_WITHIN] if sum(map(bool, map(text_of, row))) > 1]
+    if len(rows) < 2 or _words(name) & set(_LABEL_WORDS.split()):
+        return False
+    for title, *cells in zip_longest(*rows):
+        filled = [cell for cell in cells if not has_no_value(cell)]
+        if 2 * sum(map(_is_lab_value, filled)) > len(filled) or holds_amounts(text_of(title), filled):
+            return True
+    return False
 
 
 def _has_relevant_header(grid: Grid) -> bool:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from labmodel.errors import warn
 from scenarios.lims.exports import read_export
 from scenarios.lims.mapping import MAPPING_VERSION, Files, load_mapping
 from scenarios.tables.cells import Cell, key_of, shown, text_of
@@ -106,6 +107,8 @@ def export_columns(path: Path, files: Files) -> dict[str, list[Cell]]:
     if fullest < 2 and not findings.problems:
         findings.problem(path.name, None, None, "Found no table with at least a test code and a date in it.")
     findings.raise_problems()
+    for warning in findings.warnings:
+        warn(warning)
     titles = dict.fromkeys(next(row for row in rows if len(row) > 0.75 * fullest))
     table = Table(grid, [Column(title, "cell", True) for title in titles], findings, Conventions())
     return {title: table.cells(title) for title in titles}
@@ -136,7 +139,7 @@ def guess_columns(columns: dict[str, list[Cell]], settled: dict[str, str]) -> di
             chosen.setdefault(role, best[0])
     titles = list(columns)
     for role in ("due", "sampled", "arrival"):
-        if (day := chosen.get(role)) and not any(":" in text_of(cell) for cell in columns[day][:500]):
+        if (day := chosen.get(role)) and not any(map(_has_time_of_day, columns[day][:500])):
             free = [title for title in clocks if title not in chosen.values()]
             namesakes = [title for title in free if _stem(title) == _stem(day)]
             beside = [t for t in free if not _stem(t) and titles.index(t) == titles.index(day) + 1]
@@ -158,6 +161,13 @@ def _holds_states(title: str) -> bool:
 
 def _stem(title: str) -> str:
     return re.sub("timeofday|uhrzeit|date|time|datum|zeit|heure|hora|fecha|(?:dt|tm)$", "", key_of(title))
+
+
+def _has_time_of_day(cell: Cell) -> bool:
+    """A database writes a date alone with the time of midnight."""
+    return ":" in (text := text_of(cell)) and not re.search(
+        r"(?i)[ T](?:0?0:00|12:00(?=[:0 ]*AM))(?!:(?!00))", text
+    )
 
 
 def _are_times(title: str, cells: Sequence[Cell]) -> bool:

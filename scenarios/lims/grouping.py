@@ -12,13 +12,18 @@ _A_MONDAY = datetime(2001, 1, 1)
 
 
 class Line(NamedTuple):
-    """A row of the export on one route. `label` holds its cells in the columns to group by."""
+    """A row of the export on one route. `label` holds its cells in the columns to group by.
+
+    `stamp` is the arrival by the mapping's own columns. Samples are known by it, so that a time of day that
+    was found beside those renames none that a lab has stored.
+    """
 
     row: int
     id: str | None
     route: str
     samples: int
     arrival: datetime
+    stamp: datetime
     due: datetime | None
     priority: int
     label: tuple[str, ...]
@@ -57,12 +62,10 @@ def _sample_ids(lines: list[Line]) -> list[str]:
     seen: Counter[str] = Counter()
     ids = []
     for line in lines:
-        when = line.arrival.isoformat(" ", "seconds").removesuffix(":00")
+        when = line.stamp.isoformat(" ", "seconds").removesuffix(":00")
         if line.id:
             name = f"{line.id} {line.route}"
-            ids.append(
-                name if first_arrival.setdefault(name, line.arrival) == line.arrival else f"{name} {when}"
-            )
+            ids.append(name if first_arrival.setdefault(name, line.stamp) == line.stamp else f"{name} {when}")
         else:
             name = " ".join(filter(None, (*line.label, line.route, when)))
             seen[name] += 1

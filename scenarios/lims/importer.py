@@ -14,7 +14,12 @@ from scenarios.lims.grouping import Line, group_lines
 from scenarios.lims.mapping import Mapping, look_up
 from scenarios.lims.orders import Imported, RowFate
 from scenarios.lims.routing import Router
-from scenarios.lims.understanding import column_uses, warn_of_idle_settings, warn_of_overlooked
+from scenarios.lims.understanding import (
+    column_uses,
+    join_times_of_day,
+    warn_of_idle_settings,
+    warn_of_overlooked,
+)
 from scenarios.tables.cells import Cell, has_no_value, shown, text_of
 from scenarios.tables.priorities import parse_priority
 from scenarios.tables.problems import Findings
@@ -42,14 +47,15 @@ def import_orders(
             )
     warn_of_idle_settings(mapping, findings)
     table = open_export(Path(export), mapping, findings, timezone)
+    timed_as_given, mapping = bool(mapping.columns.arrival_time), join_times_of_day(table, mapping)
     warn_of_overlooked(table, mapping)
     left_out, row_routes = _sort_rows(table, mapping, Router(mapping, routes))
     table.keep(row_routes)
-    lines = _lines(table, mapping, list(row_routes.values()))
+    lines = _lines(table, mapping, list(row_routes.values()), timed_as_given)
     findings.raise_problems()
     orders, fates = group_lines(lines, mapping.group, known)
     if repeats := len(lines) - len(
-        {(line.id, line.route, line.arrival) if line.id else line for line in lines}
+        {(line.id, line.route, line.stamp) if line.id else line for line in lines}
     ):
         findings.warn(
             table.file, None, None, f"{repeats:,} rows repeat a sample on its route. It counts once."
@@ -119,10 +125,13 @@ def _is(column: str, cell: Cell) -> str:
     return f"{column} is {shown(cell) if text_of(cell) else 'empty'}"
 
 
-def _lines(table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]]) -> list[Line]:
+def _lines(
+    table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]], timed_as_given: bool
+) -> list[Line]:
     """One for each row and route."""
     named = mapping.columns
-    arrivals = _with_times(table, _dates(table, named.arrival[0]), named.arrival_time)
+    days = _dates(table, named.arrival[0])
+    arrivals = _with_times(table, days, named.arrival_time)
     dues = _dates(table, named.due)
     ends = [
         read_due(due, cell, table.date_order)
@@ -155,6 +164,7 @@ def _lines(table: Table, mapping: Mapping, row_routes: list[tuple[str, ...]]) ->
                 route=route,
                 samples=count or 1,
                 arrival=arrivals[index],
+                stamp=(arrivals if timed_as_given else days)[index],
                 due=dues[index],
                 priority=priorities[index],
                 label=tuple(column[index] for column in labels),

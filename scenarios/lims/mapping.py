@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from labmodel.calendar import DAY
-from labmodel.errors import InputError, require, suggest
+from labmodel.errors import InputError, require, suggest, warn
 from scenarios import limits
 from scenarios.tables.conventions import Conventions
 from scenarios.tables.date_forms import check_format
@@ -38,7 +38,10 @@ class Section(BaseModel):
 
 
 class Columns(Section):
-    """The export's header for each thing that a task needs. Of several, the first that serves counts."""
+    """The export's header for each thing that a task needs. Of several, the first that serves counts.
+
+    An empty header says that the export has no such column, so that none is looked for.
+    """
 
     test: OneOrMore = Field(min_length=1)
     arrival: OneOrMore = Field(min_length=1)
@@ -172,7 +175,7 @@ def load_mapping(
 def validated(model: type[Model], content: dict[str, Any], file: str, findings: Findings) -> Model:
     """The settings of a mapping file, or an error that lists all that is wrong with them."""
     try:
-        return model.model_validate(content | {"file": file})
+        settings = model.model_validate(content | {"file": file})
     except ValidationError as invalid:
         for fault in invalid.errors():
             findings.problem(
@@ -182,6 +185,9 @@ def validated(model: type[Model], content: dict[str, Any], file: str, findings: 
                 _explain(fault, model),
             )
         raise ProblemsError(findings.problems, findings.warnings) from None
+    for warning in findings.warnings:
+        warn(warning)
+    return settings
 
 
 def mapping_named(name: str | Path) -> Mapping:

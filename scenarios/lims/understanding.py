@@ -1,13 +1,17 @@
 """What an import made of each column, and what the mapping may have overlooked."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 
+from scenarios.format.unused import holds_amounts
 from scenarios.lims.draft import guess_columns, unwanted_states
 from scenarios.lims.mapping import Mapping, look_up
 from scenarios.tables.account import Use
 from scenarios.tables.cells import shown, text_of
+from scenarios.tables.headers import Column
 from scenarios.tables.problems import Findings
+from scenarios.tables.split_times import are_clock_times
 from scenarios.tables.table import Table
 from scenarios.tables.toml import toml_value
 
@@ -43,23 +47,55 @@ def column_uses(table: Table, mapping: Mapping) -> list[Use]:
     ]
 
 
+def join_times_of_day(table: Table, mapping: Mapping) -> Mapping:
+    """The mapping, with each column that it leaves out and that plainly holds the time of day of a date."""
+    joined = {}
+    for role, title in _guesses(table, mapping).items():
+        date = getattr(mapping.columns, role.removesuffix("_time"))
+        if role.endswith("_time") and date and getattr(mapping.columns, role) is None:
+            at = table.header.index(title)
+            if are_clock_times(table.cells_at(at)):
+                table.places[title], table.columns[title], joined[role] = at, Column(title, "clock"), title
+                message = (
+                    f'Read this as the {_MEANINGS[role]}. If it is not, add {role} = "" under [columns].'
+                )
+                table.findings.warn(table.file, table.header_row, title, message)
+    return mapping.model_copy(update={"columns": mapping.columns.model_copy(update=joined)})
+
+
+def _guesses(table: Table, mapping: Mapping) -> dict[str, str]:
+    """The unused column that seems to hold each role."""
+    named, unused = mapping.columns, table.unused()
+    dates = {"arrival": named.arrival[0], "due": named.due, "sampled": named.sampled}
+    settled = {role: table.header[table.places[name]] for role, name in dates.items() if name in table.places}
+    columns = {
+        title: table.cells_at(at)
+        for at, title in enumerate(table.header)
+        if at in unused or title in settled.values()
+    }
+    guesses = guess_columns(columns, settled).items()
+    return {
+        role: title for role, title in guesses if role not in settled and any(map(text_of, columns[title]))
+    }
+
+
 def warn_of_overlooked(table: Table, mapping: Mapping) -> None:
     """Call it while the table has all its rows."""
     for name in table.places:
         if table.rows and not any(map(text_of, table.cells(name))):
             table.note(name, "empty in every row")
     unused = {title: table.cells_at(at) for at, title in table.unused().items()}
-    named = {role: getattr(mapping.columns, role) for role in _MEANINGS}
-    dates = {"arrival": named["arrival"][0], "due": named["due"], "sampled": named["sampled"]}
-    settled = {role: table.header[table.places[name]] for role, name in dates.items() if name in table.places}
-    columns = {title: table.cells_at(at) for at, title in enumerate(table.header)}
-    free = {title: cells for title, cells in columns.items() if title in unused or title in settled.values()}
-    for role, title in guess_columns(free, settled).items():
+    roles = {title: role for role, title in _guesses(table, mapping).items()}
+    for title, cells in unused.items():
+        counts = {text for text in map(text_of, cells) if text}
         if (
-            role not in ("id", "test", "order")
-            and not named[role]
-            and any(map(text_of, unused.get(title, ())))
+            counts - {"1"}
+            and all(re.fullmatch(r"[1-9]\d{0,2}", text) for text in counts)
+            and holds_amounts(title, cells)
         ):
+            roles.setdefault(title, "samples")
+    for title, role in roles.items():
+        if role not in ("id", "test", "order") and getattr(mapping.columns, role) is None:
             cure = f"If it is the {_MEANINGS[role]}, add {role} = {toml_value(title)} under [columns]."
             table.findings.warn(table.file, table.header_row, title, f"This column is not used. {cure}")
     for title, cells in unused.items():

@@ -27,17 +27,30 @@ _COMMON_LETTERS = {
 }
 _SIGNS = frozenset("µ°±²³¼½¾×÷€£¥§©®™–—‘’“”„«»…·•ºª¿¡\xa0")  # noqa: RUF001
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
-_SETTING = 'encoding, such as "cp1252" (Western) or "cp1251" (Cyrillic)'
+_SETTING = 'encoding, such as "cp1252" (Western), "cp1251" (Cyrillic) or "gbk" (Chinese)'
+_LAST_KOREAN, _LAST_COMMON_CHINESE = 0xC8, 0xD7  # First bytes of a character.
+# What a few Chinese characters become where their bytes happen to be UTF-8: phonetic signs, rare letters.
+_STRAY_LETTER = re.compile(
+    "(?<![A-Za-z])[\u0180-\u0217\u021c-\u0385\u03cf-\u03ff\u0460-\u048f\u0492-\u05cf\u0700-\u07ff]"
+)
+# What an earlier program made of a wrong code page: a lost character, or other bytes read as Western ones.
+_GARBLED = re.compile("\ufffd|[ÃÐÑ][\x80-\xbf]|[À-ÖØ-öø-ÿ]{5}")
 
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     """The text, and a warning if its code page was inferred. `encoding` is for files that are not Unicode."""
     if marked := _unicode_form(data):
         try:
-            return data.decode(marked), None
+            return (whole := data.decode(marked)), _garbled(whole)
         except UnicodeDecodeError:
             raise InputError("This file is damaged, or is not text. Save it again as CSV UTF-8.") from None
     if (text := _attempt(data, "utf-8")) is not None:
+        if text.isascii() or not (chinese := _as_chinese(data)):
+            return text, _garbled(text)
+        if encoding and _attempt(data, encoding) == chinese:
+            return chinese, None
+        if not encoding and _STRAY_LETTER.search(text):
+            return chinese, _inferred("gbk", chinese)
         return text, None
     if encoding:
         if (text := _attempt(data, encoding)) is None:
@@ -47,8 +60,34 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     if guess is None:
         raise Ambiguous("This file is not UTF-8 and its code page is unclear.", "Save it as UTF-8", _SETTING)
     text = data.decode(guess)
-    example = _foreign_words(text)[0][:30]
-    return text, f"Read as code page {guess}. If '{example}' looks wrong, add the setting files.{_SETTING}."
+    return text, _inferred(guess, text)
+
+
+def _inferred(page: str, text: str) -> str:
+    example = max(_foreign_words(text)[:50], key=lambda word: sum(not letter.isascii() for letter in word))
+    return f"Read as code page {page}. If '{example[:30]}' looks wrong, add the setting files.{_SETTING}."
+
+
+def _garbled(text: str) -> str | None:
+    if text.isascii() or not (found := _GARBLED.search(text)):
+        return None
+    word = re.match(r"[^\s,;|]{1,30}", text[found.start() : found.start() + 30])
+    return (
+        f"'{word and word[0]}' looks garbled, as if a program had opened the file in a wrong code page and "
+        "saved it. It is read as it stands. Use the original file if you can."
+    )
+
+
+def _as_chinese(data: bytes) -> str | None:
+    """The text, if most of it that is not ASCII would be common Chinese characters."""
+    if (text := _attempt(data, "gb2312")) is None:
+        return None
+    firsts = _first_bytes(data)
+    return text if 2 * sum(0xB0 <= first <= _LAST_COMMON_CHINESE for first in firsts) > len(firsts) else None
+
+
+def _first_bytes(data: bytes) -> bytes:
+    return re.sub(rb"[\x00-\x7f]+", b"", data)[:4000:2]
 
 
 def _unicode_form(data: bytes) -> str | None:
@@ -76,9 +115,10 @@ def _code_page(data: bytes) -> str | None:
     sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:2000])
     latin = {page: letters for page in _ALPHABETS if (letters := _latin_letters(sample, page)) is not None}
     pages = [page for page in latin if any(latin[page] <= set(alphabet) for alphabet in _ALPHABETS[page])]
-    if "cp1252" in latin:
-        pages.append("cp1252")
-    pages += _by_script(sample)
+    # Korean has the same form as Chinese, in the lower part of its range.
+    chinese = ["gbk"] if _as_chinese(sample) and max(_first_bytes(sample)) > _LAST_KOREAN else []
+    pages += ["cp1252"] if "cp1252" in latin and not chinese else []
+    pages += _by_script(sample) + chinese
     if not pages:
         from charset_normalizer import from_bytes
 
@@ -93,11 +133,12 @@ def _by_script(sample: bytes) -> list[str]:
     """The code pages in which nearly all letters are a script's most common ones, best first."""
     shares = {}
     for page, common in _COMMON_LETTERS.items():
-        words = re.findall(r"[^\W\x00-\x7f]+", _attempt(sample, page) or "")
+        text = _attempt(sample, page) or ""
+        words = re.findall(r"[^\W\x00-\x7f]+", text)
         letters = "".join(words).lower()
-        if len(letters) >= 4 and not any(
-            word[1:] not in (word[1:].lower(), word[1:].upper()) for word in words
-        ):
+        stray = re.search(r"(?<![^\W\d])[\u0591-\u05c7]|[^\W\x00-\x7f][±¶®©¤¦§¬][^\W\x00-\x7f]", text)
+        cased = all(word[1:] in (word[1:].lower(), word[1:].upper()) for word in words)
+        if len(letters) >= 4 and cased and not stray:
             shares[page] = len(re.findall(f"[{common}]", letters)) / len(letters)
     return sorted((page for page in shares if shares[page] >= 2 / 3), key=lambda page: -shares[page])
 

@@ -1,5 +1,6 @@
 """Tables in a web page or in Excel 2003's XML, which many programs export under the name .xls."""
 
+import codecs
 import re
 from html.parser import HTMLParser
 
@@ -13,6 +14,18 @@ _START = re.compile(r"\s*<(?:[!?]|(?:html|head|body|table|meta|div|style|workboo
 
 def is_markup(text: str) -> bool:
     return bool(_START.match(text)) or text.startswith("MIME-Version:")
+
+
+def declared_encoding(data: bytes) -> str | None:
+    """The code page that a web page or an XML file names at its top."""
+    found = re.search(rb"(?i)<(?:meta|\?xml)[^<>]*(?:charset|encoding)=[\"']?([\w-]+)", data[:2000])
+    try:
+        name = codecs.lookup(found[1].decode()).name if found else ""
+    except LookupError:
+        return None
+    # Browsers take the first two for these wider ones.
+    name = {"iso8859-1": "cp1252", "gb2312": "gbk"}.get(name, name)
+    return name if re.match(r"cp\d|iso8859|gb|big5|koi8|shift_jis|euc", name) else None
 
 
 def read_markup(text: str) -> dict[str, tuple[list[list[Cell]], Looks]]:

@@ -14,7 +14,7 @@ from scenarios import limits
 from scenarios.tables.cells import Cell, key_of
 from scenarios.tables.encodings import decode
 from scenarios.tables.looks import Looks
-from scenarios.tables.markup import is_markup, read_markup
+from scenarios.tables.markup import declared_encoding, is_markup, read_markup
 from scenarios.tables.problems import Findings, explain
 from scenarios.tables.writing import unescape
 
@@ -63,7 +63,7 @@ def read_grids(path: Path, findings: Findings, headers: Collection[str], encodin
             from scenarios.tables.workbooks import read_sheets
 
             return [_sheet(f"{path.name}[{name}]", *sheet) for name, sheet in read_sheets(data).items()]
-        text, warning = decode(data, encoding)
+        text, warning = decode(data, encoding or declared_encoding(data))
         if warning:
             findings.warn(path.name, None, None, warning)
         if is_markup(text):

@@ -33,7 +33,7 @@ def date_and_clock(
     def filled(at: int) -> list[str]:
         return [text_of(cell) for cell in cells_at(at) if not has_no_value(cell)]
 
-    if filled(place) and all(map(_CLOCK.fullmatch, filled(place))):  # Its day must be somewhere.
+    if are_clock_times(cells_at(place)):  # Its day must be somewhere.
         others += [at for at in free if keys[at] == "date"]
         for at in free:
             if keys[at] in ("day", key_of(f"{column.name} day")) and all(
@@ -57,6 +57,12 @@ def date_and_clock(
 
 def counts_days(title: str) -> bool:
     return key_of(title).endswith("day")
+
+
+def are_clock_times(cells: Sequence[Cell]) -> bool:
+    """Whether all that are filled are written as a time of day, such as 08:30."""
+    texts = {text_of(cell) for cell in cells if not has_no_value(cell)}
+    return bool(texts) and all(map(_CLOCK.fullmatch, texts))
 
 
 def are_day_fractions(cells: Sequence[Cell]) -> bool:

@@ -20,7 +20,9 @@ def read_toml(path: Path, findings: Findings) -> dict[str, Any]:
     row = None
     try:
         data = read_bytes(path, limits.MAX_SETTINGS_BYTES)
-        declared = re.search(rb'(?m)^\s*(?:files\.)?encoding\s*=\s*"(cp\d+|windows-\d+)"', data)
+        declared = re.search(
+            rb'(?m)^\s*(?:files\.)?encoding\s*=\s*"((?i:cp\d+|windows-\d+|gbk|gb\d+|big5))"', data
+        )
         text, warning = decode(data, declared[1].decode() if declared else None)
         if warning:
             findings.warn(path.name, None, None, warning)

@@ -197,7 +197,8 @@ def test_overlooked_columns_are_named_and_a_draft_takes_them(run, tmp_path):
     imported = run(export, PLAIN)
     overlooked = {"Time", "Due Date", "Due Time", "Priority", "Status"}
     assert {warning.column for warning in imported.warnings} == overlooked
-    assert 'arrival_time = "Time"' in said(imported)
+    assert imported.orders[0].arrival == datetime(2026, 3, 2, 8, 30)
+    assert 'due_time = "Due Time"' in said(imported)
     meanings = {use.column: use.meaning for use in imported.account}
     assert (meanings["Received"], meanings["Colour"]) == ("arrival: dates", "not used")
     orders = run(export, draft_mapping(tmp_path / "export.csv", ROUTES)).orders
@@ -253,3 +254,20 @@ def test_a_replay_moves_day_one_and_keeps_maintenance_on_its_weekday(tmp_path):
     assert (scenario.start, scenario.days, scenario.lab.arrivals) == (date(2026, 4, 1), 10, None)
     assert [task.arrival for task in scenario.lab.tasks] == [540, 9 * 1440 + 540]
     assert (scenario.lab.plant.calendar.first_weekday, scenario.lab.outages[0].start) == (2, 2 * 1440 + 900)
+
+
+@pytest.mark.parametrize("day", ["2026-03-02", "2026-03-02 00:00:00.000", "3/2/2026 12:00:00 AM"])
+def test_a_time_beside_a_date_is_joined_and_renames_no_sample(run, day):
+    export = f"Received,Time,Test\n{day},14:00,Metals\n{day},08:30,Metals\n"
+    mapping = 'files.date_order = "mdy"\n[columns]\ntest = "Test"\narrival = "Received"\n'
+    joined, apart = run(export, mapping), run(export, mapping + 'arrival_time = ""')
+    assert [f"{order.arrival:%d %H:%M}" for order in joined.orders] == ["02 08:30", "02 14:00"]
+    assert {order.arrival for order in apart.orders} == {datetime(2026, 3, 2)} and not apart.warnings
+    assert [order.sample_ids for order in joined.orders] == [order.sample_ids for order in apart.orders]
+
+
+def test_numbers_under_a_strange_title_are_pointed_out(run):
+    export = "Received,Time,Test,Röhrchen,Room\n2026-03-02,45,Metals,4,101\n2026-03-02,120,Metals,12,102\n"
+    imported = run(export, '[columns]\ntest = "Test"\narrival = "Received"\n')
+    assert {order.arrival for order in imported.orders} == {datetime(2026, 3, 2)}
+    assert {warning.column for warning in imported.warnings} == {"Time", "Röhrchen"}

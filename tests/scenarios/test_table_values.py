@@ -122,3 +122,25 @@ def test_an_unclear_code_page_is_settled_by_the_setting():
     with pytest.raises(Ambiguous):
         decode(data)
     assert decode(data, "cp932") == ("unit\n乾燥炉\n", None)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"), [("cp1251", "Вода,Почва"), ("gbk", "水,铅"), ("gbk", "重金属,血常规,烘箱")]
+)
+def test_a_few_words_of_another_script(encoding, words):
+    """The bytes of the second happen to be UTF-8 too."""
+    data = f"unit\n{words}\n".encode(encoding)
+    text, warning = decode(data)
+    assert words in text and encoding in warning.partition(".")[0]
+    assert decode(data, encoding) == (text, None)
+
+
+@pytest.mark.parametrize("word", ["Проба".encode("cp1251").decode("cp1252"), "MÃ¼ller", "M\ufffdller"])
+def test_text_that_came_garbled_is_pointed_out(word):
+    assert "looks garbled" in decode(f"unit\n{word}\n".encode())[1]
+
+
+@pytest.mark.parametrize("encoding", [None, "cp1252"])
+@pytest.mark.parametrize("word", ["Müller", "µg", "Ω", "fac\u0327ade"])
+def test_utf_8_is_not_taken_for_chinese(word, encoding):
+    assert decode(word.encode(), encoding) == (word, None)
