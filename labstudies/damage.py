@@ -1,19 +1,15 @@
 """Telling a whole result folder from one that a failed copy or a full disk has cut short."""
 
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from labmodel.errors import InputError, require
 from scenarios.catalog import read_scenario
-from scenarios.folders import atomic_folder, read_versioned, write_json
+from scenarios.checksums import CHECKSUMS, CURE, check_sums, write_sums
+from scenarios.folders import atomic_folder
 from scenarios.scenario import Scenario
 from scenarios.tables.problems import ProblemsError
-
-CHECKSUMS = "checksums.json"
-FORMAT_VERSION = 1
-_CURE = "Copy the folder again, or repeat the command that made it."
 
 
 @contextmanager
@@ -21,28 +17,16 @@ def result_folder(path: Path, overwrite: bool) -> Iterator[Path]:
     """An `atomic_folder` that gains the checksums of its tables and its scenario."""
     with atomic_folder(path, overwrite) as folder:
         yield folder
-        files = sorted(file for file in folder.rglob("*") if file.suffix in (".csv", ".toml"))
-        sums = {file.relative_to(folder).as_posix(): _checksum(file) for file in files}
-        write_json(folder / CHECKSUMS, {"format_version": FORMAT_VERSION, "crc32": sums})
+        write_sums(folder)
 
 
 def check_files(folder: Path) -> bool:
     """Refuse a cut file. False if there are no checksums, so that a cut at a line's end may have passed."""
     if not (folder / CHECKSUMS).exists():
         for file in sorted(folder.glob("*.csv")) + sorted(folder.glob("scenario/*.csv")):
-            require(_ends_a_line(file), f"{file} is damaged: it ends in the middle of a row. {_CURE}")
+            require(_ends_a_line(file), f"{file} is damaged: it ends in the middle of a row. {CURE}")
         return False
-    sums = read_versioned(folder / CHECKSUMS, FORMAT_VERSION).get("crc32")
-    if not isinstance(sums, dict):
-        raise InputError(f"{folder / CHECKSUMS} is damaged. {_CURE}")
-    for name, expected in sums.items():
-        file = folder / name
-        require(file.is_file(), f"{folder} is damaged: {name} is missing. {_CURE}")
-        require(
-            _checksum(file) == expected,
-            f"{file} is damaged: it was cut or changed after labtwin wrote it. {_CURE} "
-            f"If you changed it on purpose, delete {CHECKSUMS}.",
-        )
+    check_sums(folder)
     return True
 
 
@@ -59,17 +43,12 @@ def check_counts(folder: Path, counts: Mapping[str, tuple[int, int | None]], wha
         if expected is not None and found < expected:
             raise InputError(
                 f"{folder / name} is damaged: it has {found:,} {what} where the folder's other files call "
-                f"for {expected:,}. {_CURE}"
+                f"for {expected:,}. {CURE}"
             )
 
 
-def _checksum(file: Path) -> int:
-    """Without carriage returns, which Git and file transfers add and drop."""
-    total = 0
-    with file.open("rb") as source:
-        while chunk := source.read(2**22):
-            total = zlib.crc32(chunk.replace(b"\r", b""), total)
-    return total
+def require_whole(condition: object, file: Path, sign: str) -> None:
+    require(condition, f"{file} is damaged: {sign}. {CURE}")
 
 
 def _ends_a_line(file: Path) -> bool:

@@ -9,7 +9,9 @@ import pandas as pd
 from labmodel.errors import require
 from labmodel.wording import count
 from labstudies.damage import check_counts, check_files, result_folder, stored_scenario
+from labstudies.old_studies import check_old_study
 from labstudies.runs.results import read_table, write_table
+from scenarios import first_release
 from scenarios.catalog import save_scenario
 from scenarios.folders import read_versioned, write_json
 from scenarios.scenario import Scenario
@@ -83,6 +85,8 @@ class Study:
         if not checked:
             least = study._fewest_rows()
             check_counts(folder, {f"{name}.csv": (len(tables[name]), least[name]) for name in tables})
+            if summary["format_version"] == first_release.FORMAT_VERSION:
+                check_old_study(folder, study.scenario.lab, summary, tables)
         return study
 
     def _fewest_rows(self) -> dict[str, int]:
@@ -157,12 +161,16 @@ class StressStudy(Study):
 
     def _fewest_rows(self) -> dict[str, int]:
         cases, levels = self.summary.get("cases", ()), len(self.summary.get("demand", ()))
+        done, days = self.replications[self.replications["error"] == ""], self.summary["days"]
+        unchanged = done["replication"][done["case"] == cases[0]["case"]] if cases else ()
+        paired = set(done["case"][done["replication"].isin(unchanged)]) & {case["case"] for case in cases}
+        watched_longer = done[done["case"].str.startswith("Recovery: ")].groupby("case")["days"].max()
         return {
             "cases": len(cases),
             "demand": levels,
             "loads": len(self.scenario.lab.plant.units),
-            "replications": sum(case["replications"] for case in cases) + levels,
-            "daily": sum(self.summary["days"] for case in cases if case["effect_minutes"] is not None),
+            "replications": self.summary.get("simulations", 0),
+            "daily": len(paired) * days + (watched_longer - days).sum(),
         }
 
 

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from labmodel.errors import InputError, require, suggest, warn
+from scenarios.checksums import CHECKSUMS, check_sums
 from scenarios.first_release import as_first_release, stored_by_first_release
 from scenarios.fjsplib import read_fjsplib
 from scenarios.format import storage
@@ -133,6 +134,8 @@ def _locate(name_or_path: str | Path) -> Path:
     require(len(path.name) < 256, "A scenario's name cannot be that long. Give a path or a built-in name.")
     if path.is_file():
         return path
+    if (path / CHECKSUMS).is_file() and (path / "summary.json").is_file():
+        check_sums(path, within="scenario/")
     for folder in (path, path / "scenario"):
         if folder.is_dir() and {"units", "routes"} & {
             storage.table_named(f.stem) for f in storage.table_files(folder)

@@ -11,6 +11,8 @@ import pandas as pd
 from labmodel.calendar import DAY
 from labmodel.errors import InputError, require
 from labstudies.damage import check_counts, check_files, result_folder, stored_scenario
+from labstudies.runs.old_runs import check_old_run
+from scenarios import first_release
 from scenarios.catalog import save_scenario
 from scenarios.folders import FORMAT_VERSION, read_versioned, write_json
 from scenarios.scenario import Scenario
@@ -183,7 +185,7 @@ def load_run(path: str | Path) -> Run:
 
 
 def _cross_check(folder: Path, run: Run) -> None:
-    """Without checksums, a cut shows only where two files disagree. Nothing else counts the downtime."""
+    """Without checksums, a cut shows only where two files disagree."""
     summary, lab, solved = run.summary, run.scenario.lab, run.summary["kind"] == "solve"
     days = max(run.trace.days, math.ceil(run.trace.end / DAY))
     units = read_table(folder / "unit_days.csv", {"unit": TEXT, "samples": "int64"})
@@ -202,6 +204,9 @@ def _cross_check(folder: Path, run: Run) -> None:
     for route in route_of.unique():
         steps = len(lab.plant.routes[route].steps) if route in lab.plant.routes else 0
         check_counts(folder, {"scenario/routes.csv": (steps, reached.get(route, 1))}, f"steps of '{route}'")
+    if summary["format_version"] == first_release.FORMAT_VERSION:
+        check_counts(folder, {"scenario/units.csv": (len(lab.plant.units), units["unit"].nunique())})
+        check_old_run(folder, lab, run.trace, None if solved else summary["seed"])
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:

@@ -58,19 +58,40 @@ def test_a_cut_in_a_folder_of_the_first_release_is_refused(released):
     for file in folder.glob("*.csv"):
         lines = file.read_bytes().splitlines(True)
         refuses(load, folder, file, b"".join(lines)[:-3])
-        if len(lines) > 1 and file.name != "downtime.csv":
-            refuses(load, folder, file, b"".join(lines[: len(lines) // 2]))
-            if (load, file.name) != (labtwin.load_study, "replications.csv"):
-                refuses(load, folder, file, b"".join(lines[:-1]))
+        for kept in {len(lines) // 2, len(lines) - 1} if len(lines) > 1 else ():
+            refuses(load, folder, file, b"".join(lines[:kept]))
 
 
-@pytest.mark.parametrize(("name", "rows"), [("run", 2), ("solve", 1)])
-def test_routes_cut_from_an_old_run_are_refused(tmp_path, name, rows):
-    folder = shutil.copytree(RELEASED / name, tmp_path / "old")
-    routes = folder / "scenario/routes.csv"
-    routes.write_bytes(b"".join(routes.read_bytes().splitlines(True)[:-rows]))
-    with pytest.raises(labtwin.InputError, match="damaged"):
+def test_a_cut_in_the_work_of_an_old_scenario_is_refused(released):
+    folder, load = released
+    for file in (folder / "scenario").glob("*.csv"):
+        if file.stem in ("tasks", "surges", "units"):
+            whole = file.read_bytes()
+            file.write_bytes(b"".join(whole.splitlines(True)[:-1]))
+            with pytest.raises(labtwin.InputError, match="damaged"):
+                load(folder)
+            file.write_bytes(whole)
+
+
+@pytest.mark.parametrize(("table", "rows"), [("outages", 1), ("changeovers", 2), ("routes", 1), ("mix", 1)])
+def test_an_old_run_shows_what_its_plant_had(tmp_path, table, rows):
+    folder = shutil.copytree(RELEASED / "run", tmp_path / "old")
+    file = folder / f"scenario/{table}.csv"
+    file.write_bytes(b"".join(file.read_bytes().splitlines(True)[:-rows]))
+    with pytest.raises(labtwin.InputError, match=f"{table}.csv is damaged"):
         labtwin.load_run(folder)
+
+
+def test_a_damaged_run_is_not_repeated(tmp_path):
+    labtwin.load_run(RELEASED / "run").save(folder := tmp_path / "run")
+    file = folder / "scenario/tasks.csv"
+    refuses(labtwin.load_scenario, folder, file, b"".join(file.read_bytes().splitlines(True)[:-1]))
+
+
+def test_routes_cut_from_an_old_solve_are_refused(tmp_path):
+    folder = shutil.copytree(RELEASED / "solve", tmp_path / "old")
+    routes = folder / "scenario/routes.csv"
+    refuses(labtwin.load_run, folder, routes, b"".join(routes.read_bytes().splitlines(True)[:-1]))
 
 
 @pytest.mark.parametrize("fails", [False, True])
