@@ -35,7 +35,7 @@ def steps_that_never_fit(lab: Lab, tasks: Iterable[Task]) -> Iterator[str]:
         for step in range(task.step, len(lab.plant.routes[task.route].steps) + 1):
             latest[task.route, step] = max(task.arrival, latest.get((task.route, step), 0))
     for (route, step), since in latest.items():
-        gaps = {option: _room(lab, option, since) for option in lab.plant.routes[route].steps[step - 1]}
+        gaps = {o: longest_room(lab, o, since) for o in lab.plant.routes[route].steps[step - 1]}
         if all(gap < _shortest(lab, option) - EPS for option, gap in gaps.items()):
             ways = "; ".join(
                 f"it takes {span(_shortest(lab, option))} on '{option.unit}', whose repeating outages "
@@ -52,26 +52,26 @@ def _shortest(lab: Lab, option: Option) -> float:
     return lab.plant.recipe(option).duration(1)
 
 
-def _room(lab: Lab, option: Option, since: float) -> float:
-    """The longest gap on any of the unit's machines, or else one that is long enough."""
+def longest_room(lab: Lab, option: Option, since: float, changeover: float = 0) -> float:
+    """The longest gap on any of the unit's machines after the changeover, or else one that is long enough."""
     unit = lab.plant.units[option.unit]
     # A batch goes on after an unplanned outage, unless it must start again and cannot be quicker next time.
-    restarts = lab.execution.broken_batch == "redo" and not unit.cv
+    restarts = lab.execution.broken_batch == "redo" and not unit.cv and not changeover
     outages = [o for o in lab.outages if o.unit == unit.name and o.every and (o.planned or restarts)]
     named = {outage.machine for outage in outages if outage.machine}
     machines = [*named, 0] if len(named) < unit.machines else named  # 0 stands for all the others.
     calendar = replace(lab.plant.calendar_of(unit.name), holidays=frozenset())
-    since = max(since, unit.available)
+    since, enough = max(since, unit.available), _shortest(lab, option)
     return max(
-        _longest_gap(
-            calendar, tuple(o for o in outages if o.machine in (None, m)), since, _shortest(lab, option)
-        )
+        _longest_gap(calendar, tuple(o for o in outages if o.machine in (None, m)), since, enough, changeover)
         for m in machines
     )
 
 
 @lru_cache(maxsize=1024)
-def _longest_gap(calendar: Calendar, outages: tuple[Outage, ...], since: float, enough: float) -> float:
+def _longest_gap(
+    calendar: Calendar, outages: tuple[Outage, ...], since: float, enough: float, lead: float
+) -> float:
     if not outages:
         return math.inf
     periods = [outage.every or 0 for outage in outages]
@@ -79,12 +79,12 @@ def _longest_gap(calendar: Calendar, outages: tuple[Outage, ...], since: float, 
     last = max(since, *(outage.end for outage in outages)) + min(cycle, _LONGEST_CYCLE) + max(periods)
     longest, free = 0.0, since
     for start, end in islice(heapq.merge(*(_repeats(outage, since) for outage in outages)), _MOST_SPANS):
-        longest = max(longest, start - calendar.next_open(free))
+        longest = max(longest, start - calendar.next_open(free + lead))
         free = max(free, end)
         if longest >= enough - EPS or free > last:
             return longest
     # Too many to walk through, but no gap outlasts those of any one outage.
-    return min(period - (outage.end - outage.start) for period, outage in zip(periods, outages, strict=True))
+    return min(period - (o.end - o.start) - lead for period, o in zip(periods, outages, strict=True))
 
 
 def _repeats(outage: Outage, since: float) -> Iterator[Window]:

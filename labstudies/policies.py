@@ -54,6 +54,10 @@ def resolve_policy(policy: PolicyLike, resources: Resources) -> Policy:
     return make_policy(policy, resources)
 
 
+def is_users_own(resolved: Policy) -> bool:
+    return isinstance(resolved, _UsersPolicy)
+
+
 @dataclass(frozen=True)
 class _UsersPolicy:
     name: str

@@ -9,7 +9,6 @@ from typing import Any
 
 from labmodel.calendar import DAY
 from labmodel.errors import InputError, require, suggest
-from labmodel.gaps import require_steps_fit
 from labstudies.policies import PolicyLike
 from livelab import orders, planning, plans, plants, views, watching
 from livelab.api.base import BatchIds, batch_ids
@@ -28,6 +27,7 @@ from livelab.work_lists import work_list
 from optimizer.goal import Resources
 from optimizer.registry import DEFAULT_POLICY, make_policy
 from scenarios.catalog import builtin_names, given_scenario
+from scenarios.format.changeover_gaps import require_work_fits
 from scenarios.scenario import Scenario
 
 
@@ -74,7 +74,7 @@ class LiveLab(OrderDesk, BenchDesk, Forecaster):
         make_policy(policy, Resources())
         built_in = scenario in builtin_names()
         scenario = given_scenario(scenario)
-        require_steps_fit(scenario.lab if with_orders else replace(scenario.lab, tasks=()))
+        require_work_fits(scenario.lab if with_orders else replace(scenario.lab, tasks=()))
         clock = LabClock(scenario.start or wall_time(scenario.timezone).date(), scenario.timezone)
         moment = clock.on_wall(clock.minutes(at))
         clock = replace(clock, start=scenario.start or moment.date())

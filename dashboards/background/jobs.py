@@ -41,7 +41,10 @@ _probing = threading.Lock()  # Two pages that ask at once must not take each oth
 
 @dataclass(frozen=True)
 class BackgroundJob:
-    """`state` is running, stopping, done, failed or stopped. `out` names the item that the job writes."""
+    """`state` is running, stopping, done, failed or stopped. `out` names the item that the job writes.
+
+    `message` says why it failed or, once it is done, holds the warnings about its input.
+    """
 
     folder: Path
     kind: str

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any
 
 from dashboards.background.jobs import FORMAT_VERSION
 from dashboards.workspace import Workspace
-from labmodel.errors import LabtwinError
+from labmodel.errors import InputWarning, LabtwinError
 from labstudies.backtests.backtesting import backtest
 from labstudies.comparison.comparing import compare
 from labstudies.runs.simulating import run
@@ -26,6 +27,7 @@ from scenarios.folders import read_versioned, write_json
 
 _GRACE_SECONDS = 10  # For a cancelled job to end its solvers and workers itself.
 _FUTURES = 100
+_NOTES_KEPT = 20
 
 
 def work(folder: Path) -> None:
@@ -42,8 +44,10 @@ def work(folder: Path) -> None:
         threading.Thread(target=_stop_on_request, args=[folder], daemon=True).start()
         order, workspace = read_versioned(folder / "job.json", FORMAT_VERSION), Workspace(folder.parents[2])
         source, out = workspace.scenario_path(order["source"]), workspace.path(order["out"])
-        _carry_out(order["kind"], source, out, order["arguments"], progress)
-        write("outcome", state="done")
+        with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+            _carry_out(order["kind"], source, out, order["arguments"], progress)
+        notes = dict.fromkeys(str(each.message) for each in caught if each.category is InputWarning)
+        write("outcome", state="done", message="\n".join(list(notes)[:_NOTES_KEPT]))
     except KeyboardInterrupt:
         write("outcome", state="stopped")
     except (LabtwinError, OSError) as error:

@@ -6,11 +6,12 @@ from typing import Any
 import pandas as pd
 
 from dashboards.charts import tradeoff
-from dashboards.markup import Card, cards, heading, lead, note, notice, table
-from dashboards.sections.blocks import Block, Pair
+from dashboards.markup import Card, cards, heading, lead, note, notice
+from dashboards.sections.blocks import Block, Pair, listing
 from labmodel.wording import count, moment
 from labstudies.runs.analysis import Analysis
 
+_BOUND = "ε bound"
 _STATUSES = {
     "optimal": ("Solved", "proved best, within the gap asked for"),
     "feasible": ("Valid", "not proved to be the best"),
@@ -84,10 +85,10 @@ def one_call(shown: Analysis, call: Mapping[str, Any]) -> list[Block]:
         scores = [f"{key} is {call[key]:,.2f}" for key in ("f1", "f2") if pd.notna(call[key])]
         text = "This plan has no trade-off to show. To see one, run the policy 1nm, mod-eps or 1nm-eps."
         return [*blocks, notice("info", text + (f" Its {' and '.join(scores)}." if scores else ""))]
-    rows = [(name, _score(f1), _score(f2)) for name, (f1, f2) in points.items()]
+    rows: list[tuple[str, float | None, float | None]] = [(name, f1, f2) for name, (f1, f2) in points.items()]
     least, most = tradeoff.bounds(call)
     if (least, most) != (None, None):
-        rows.insert(-1, ("ε bound", _score(least, "≥ "), _score(most, "≤ ")))
+        rows.insert(-1, (_BOUND, least, most))
     explanation = (
         "Work done (f1) counts the samples that start a step. Waiting left over (f2) adds up the age and the "
         "remaining processing time of the orders that are still open at the end. The two end points are the "
@@ -95,7 +96,15 @@ def one_call(shown: Analysis, call: Mapping[str, Any]) -> list[Block]:
         "there towards an end point, and takes the best plan within its bound. The Run page shows the "
         "throughput and turnaround that came of it."
     )
-    figures_table = table(["Point", "Work done (f1)", "Waiting left (f2)"], rows)
+    figures_table = listing(
+        "points",
+        ["Point", "Work done (f1)", "Waiting left (f2)"],
+        [
+            (name, _score(f1, "≥ " * (name == _BOUND)), _score(f2, "≤ " * (name == _BOUND)))
+            for name, f1, f2 in rows
+        ],
+        pd.DataFrame(rows, columns=["point", "f1", "f2"]),
+    )
     if len(set(points.values())) == 1:
         return [*blocks, Pair([_one_point(call), note(explanation)], [figures_table])]
     chart = Pair([tradeoff.tradeoff(call)], [figures_table, note(explanation)])
@@ -141,7 +150,11 @@ def all_calls(shown: Analysis) -> list[Block]:
         blocks = [Pair(time, [heading("Largest gap each day"), tradeoff.effort(shown, "gap")])]
     if len(fell := calls[calls["fallback"] != ""]):
         rows = [(moment(call.start, shown.run.scenario.start), call.fallback) for call in fell.itertuples()]
-        blocks = [*blocks, heading("Fallbacks"), table(["Plan", "Why"], rows[:200], 2)]
+        blocks = [
+            *blocks,
+            heading("Fallbacks"),
+            listing("fallbacks", ["Plan", "Why"], rows[:200], fell[["horizon", "start", "fallback"]], 2),
+        ]
     return blocks
 
 

@@ -8,6 +8,7 @@ import streamlit as st
 from dashboards.background import jobs
 from dashboards.background.jobs import BackgroundJob
 from dashboards.markup import note
+from dashboards.sections.blocks import in_page_words
 from dashboards.views.common import choose, explained, say, tell, workspace
 
 # For each kind of job: what it is doing, what it counts, and the list in which its result is chosen.
@@ -54,6 +55,8 @@ def show() -> None:
             watched.remove(job.folder.name)
             choose(_KINDS[job.kind][2], job.out)
             tell("good", "Finished. The result is ready.")
+            if job.message and job.kind != "replan":
+                tell("warning", in_page_words(job.message))
         elif job.state == "done" and time.time() - job.folder.stat().st_mtime > 3600:
             jobs.forget(workspace(), job)  # Not at once: another tab may be waiting for it.
     if shown := _stages(current):

@@ -10,7 +10,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboards.drafts import Draft, keep_workbook
-from dashboards.markup import heading, lead, note, table
+from dashboards.markup import heading, lead, note
 from dashboards.sections.blocks import listing
 from dashboards.views import common, progress
 from dashboards.views.exports import export_form
@@ -257,7 +257,8 @@ def _account(draft: Draft) -> None:
     uses = sorted(draft.account, key=lambda use: use.read_as is not None)
     st.html(note("Each column of the saved scenario, and every sheet, file or column that is not used."))
     rows = [(use.file, use.column or "All of it", use.read_as or "Not used", use.how) for use in uses]
-    st.html(table(["Sheet or file", "Column", "Read as", "How"], rows, text_columns=4))
+    data = pd.DataFrame(rows, columns=["file", "column", "read_as", "how"])
+    common.draw([listing("columns", ["Sheet or file", "Column", "Read as", "How"], rows, data, 4)])
 
 
 def _loads(scenario: Scenario | None) -> None:
@@ -269,7 +270,7 @@ def _loads(scenario: Scenario | None) -> None:
     common.say("warning" if troubled else "good", "\n".join([*found.verdict, *warnings]))
     common.draw([listing("loads", checking.UNIT_HEADER, checking.unit_rows(found), found.loads)])
     if len(found.skills):
-        about = "Hands-on work with full batches. People with several skills are shared out between them."
+        about = checking.ABOUT_SKILLS
         common.draw(
             [
                 heading("Load on each skill", about),

@@ -22,7 +22,11 @@ from twin.arrivals import demand_warnings
 
 NEARLY_FULL = 0.9
 UNIT_HEADER = ["Unit", "Machines", "Samples a day", "Capacity a day", "Load", "Worst week"]
-SKILL_HEADER = ["Skill", "People", "Hours a day", "Capacity, hours", "Load", "Worst week"]
+SKILL_HEADER = ["Skill", "People", "Work a day", "Capacity a day", "Load", "Worst week", "Orders apart"]
+ABOUT_SKILLS = (
+    "A skill's load counts full batches. 'Orders apart' is its load if no two orders share a batch, and a "
+    "run usually lies between the two. People with several skills are shared out between them."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,8 @@ class Check:
         verdict: The obstacles and what the loads mean, in sentences.
         warnings: What was assumed, in reading the files or here.
         account: How each column of the files was understood, and each column and sheet that was not used.
-        skills: A table like `loads`, with a row for each skill that the work needs.
+        skills: A table like `loads`, with a row for each skill that the work needs. Its `load` counts full
+            batches, and `load_apart` a batch of its own for each task.
         obstacles: Each skill that nobody has, span that fits no shift, and due date or time limit that even
             an empty lab cannot meet.
     """
@@ -89,9 +94,7 @@ def check(scenario: Scenario | str | Path, days: int | None = None) -> Check:
     workload = Workload(lab, days)
     units, people = workload.units(), workload.skills()
     if len(people):
-        warnings.append(
-            "Loads count full batches. Smaller ones cost people more, so a run shows a higher use."
-        )
+        warnings.append(ABOUT_SKILLS)
     unstaffed, unreachable = list(staffing_warnings(lab)), list(out_of_reach(lab, days, scenario.start))
     return Check(
         scenario=scenario,
@@ -112,7 +115,7 @@ def unit_rows(found: Check) -> list[tuple[object, ...]]:
         (
             row.unit,
             "unlimited" if units[row.unit].unlimited_machines else row.machines,
-            f"{row.samples_per_day:,.1f}",
+            _amount(row.samples_per_day),
             _capacity(row.capacity_per_day),
             *(share(load) if load < math.inf else "closed" for load in (row.load, row.peak_load)),
         )
@@ -125,16 +128,28 @@ def skill_rows(found: Check) -> list[tuple[object, ...]]:
         (
             row.skill,
             row.people,
-            f"{row.hours_per_day:,.1f}",
-            _capacity(row.capacity_hours_per_day),
-            *(share(load) if load < math.inf else "nobody" for load in (row.load, row.peak_load)),
+            _time(row.hours_per_day),
+            "unused" if math.isnan(row.capacity_hours_per_day) else _time(row.capacity_hours_per_day),
+            *(
+                share(each) if each < math.inf else "nobody"
+                for each in (row.load, row.peak_load, row.load_apart)
+            ),
         )
         for row in found.skills.itertuples()
     ]
 
 
 def _capacity(amount: float) -> str:
-    return "unused" if math.isnan(amount) else "unlimited" if amount == math.inf else f"{amount:,.1f}"
+    return "unused" if math.isnan(amount) else "unlimited" if amount == math.inf else _amount(amount)
+
+
+def _amount(amount: float) -> str:
+    """Never 0.0 for what is only small."""
+    return f"{amount:.1g}" if 0 < amount < 0.1 else f"{amount:,.1f}"
+
+
+def _time(hours: float) -> str:
+    return f"{hours:,.1f} h" if hours >= 1 else f"{_amount(60 * hours).removesuffix('.0')} min"
 
 
 def _verdict(units: pd.DataFrame, people: pd.DataFrame, days: int, work_keeps_coming: bool) -> list[str]:
@@ -150,7 +165,8 @@ def _verdict(units: pd.DataFrame, people: pd.DataFrame, days: int, work_keeps_co
         else:
             lines.append(
                 f"Overload: {row.unit} is at {share(row.load)} of its capacity, with "
-                f"{row.samples_per_day:,.1f} samples a day against {row.capacity_per_day:,.1f}. {outlook}"
+                f"{_amount(row.samples_per_day)} samples a day against {_amount(row.capacity_per_day)}. "
+                + outlook
             )
     for row in people[people["load"] > 1].itertuples():
         if row.load == math.inf:
@@ -158,7 +174,8 @@ def _verdict(units: pd.DataFrame, people: pd.DataFrame, days: int, work_keeps_co
         else:
             lines.append(
                 f"Overload: the skill {row.skill} is at {share(row.load)} of its people's time, with "
-                f"{row.hours_per_day:,.1f} hours a day against {row.capacity_hours_per_day:,.1f}. {outlook}"
+                f"{_amount(row.hours_per_day)} hours a day against {_amount(row.capacity_hours_per_day)}. "
+                + outlook
             )
     if not lines:
         busiest = f"{units['unit'][0]}, at {share(units['load'][0])} of its capacity"
@@ -168,6 +185,11 @@ def _verdict(units: pd.DataFrame, people: pd.DataFrame, days: int, work_keeps_co
             busiest = f"{first}, at {share(people['load'][0])} of its people's time"
             busiest += f", and level with {count(len(level), 'other')}" * bool(level)
             lines.append(f"No skill is overloaded. The busiest is {busiest}.")
+    if len(tight := people[(people["load"] <= 1) & (people["load_apart"] > 1)]):
+        lines.append(
+            f"The skill {tight['skill'].iloc[0]} copes only if orders share batches: run apart, they "
+            f"would take {share(tight['load_apart'].iloc[0])} of its people's time. Expect them to be busy."
+        )
     names = [*units["unit"], *(f"The skill {skill}" for skill in people["skill"])]
     for name, row in zip(names, [*units.itertuples(), *people.itertuples()], strict=True):
         if NEARLY_FULL <= row.load <= 1:

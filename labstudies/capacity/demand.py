@@ -1,7 +1,9 @@
 """The samples that a lab can expect, without drawing any."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,16 +13,37 @@ from labmodel.lab import Lab
 from twin.arrivals import daily_demand
 
 _EXACT_UP_TO = 200_000
+_SIZES_TRIED = 100
 
 
 def step_demand(lab: Lab, days: int) -> dict[tuple[str, int], np.ndarray]:
     """For each route and step, the samples bound for it that arrive on each day."""
     demand: dict[tuple[str, int], np.ndarray] = {}
     for (name, first), samples in _entering(lab, days).items():
-        for route in lab.plant.routes_in(name):
-            for step in range(first, len(lab.plant.routes[route].steps) + 1):
-                demand[route, step] = demand.get((route, step), 0) + samples
+        for step in _steps_from(lab, name, first):
+            demand[step] = demand.get(step, 0) + samples
     return {key: samples for key, samples in demand.items() if samples.any()}
+
+
+def step_task_sizes(lab: Lab, days: int) -> dict[tuple[str, int], dict[int, float]]:
+    """For each route and step, how many tasks of each size are bound for it."""
+    listed = Counter((t.route, t.step, t.samples) for t in lab.tasks if day_of(t.arrival) <= days)
+    entering: list[tuple[tuple[str, int, int], float]] = list(listed.items())
+    if arrivals := lab.arrivals:
+        for (name, _), samples in _entering(replace(lab, tasks=()), days).items():
+            least, most = arrivals.size_range(name)
+            sizes = np.linspace(least, most, min(_SIZES_TRIED, most - least + 1)).round()
+            entering += (((name, 1, int(size)), samples.sum() / sizes.sum()) for size in sizes)
+    found: dict[tuple[str, int], dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for (name, first, size), tasks in entering:
+        for step in _steps_from(lab, name, first):
+            found[step][size] += tasks
+    return found
+
+
+def _steps_from(lab: Lab, name: str, first: int) -> Iterator[tuple[str, int]]:
+    for route in lab.plant.routes_in(name):
+        yield from ((route, step) for step in range(first, len(lab.plant.routes[route].steps) + 1))
 
 
 def samples_per_day(lab: Lab, days: int) -> float:

@@ -13,7 +13,7 @@ from labmodel.lab import Lab
 from labmodel.plant import Option, Plant, Unit
 from labmodel.recipe import UNLIMITED
 from labmodel.staffing import WEEK, full_load, least_load, usual_hours, why_nobody_can
-from labstudies.capacity.demand import step_demand
+from labstudies.capacity.demand import step_demand, step_task_sizes
 from labstudies.capacity.saturation import Starters, batches_per_day, open_minutes
 from labstudies.capacity.sharing import Way, balance
 from labstudies.capacity.skills import skill_table, team_minutes
@@ -76,7 +76,7 @@ class Workload:
         for option, runs in self._runs():
             if skill := self._plant.recipe(option).skill:
                 work[skill] += runs * _hands_on_cost(self._plant, option)
-        return skill_table(self._lab, work, self._days, peaks)
+        return skill_table(self._lab, work, self._hands_on_apart() if peaks else {}, self._days, peaks)
 
     def limits(self) -> pd.DataFrame:
         """Units and skills together: `name`, `load`, and `capacity_per_day` in samples."""
@@ -85,6 +85,16 @@ class Workload:
             samples = sum(runs.mean() for o, runs in self._runs() if self._plant.recipe(o).skill == row.skill)
             table.loc[len(table)] = f"the skill {row.skill}", row.load, samples / row.load
         return table.sort_values("load", ascending=False, kind="stable", ignore_index=True)
+
+    def _hands_on_apart(self) -> dict[str, float]:
+        """Each skill's minutes over all days, if no two tasks share a batch."""
+        plant, sizes = self._plant, step_task_sizes(self._lab, self._days)
+        minutes = defaultdict[str, float](float)
+        for (step, option), part in self._shares.items():
+            if part and (skill := plant.recipe(option).skill):
+                each = (tasks * _hands_on_alone(plant, option, size) for size, tasks in sizes[step].items())
+                minutes[skill] += part * _tries(plant, option) * sum(each)
+        return minutes
 
     def _runs(self) -> list[tuple[Option, np.ndarray]]:
         """The samples that each step must run on each of its units, by their day of arrival."""
@@ -160,6 +170,14 @@ def _machine_cost(plant: Plant, option: Option) -> float:
 def _hands_on_cost(plant: Plant, option: Option) -> float:
     load = full_load(plant, option)
     return plant.recipe(option).hands_on_minutes(load) / load
+
+
+def _hands_on_alone(plant: Plant, option: Option, samples: int) -> float:
+    """For a task in batches of its own. Too few for the minimum load bear their part of such a batch."""
+    recipe, load = plant.recipe(option), full_load(plant, option)
+    full, rest = divmod(samples, load)
+    last = max(rest, least_load(recipe))
+    return full * recipe.hands_on_minutes(load) + recipe.hands_on_minutes(last) * rest / last
 
 
 def _starters(plant: Plant, options: list[Option]) -> Starters | None:

@@ -13,7 +13,7 @@ from labmodel.lab import Lab
 from labstudies.capacity.sharing import Way, balance
 from twin.staff_metrics import presence
 
-COLUMNS = ["skill", "people", "hours_per_day", "capacity_hours_per_day", "load", "peak_load"]
+COLUMNS = ["skill", "people", "hours_per_day", "capacity_hours_per_day", "load", "peak_load", "load_apart"]
 _EVERY_WEEK_UP_TO = 62  # Days. Beyond that, the weeks that are tried do not overlap.
 
 Team = frozenset[str]  # People with the same skills, who can stand in for each other.
@@ -29,8 +29,14 @@ def team_minutes(lab: Lab, days: int) -> dict[Team, np.ndarray]:
     return dict(minutes)
 
 
-def skill_table(lab: Lab, work: Mapping[str, np.ndarray], days: int, peaks: bool) -> pd.DataFrame:
-    """The busiest skill first. `work` holds the hands-on minutes that each day's arrivals bring."""
+def skill_table(
+    lab: Lab, work: Mapping[str, np.ndarray], apart: Mapping[str, float], days: int, peaks: bool
+) -> pd.DataFrame:
+    """The busiest skill first.
+
+    `work` holds the hands-on minutes that each day's arrivals bring in full batches, and `apart` their total
+    if each task has batches of its own.
+    """
     teams = team_minutes(lab, days)
 
     def loads_in(first: int, last: int) -> dict[str, float]:
@@ -40,6 +46,7 @@ def skill_table(lab: Lab, work: Mapping[str, np.ndarray], days: int, peaks: bool
         )
 
     loads = loads_in(0, days)
+    loads_apart = _shared_out(tuple(apart.items()), tuple((team, each.sum()) for team, each in teams.items()))
     firsts = range(0, days - 6, 1 if days <= _EVERY_WEEK_UP_TO else 7) if peaks else ()
     weeks = [loads_in(first, first + 7) for first in firsts]
     rows = [
@@ -50,6 +57,7 @@ def skill_table(lab: Lab, work: Mapping[str, np.ndarray], days: int, peaks: bool
             "capacity_hours_per_day": hours / load if load else math.nan,
             "load": load,
             "peak_load": max([load, *(week[skill] for week in weeks)]),
+            "load_apart": max(load, loads_apart.get(skill, 0)),
         }
         for skill, load in loads.items()
     ]

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from labmodel.errors import require
+from labmodel.errors import require, warn
 from labmodel.staffing import staffing_warnings
 from labstudies.comparison import relative
 from labstudies.comparison.sweeps import spread_policies
 from labstudies.comparison.verdict import MOST_JUDGED, listed, verdict
+from labstudies.idle_options import is_random, warn_before_simulating, warn_of_unused_means
 from labstudies.policies import PolicyLike, policy_name
 from labstudies.runs.simulating import prepare
 from labstudies.statistics import CONFIDENCE, interval
@@ -26,11 +27,13 @@ from labstudies.trials.runner import (
     identify_study,
     open_runner,
 )
-from labstudies.trials.trial import BY_DAY, Outcome, Trial, execution_of, is_random, pack_policy
+from labstudies.trials.trial import BY_DAY, Outcome, Trial, execution_of, pack_policy
+from optimizer.goal import Resources
 from scenarios.scenario import Scenario
 from twin.arrivals import demand_warnings
 
 DEFAULT_REPLICATIONS = 10
+DEFAULT_MOST_REPLICATIONS = 200
 # Whether more is better, for the measures on which policies are tested against each other.
 TESTED = {"ttp": True, "ams_minutes": False, "drained_ams_minutes": False, "on_time_rate": True}
 TESTED |= {"order_turnaround_minutes": False, "order_on_time_rate": True, "samples_breached": False}
@@ -48,7 +51,7 @@ def compare(
     drain: bool = False,
     warmup: int = 0,
     precision: float | None = None,
-    max_replications: int = 200,
+    max_replications: int = DEFAULT_MOST_REPLICATIONS,
     workers: int | None = None,
     scheduler: str | None = None,
     solver: str = "auto",
@@ -104,6 +107,11 @@ def compare(
     check_replications(replications)
     check_replications(max_replications)
     require(precision is None or 0 < precision < 1, "Give the precision as a share, such as 0.02 for 2%.")
+    warn_before_simulating(scenario.lab, policies, seed, replan)
+    if exact and (replications > 1 or precision):
+        warn("Replications and precision have no effect: nothing in this scenario is random.")
+    if precision is None and max_replications != DEFAULT_MOST_REPLICATIONS:
+        warn("--max-replications has no effect without --precision. For a fixed number, give --replications.")
     turnaround = "drained_ams_minutes" if drain else "ams_minutes"
     settings |= {"drain": drain, "turnaround": turnaround}
     # A trial does not depend on how many there are, so a stopped study may go on with another number.
@@ -131,6 +139,7 @@ def compare(
             needed = replications * min(2, (reached / precision) ** 2)
             replications = min(max_replications, max(replications + 2, math.ceil(needed)))
 
+        warn_of_unused_means(scenario.lab, policies, Resources(solver, budget), runner.means_used())
         summary: dict[str, Any] = settings | {
             "replications": replications,
             "confidence": CONFIDENCE,

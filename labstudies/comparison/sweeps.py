@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from labmodel.errors import InputError, require, suggest
+from labmodel.errors import InputError, require, suggest, warn
 from labstudies.policies import PolicyLike, policy_file
 from optimizer.registry import POLICIES
 from optimizer.spec import spread
@@ -38,7 +38,9 @@ def spread_policies(given: Sequence[PolicyLike], suite: str | Path | None) -> li
 def _read_suite(suite: str | Path) -> list[str]:
     path = SUITES.get(str(suite), Path(suite))
     require(path.is_file(), f"There is no suite '{suite}'. Give a TOML file, or the name 'thesis'.")
-    content = read_toml(path, Findings())
+    content = read_toml(path, findings := Findings())
+    for warning in findings.warnings:
+        warn(warning)
     policies = content.get("policies", [])
     try:
         check_version(content.get("format_version", FORMAT_VERSION), FORMAT_VERSION)

@@ -8,15 +8,16 @@ from typing import Any
 
 from labmodel.calendar import DAY, day_of
 from labmodel.errors import InputError, warn
-from labmodel.gaps import require_steps_fit
 from labmodel.staffing import staffing_warnings
 from labmodel.wording import count
+from labstudies import idle_options
 from labstudies.fingerprints import identify
 from labstudies.policies import PolicyLike, policy_name, resolve_policy
 from labstudies.resuming import partial_file
 from labstudies.runs.neglect import neglect_warnings
 from labstudies.runs.plan_replay import Journal
 from labstudies.runs.results import Run
+from labstudies.runs.stalls import stall_cause
 from optimizer.dispatch.lookahead import NO_SEARCH
 from optimizer.goal import Resources
 from optimizer.policy import Policy
@@ -25,6 +26,7 @@ from optimizer.solvers.choice import resolve_solver
 from optimizer.stand_ins import stand_ins_named
 from scenarios.catalog import given_scenario
 from scenarios.folders import FORMAT_VERSION, check_free
+from scenarios.format.changeover_gaps import require_work_fits
 from scenarios.format.effects import idle_settings
 from scenarios.limits import check_run
 from scenarios.scenario import Scenario
@@ -80,17 +82,19 @@ def run(
     scenario, days = prepare(scenario, days, replan, execution)
     solver_name, solver_version = resolve_solver(solver)
     planner = resolve_policy(policy, Resources(solver_name, budget))
+    idle_options.warn_before_simulating(scenario.lab, [policy], seed, replan)
+    idle_options.warn_of_idle_overwrite(out, overwrite)
     settings: dict[str, Any] = {"kind": "run", "labtwin": version("labtwin"), "scenario": scenario.name}
     settings |= {"policy": policy_name(policy), "days": days, "seed": seed, "drain": drain}
     settings |= {"solver": solver_name, "solver_version": solver_version, "budget": budget}
 
-    def carry_out(scenario: Scenario, planner: Policy, resumed_plans: int = 0) -> Run:
+    def carry_out(scenario: Scenario, asked: Policy, resumed_plans: int = 0) -> Run:
         on_day = (lambda day: progress(day, max(day, days))) if progress else None
         if on_day:
             on_day(0)
-        trace = simulate(scenario.lab, planner, days, seed, drain, on_day)
-        if solver != "auto" and not trace.horizons["solver"].fillna("").any():
-            warn(f"The solver has no effect: the policy '{policy_name(policy)}' called none.")
+        trace = simulate(scenario.lab, asked, days, seed, drain, on_day)
+        used = idle_options.means_used(planner, trace)
+        idle_options.warn_of_unused_means(scenario.lab, [policy], Resources(solver, budget), used)
         summary = {"format_version": FORMAT_VERSION} | settings | figures(trace, scenario)
         result = Run(scenario, summary | {"resumed_plans": resumed_plans}, trace)
         if out is not None:
@@ -111,9 +115,11 @@ def prepare(
 ) -> tuple[Scenario, int]:
     """The scenario as it will be simulated, and for how many days."""
     scenario = given_scenario(scenario)
-    chosen, lab, days = days is not None, scenario.lab, days_to_run(scenario, days)
+    chosen, lab, days = days not in (None, scenario.days), scenario.lab, days_to_run(scenario, days)
     if not chosen and (later := sum(day_of(task.arrival) > days for task in lab.tasks)):
         warn(f"Left out: {count(later, 'task')} arriving after day {days}. Raise the setting days.")
+    if not chosen and lab.arrivals and (surges := [s for s in lab.arrivals.surges if s.first_day > days]):
+        warn(f"The surge from day {surges[0].first_day} has no effect in {count(days, 'day')}. Raise days.")
     if replan is not None:
         words = {word.strip().lower() for word in replan.split(",")} - {"horizon", ""}
         timers = {word for word in words if word.replace(".", "", 1).isdecimal()}
@@ -123,12 +129,12 @@ def prepare(
         lab = replace(
             lab, execution=replace(lab.execution, replan_every=every, replan_on=frozenset(words - timers))
         )
-        known = idle_settings(scenario.lab)
-        for idle in idle_settings(lab):
-            if idle not in known:
-                warn(f"replan: {idle.message}")
     if execution is not None:
         lab = replace(lab, execution=replace(lab.execution, mode=execution.strip().lower()))
+    if lab is not scenario.lab:
+        known = idle_settings(scenario.lab)
+        for idle in (each for each in idle_settings(lab) if each not in known):
+            warn(f"{'replan' if 'replan' in (idle.column or '') else idle.column}: {idle.message}")
     return replace(scenario, lab=lab, days=days), days
 
 
@@ -138,7 +144,7 @@ def days_to_run(scenario: Scenario, days: int | None) -> int:
         last_arrival = max((day_of(task.arrival) for task in lab.tasks), default=1)
         days = scenario.days or (30 if lab.arrivals else max(1, last_arrival))
     check_run(lab, days)
-    require_steps_fit(lab, days)
+    require_work_fits(lab, days)
     return days
 
 
@@ -177,11 +183,9 @@ def _warnings(trace: Trace, scenario: Scenario, found: dict[str, Any]) -> list[s
         )
     warnings += neglect_warnings(trace)
     if trace.stalled:
-        left = tasks["task"][tasks["completed"].isna()]
         warnings.append(
-            f"The drain stopped on day {found['drained_day']}: the policy made no more progress on "
-            f"{len(left)} of the tasks, such as '{left.iloc[0] if len(left) else ''}'. Try another policy, "
-            "and check minimum loads and outages."
+            f"The drain stopped on day {found['drained_day']}, with no more progress on "
+            f"{tasks['completed'].isna().sum():,} of the tasks. {stall_cause(trace, scenario.lab)}"
         )
     if found["execution"] == "plan" and not execution.replan_every and "arrival" not in execution.replan_on:
         calendar = scenario.lab.plant.calendar

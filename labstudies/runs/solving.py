@@ -8,17 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labmodel.calendar import DAY, EPS, day_of
-from labmodel.errors import require, warn
-from labmodel.gaps import require_steps_fit
+from labmodel.errors import require
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
 from labmodel.time_limits import samples_in_breach
 from labmodel.walkthrough import planned_breaches
+from labstudies.idle_options import warn_of_idle_in_solve, warn_of_idle_overwrite
 from optimizer import registry
 from optimizer.goal import Goal, Resources
 from optimizer.solvers.choice import resolve_solver
 from scenarios.catalog import given_scenario
 from scenarios.folders import FORMAT_VERSION, check_free
+from scenarios.format.changeover_gaps import require_work_fits
 from scenarios.limits import MAX_DAYS
 from scenarios.scenario import Scenario
 
@@ -77,6 +78,7 @@ def solve(
             argument is wrong, or `out` is taken.
         LabtwinError: The method found no valid schedule.
     """
+    warn_of_idle_overwrite(out, overwrite)
     if out is not None:
         check_free(Path(out), overwrite)
     result = find(scenario, Goal(objective, last_weight), method, horizon, Resources(solver, budget)).as_run()
@@ -93,13 +95,12 @@ def find(
     resources: Resources,
 ) -> Solution:
     scenario = given_scenario(scenario)
-    if goal.last_weight != 1 and goal.objective != "finished":
-        warn(f"The last step's weight has no effect on the objective '{goal.objective}', only on 'finished'.")
     method = method or registry.default_method(goal)
     snapshot = _snapshot(scenario, goal, horizon)
     solver, solver_version = resolve_solver(resources.solver)
     schedule = registry.solve(snapshot, method, goal, Resources(solver, resources.budget))
     record = schedule.record
+    warn_of_idle_in_solve(scenario.lab, goal, method, resources, bool(record.solver))
     end = max((batch.end for batch in schedule.batches), default=0)
     _require_clear_of_outages(scenario, schedule)
     summary = {
@@ -139,14 +140,12 @@ def _snapshot(scenario: Scenario, goal: Goal, horizon: float | None) -> Snapshot
         f"The scenario '{scenario.name}' has no task table, so there is nothing to solve. Add tasks, or "
         "simulate its generated arrivals with 'labtwin run'.",
     )
-    require_steps_fit(replace(lab, arrivals=None))
+    require_work_fits(replace(lab, arrivals=None))
     if goal.covers_all_work:
         require(
             horizon is None, f"The {goal.objective} objective schedules all the work. Leave out --horizon."
         )
         absences = [absence for absence in lab.absences_by_person() if absence.planned]
-        if not all(absence.planned for absence in lab.absences):
-            warn("A solve knows only planned absences, so it leaves the others out.")
         downtime = lab.planned_downtime(0, MAX_DAYS * DAY)
         return Snapshot.of_tasks(lab.plant, lab.tasks, math.inf, downtime, absences)
     until = DAY if horizon is None else horizon

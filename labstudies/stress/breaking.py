@@ -16,10 +16,11 @@ from labmodel.calendar import DAY, Calendar
 from labmodel.lab import Lab
 from labstudies.capacity.demand import samples_per_day
 from labstudies.capacity.loads import Workload
+from labstudies.idle_options import is_random
 from labstudies.statistics import interval
 from labstudies.stress.changes import Demand
 from labstudies.trials.runner import Runner
-from labstudies.trials.trial import Trial, is_random
+from labstudies.trials.trial import Trial
 
 FIRST_PROBES = (0.95, 1.1, 1.3)  # Times the demand that fills the busiest unit or skill.
 RESOLUTION = 0.04

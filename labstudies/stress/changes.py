@@ -244,6 +244,16 @@ def period(change: StressChange, lab: Lab) -> tuple[int, int] | None:
     return None
 
 
+def why_idle(change: StressChange, lab: Lab) -> str | None:
+    """Why the change can make no difference, if that is so."""
+    if isinstance(change, Demand | Slower) and change.factor == 1:
+        return "its factor is 1. For 20% more, give 1.2"
+    visited = {option.unit for route in lab.plant.routes.values() for step in route.steps for option in step}
+    if (unit := getattr(change, "unit", None)) and unit not in visited:
+        return f"no route goes to '{unit}'"
+    return None
+
+
 def _unit(lab: Lab, name: str) -> Unit:
     if name not in lab.plant.units:
         raise InputError(f"Unknown unit '{name}'. {suggest(name, lab.plant.units)}")

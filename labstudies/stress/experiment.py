@@ -9,6 +9,7 @@ import pandas as pd
 
 from labmodel.lab import Lab
 from labstudies.capacity.loads import Workload, ongoing
+from labstudies.idle_options import is_random
 from labstudies.statistics import interval
 from labstudies.stress import answers, effects
 from labstudies.stress.breaking import FIRST_PROBES, BreakingSearch, Probe
@@ -17,7 +18,7 @@ from labstudies.stress.staff_changes import Absent, Hire, StaffChange, Train
 from labstudies.stress.suites import Case
 from labstudies.study_results import records
 from labstudies.trials.runner import Runner
-from labstudies.trials.trial import Trial, is_random
+from labstudies.trials.trial import Trial
 from scenarios.limits import MAX_DAYS, check_run
 
 UNCHANGED = "As it is"

@@ -6,14 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from labmodel.errors import require
+from labmodel.errors import require, warn
 from labmodel.staffing import staffing_warnings
 from labstudies.capacity.loads import ongoing, unit_loads
+from labstudies.idle_options import is_random, warn_before_simulating, warn_of_unused_means
 from labstudies.policies import PolicyLike, policy_name
 from labstudies.runs.simulating import prepare
 from labstudies.stress import suites
 from labstudies.stress.answers import policy_caveat
-from labstudies.stress.changes import Demand, Down, StressChange, changed
+from labstudies.stress.changes import Demand, Down, StressChange, changed, why_idle
 from labstudies.stress.effects import disturbance
 from labstudies.stress.experiment import UNCHANGED, Experiment
 from labstudies.stress.staff_changes import Absent
@@ -26,7 +27,8 @@ from labstudies.trials.runner import (
     identify_study,
     open_runner,
 )
-from labstudies.trials.trial import Trial, execution_of, is_random, pack_policy
+from labstudies.trials.trial import Trial, execution_of, pack_policy
+from optimizer.goal import Resources
 from scenarios.limits import check_run
 from scenarios.scenario import Scenario
 from twin.arrivals import demand_warnings
@@ -103,6 +105,12 @@ def stress(
         case._replace(changes=tuple(_dated(c, warmup + 1) for c in case.changes)) for case in chosen.cases
     ]
     packed = pack_policy(policy, resources)
+    warn_before_simulating(lab, [policy], seed, replan)
+    if replications > 1 and not is_random(lab):
+        warn("Replications have no effect: nothing in this scenario is random.")
+    for change in dict.fromkeys(change for case in cases for change in case.changes):
+        if reason := why_idle(change, lab):
+            warn(f"The change '{change}' has no effect: {reason}.")
     scenario, job = identify_study(out, scenario, settings | {"cases": cases}, [policy], [packed])
     lab = scenario.lab
     labs = {UNCHANGED: lab}
@@ -119,6 +127,7 @@ def stress(
     with open_runner(job, workers, scheduler, out, overwrite, progress) as runner:
         experiment = Experiment(runner, first, replications, cases, labs)
         answers, verdict = experiment.carry_out(chosen.breaking_point, settings["policy"])
+        warn_of_unused_means(lab, [policy], Resources(solver, budget), runner.means_used())
         summary: dict[str, Any] = settings | {"replications": replications, "random": is_random(lab)}
         summary |= runner.account() | {"verdict": verdict, "answers": answers}
         summary["execution"] = execution_of(experiment.replications)

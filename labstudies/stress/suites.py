@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from labmodel.errors import InputError, require, suggest
+from labmodel.errors import InputError, require, suggest, warn
 from labmodel.lab import Lab
 from labstudies.stress.changes import CHANGES, StressChange
 from labstudies.stress.staff_changes import needed_skills
+from scenarios.tables.cells import text_of
 from scenarios.tables.numbers import parse_number, parse_whole
 from scenarios.tables.problems import Findings
 from scenarios.tables.toml import check_version, read_toml
@@ -76,6 +77,8 @@ def read_suite(path: Path, lab: Lab) -> Suite:
     """Raises ProblemsError with all that is wrong."""
     findings = Findings()
     content = read_toml(path, findings)
+    for warning in findings.warnings:
+        warn(warning)
     try:
         check_version(content.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
         _check_keys(content, ("format_version", "breaking_point", "case"), "setting")
@@ -89,6 +92,8 @@ def read_suite(path: Path, lab: Lab) -> Suite:
     for number, table in enumerate(written, 1):
         entry = {key: value for key, value in table.items() if key not in ("name", "optional")}
         try:
+            optional = table.get("optional", False)
+            require(isinstance(optional, bool), "optional must be true or false, without quotes.")
             entries = entry["changes"] if list(entry) == ["changes"] else [entry]
             require(entries and _are_tables(entries), 'Write changes as [{change = "demand", factor = 1.3}].')
             cases += _named(_spread(entries, lab), str(table.get("name", "")))
@@ -106,6 +111,7 @@ def _entry(text: str) -> Entry:
     options: dict[str, list[str]] = {}
     for piece in filter(str.strip, rest.split(",")):
         key, equals, value = (part.strip() for part in piece.partition("="))
+        key = key.lower() if equals else key
         require(key not in options if equals else options, "Give each option once, as in factor=1.2,1.3.")
         options.setdefault(key if equals else list(options)[-1], []).append(value if equals else key)
     return {**options, "change": kind.strip()}
@@ -171,7 +177,7 @@ def _variants(entry: Entry) -> list[tuple[type[StressChange], dict[str, Any]]]:
 def _value(key: str, written: Any) -> Any:
     require(type(written) in (str, int, float) and written != "", f"'{key}' needs a number or a name.")
     if key in _NAMED:
-        return str(written)
+        return text_of(written)
     try:
         return parse_number(written, ".") if key in ("factor", "hours") else parse_whole(written, ".")
     except InputError as error:
@@ -179,10 +185,25 @@ def _value(key: str, written: Any) -> Any:
 
 
 def _case(changes: tuple[StressChange, ...], lab: Lab) -> Case:
+    changes = tuple(_as_the_lab_spells(change, lab) for change in changes)
     for change in changes:
         lab = change.apply(lab)  # Refuses what does not fit, before anything is simulated.
     units = {getattr(change, "unit", None) or "" for change in changes}
     return Case(_label(changes), changes, unit=units.pop() if len(units) == 1 else "")
+
+
+def _as_the_lab_spells(change: StressChange, lab: Lab) -> StressChange:
+    """A name that differs from one of the lab's only in case is taken for it."""
+    plant = lab.plant
+    for option, noun in _NAMED.items():
+        if written := getattr(change, option, None):
+            people = {**plant.staff, **plant.people}
+            known = plant.units if noun == "unit" else people if noun == "person" else needed_skills(plant)
+            alike = [name for name in known if name.casefold() == written.casefold()]
+            if len(alike) == 1:
+                spelt: dict[str, Any] = {option: alike[0]}
+                change = replace(change, **spelt)
+    return change
 
 
 def _label(changes: Iterable[StressChange]) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 from labmodel.errors import InputError, LabtwinError, require
 from labmodel.wording import count
 from labstudies.fingerprints import identify
+from labstudies.idle_options import MEANS, warn_of_idle_overwrite
 from labstudies.policies import PolicyLike
 from labstudies.resuming import PartialHeader, partial_file
 from labstudies.study_results import FORMAT_VERSION
@@ -76,6 +77,10 @@ class Runner:
             kind = InputError if outcomes[0]["bad_input"] else LabtwinError
             raise kind(f"Every replication failed. The first: {outcomes[0]['error']}")
 
+    def means_used(self) -> set[str]:
+        """By any trial. Those that the first release recorded do not say, and may have used all."""
+        return {name for o in self._outcomes.values() if "error" not in o for name in o.get("used", MEANS)}
+
     def account(self) -> dict[str, Any]:
         """What became of the trials, for summary.json."""
         failed = sorted((key, o["error"]) for key, o in self._outcomes.items() if "error" in o)
@@ -93,11 +98,12 @@ class Runner:
             )
         if self._pool.lost:
             warnings.append(f"{count(self._pool.lost, 'worker')} died. Unfinished work was given to another.")
+        stall = min((o["stall"] for o in self._outcomes.values() if "stall" in o), default="")
         notes = {
             "solves_cut": "a wall-clock limit cut planning short, so a repeat may differ. Raise --budget.",
             "fallbacks": "a planning call fell back on the best valid schedule at hand.",
             "tasks_left_lying": "tasks lay far longer than the rest, which can flatter AMS. Try --drain.",
-            "stalled": "the lab never emptied: some tasks stayed stuck. Check minimum loads and outages.",
+            "stalled": f"the lab never emptied: some tasks stayed stuck. {stall}".strip(),
         }
         warnings += [f"In {count(having(k), 'simulation')} {note}" for k, note in notes.items() if having(k)]
         return {
@@ -125,6 +131,7 @@ def open_runner(
     """Finished trials stay in OUT.partial until the block ends without error, so save within it."""
     require(workers is None or 1 <= workers <= MAX_WORKERS, f"Give from 1 to {MAX_WORKERS:,} workers.")
     require(not (workers and scheduler), "A cluster has its own workers. Give --workers or --scheduler.")
+    warn_of_idle_overwrite(out, overwrite)
     with ExitStack() as stack:
         recorded: list[bytes] = []
         record: Callable[[object], None] = _forget

@@ -16,8 +16,10 @@ from labmodel.calendar import DAY, EPS
 from labmodel.errors import InputError, LabtwinError
 from labmodel.lab import Lab
 from labmodel.plant import Plant
+from labstudies.idle_options import means_used
 from labstudies.policies import OUR_PACKAGES, PolicyLike, neighbours, policy_file, policy_name, resolve_policy
 from labstudies.runs.neglect import left_lying
+from labstudies.runs.stalls import stall_cause
 from optimizer.goal import Resources
 from optimizer.policy import Policy
 from twin import metrics
@@ -27,7 +29,8 @@ from twin.unit_metrics import queue_changes
 
 SEED_STEP = 1_000_000  # Studies with nearby seeds then share no replication.
 
-# What JSON can hold: `figures`, `fastest_queue`, each of BY_DAY; or else `error` and `bad_input`.
+# What JSON can hold: `figures`, `used`, `stall`, `fastest_queue` and each of BY_DAY.
+# A failed trial has `error` and `bad_input` instead.
 Outcome = dict[str, Any]
 BY_DAY = ("backlog", "ttp", "ams_minutes")  # The first release kept only the backlog.
 
@@ -64,7 +67,9 @@ class Trial:
                 )
             policy: Policy = pickle.loads(self.policy)
             trace = simulate(self.lab, policy, self.days, self.seed, self.drain, on_day)
-            outcome = _measure(trace, self.lab, self.warmup)
+            outcome = _measure(trace, self.lab, self.warmup) | {"used": means_used(policy, trace)}
+            if trace.stalled:
+                outcome["stall"] = stall_cause(trace, self.lab)
             if self.watch_queues:
                 outcome["fastest_queue"] = _fastest_queue(trace, self.lab.plant, self.warmup)
             return outcome
@@ -102,17 +107,6 @@ def failure(message: str, bad_input: bool = False) -> Outcome:
 def execution_of(replications: pd.DataFrame) -> str:
     """The mode that these ran in. Those that the first release measured name none."""
     return " and ".join(sorted(set(replications.get("execution", pd.Series(["plan"])).dropna()) - {""}))
-
-
-def is_random(lab: Lab) -> bool:
-    """Whether the seed can change anything."""
-    if lab.plant.is_random:
-        return True
-    if not (arrivals := lab.arrivals):
-        return False
-    routes = [route for route, share in arrivals.mix.items() if share]
-    least, most = arrivals.size_range(routes[0])
-    return len(routes) > 1 or least < most or arrivals.spread or 0 < arrivals.rush_share < 1
 
 
 def _measure(trace: Trace, lab: Lab, warmup: int) -> Outcome:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from labmodel.errors import require
+from labmodel.errors import require, warn
 from labtwin.cli.options import Json, ScenarioName
 from labtwin.cli.output import print_json
 
@@ -76,6 +76,8 @@ def import_export(
             not (mapping or out or rows),
             "--draft only writes a mapping. Leave out --mapping, --out and --rows.",
         )
+        for option in ["--date-order"] * bool(date_order) + ["--json"] * as_json:
+            warn(f"{option} has no effect with --draft. Give it when you import.")
         with new_file(draft) as file:
             file.write_text(draft_mapping(export, routes or (), preset), "utf-8")
         print(

@@ -58,11 +58,13 @@ def solve(
     json: o.Json = False,
 ) -> None:
     """Schedule the scenario's tasks once, without simulating."""
+    from labstudies.idle_options import warn_of_idle_overwrite
     from labstudies.runs.solving import find
     from labtwin.cli.summaries import print_solution
     from optimizer.goal import Goal, Resources
     from scenarios.folders import check_free
 
+    warn_of_idle_overwrite(out, overwrite)
     if out:
         check_free(out, overwrite)
     solution = find(

@@ -5,8 +5,11 @@ from collections import Counter
 from dataclasses import replace
 
 from labmodel.calendar import DAY
+from labmodel.features import beyond_lists
 from labmodel.lab import Arrivals, Execution, Lab
 from labmodel.panels import all_tests, least_minutes
+from labmodel.wording import moment, span
+from scenarios.format.changeover_gaps import blocked_changeovers
 from scenarios.format.hours import WEEKDAYS
 from scenarios.format.schema import SETTINGS
 from scenarios.format.step_effects import Idle, idle_limits, idle_staff, idle_step_settings, some
@@ -19,7 +22,9 @@ def idle_settings(lab: Lab) -> list[Problem]:
     checks = (
         _families,
         _changeovers,
+        _tight_changeovers,
         _units,
+        _early_outages,
         _minimum_loads,
         _demand,
         _demand_by_hour,
@@ -66,6 +71,24 @@ def _changeovers(lab: Lab) -> Idle:
                 f"the family {shown(absent[0])} is done there. Check the unit, and the routes' families."
             )
             yield "changeovers", None, message
+            return
+
+
+def _tight_changeovers(lab: Lab) -> Idle:
+    """Not idle but the reverse: a time that keeps work from a machine."""
+    if blocked := next(blocked_changeovers(lab), None):
+        yield "changeovers", None, f"{blocked}. Work may wait there for ever. Shorten one of the three."
+
+
+def _early_outages(lab: Lab) -> Idle:
+    """One from time 0 may be the rest of an outage that began before day 1."""
+    for outage in (each for each in lab.outages if each.start and not each.every):
+        if outage.end <= lab.plant.calendar_of(outage.unit).next_open(0):
+            message = (
+                f"That of {shown(outage.unit)} has no effect: it ends at {moment(outage.end)}, before the "
+                "unit first opens. Give start and end as dates: a bare number is minutes."
+            )
+            yield "outages", None, message
             return
 
 
@@ -170,9 +193,17 @@ def _own_demand(lab: Lab) -> Idle:
 
 def _execution(lab: Lab) -> Idle:
     execution = lab.execution
-    if execution.mode == "floor" and execution.patience != Execution.patience:
+    if execution.patience != Execution.patience and (execution.mode == "floor" or beyond_lists(lab.plant)):
         message = "This has no effect on the floor, where no batch waits by a list. It is for the mode plan."
         yield SETTINGS, "execution.patience", message
+    if every := execution.replan_every:
+        days = (lab.plant.horizon(day) for day in range(1, 29))
+        if every >= (longest := max((day[1] - day[0] for day in days if day), default=DAY)):
+            message = (
+                f"Planning anew every {span(every)} has no effect: each working day begins with a plan, and "
+                f"lasts at most {span(longest)}."
+            )
+            yield SETTINGS, "execution.replan_every", message
     if not lab.tasks and not lab.arrivals:  # A live lab's plant: its orders and breakdowns are still to come.
         return
     breaks = any(unit.mtbf for unit in lab.plant.units.values()) or any(not o.planned for o in lab.outages)

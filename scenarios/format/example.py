@@ -186,7 +186,7 @@ def _tables(start: date) -> dict[str, Sheet]:
             ("A-1001", "Water metals", 24, at(1, 8), at(4, 17)),
             ("A-1002", "Soil metals", 18, at(1, 8), at(5, 17), 3),
             ("A-1003", "Pesticides", 10, at(1, 8), at(3, 17), None, 1),
-            ("A-1004", "BOD", 4, at(1, 10), at(9, 17), None, None, at(1, 7)),
+            ("A-1004", "Wastewater", 4, at(1, 10), at(9, 17), None, None, at(1, 7)),
         ),
         "mix": listed(
             "route share due_after task_size",

@@ -136,3 +136,9 @@ def test_the_dashboard_takes_in_a_labs_watched_folder(tmp_path):
     while any(job.active for job in jobs.list_jobs(workspace)):
         time.sleep(0.2)
     assert "N" in [order.order for order in lab.last_forecast().orders] and lab.last_watch().succeeded
+
+
+def test_a_job_hands_on_the_warnings_about_its_input(workspace):
+    jobs.start(workspace, "run", "idle", "tiny", policy="fifo", days=1, budget=5)
+    job = wait_for(workspace, lambda job: not job.active)
+    assert job.state == "done" and "The budget has no effect" in job.message

@@ -12,7 +12,11 @@ import labtwin
 from dashboards.drafts import Draft
 from labmodel.calendar import Calendar
 from labmodel.errors import InputWarning
+from labstudies.comparison.sweeps import spread_policies
+from labstudies.stress.suites import read_suite
 from scenarios.catalog import read_scenario
+from scenarios.lims.draft import draft_mapping
+from scenarios.lims.mapping import load_mapping
 
 FAMILY = "family has no effect"
 FILES = {
@@ -103,13 +107,9 @@ def test_every_path_warns(tmp_path):
     assert FAMILY in draft.warnings[0].message
 
 
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [({"replan": "rush"}, "no task has a priority"), ({"solver": "highs"}, "solver")],
-)
-def test_an_option_with_no_effect(tmp_path, options, words):
-    with pytest.warns(InputWarning, match=words):
-        labtwin.run(write(tmp_path), "fifo", **options)
+def test_a_setting_with_no_effect_that_comes_as_an_option(tmp_path):
+    with pytest.warns(InputWarning, match="no task has a priority"):
+        labtwin.run(write(tmp_path), "fifo", replan="rush")
 
 
 def test_tasks_beyond_the_scenarios_own_days(tmp_path):
@@ -164,3 +164,26 @@ def test_the_live_plan_says_why_a_small_order_waits(tmp_path):
     assert any("on B: 3 samples of o, fewer than its minimum load of 4" in n for n in lab.plan(at=at).notes)
     lab.add_order("p", "x", 1, at=at)
     assert not any("minimum load" in note for note in lab.plan(at=at).notes)
+
+
+def test_unused_figures_are_pointed_out_whatever_their_title(tmp_path):
+    units = "unit,machines,capacity,minutes,Rüsten,Room,Inv. no\nA,1,4,60,15,101,7\nB,1,4,60,20,102,9\n"
+    others = {"Wartung": "Gerät,Dauer\nA,2 h\n", "Phones": "Who,Desk\nAnn,4711\n"}
+    warned = read_scenario(write(tmp_path, units=units, **others)).warnings
+    assert {warning.column or warning.file for warning in warned} == {"Rüsten", "Wartung.csv"}
+
+
+def test_the_code_page_of_a_suite_a_mapping_or_a_drafted_export_is_told(tmp_path):
+    def saved(name, text):
+        (tmp_path / name).write_bytes(text.encode("cp1251"))
+        return tmp_path / name
+
+    lab, remark = read_scenario(write(tmp_path / "lab")).scenario.lab, "# Сушильный шкаф\n"
+    for call in (
+        lambda: spread_policies([], saved("a.toml", remark + 'policies = ["fifo"]')),
+        lambda: read_suite(saved("b.toml", remark + "breaking_point = true"), lab),
+        lambda: load_mapping(saved("c.toml", remark + 'columns = {test = "T", arrival = "A"}')),
+        lambda: draft_mapping(saved("d.csv", "Test,Date\nНитраты,2026-03-02\n")),  # noqa: RUF001
+    ):
+        with pytest.warns(InputWarning, match="Read as code page cp1251"):
+            call()

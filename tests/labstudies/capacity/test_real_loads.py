@@ -11,6 +11,7 @@ from labmodel.lab import Arrivals, Lab
 from labmodel.plant import Panel, Task, Unit
 from labmodel.recipe import UNLIMITED, Span
 from labmodel.staff import Absence, Person
+from labstudies.capacity.checking import skill_rows
 from scenarios.scenario import Scenario
 from tests.labstudies.labs import DAY_SHIFT, person, staffed
 from tests.plants import make_plant, random_real_lab
@@ -157,3 +158,21 @@ def test_a_due_date_that_a_run_has_met_is_never_called_out_of_reach(seed):
     found = labtwin.check(Scenario("lab", replace(lab, tasks=tasks)), 3)
     assert len(ends)
     assert not [text for text in found.obstacles if "due date" in text]
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        {"arrivals": Arrivals(24, {"R": 1}, (2, 4))},
+        {"tasks": tuple(Task(f"T{n}", "R", 3, n * 180) for n in range(56))},
+    ],
+)
+def test_the_load_of_a_skill_if_orders_share_no_batch(work):
+    """Eight orders a day make two full batches of an hour each, or else eight."""
+    found = checked(staffed([Unit("A", 1, 12, 60, skill="wet")], person("Ann", "wet")), **work)
+    assert found.skills.iloc[0][["load", "load_apart"]].tolist() == pytest.approx([2 / 24, 8 / 24], rel=1e-4)
+
+
+def test_a_barely_used_skill_shows_its_minutes():
+    found = checked(staffed([Unit("A", 1, 40, 2, skill="review")], person("Ann", "review")), 1)
+    assert skill_rows(found)[0][2] == "0.05 min"

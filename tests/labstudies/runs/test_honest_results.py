@@ -41,3 +41,11 @@ def test_a_run_says_when_a_task_is_left_lying(policy, warned):
         == warned
     )
     assert any("lying" in text for text in warnings) == warned
+
+
+def test_a_test_that_holds_up_no_order_is_not_left_lying():
+    units = [Unit("A", 1, 2, 600), Unit("B", 1, 2, 20 * DAY)]
+    plant = make_plant(units, {"R": "A", "slow": "B"}, calendar=Calendar(((0, 60),)))
+    order = (Task("large", "R", 9, order="o"), Task("culture", "slow", 1, order="o"))
+    tasks = (*order, *(Task(f"T{day}", "R", 2, day * DAY) for day in range(12)))
+    assert not labtwin.run(Scenario("queue", Lab(plant, tasks)), "shortest", days=12).summary["warnings"]

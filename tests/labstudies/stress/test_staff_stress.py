@@ -137,3 +137,8 @@ def test_bad_changes(text, message):
 def test_a_lab_without_staff_refuses_their_changes():
     with pytest.raises(InputError, match="no staff"):
         cases_from(["absent:person=*"], line(Unit("A", 1, 1, 1)).lab)
+
+
+def test_names_may_be_typed_in_any_case():
+    typed = cases_from(["Train:Person=bo,skill=WET + machines:unit=Bench", "absent:person=ANN"], LAB)
+    assert typed == cases_from(["train:person=Bo,skill=wet + machines:unit=bench", "absent:person=Ann"], LAB)
