@@ -16,7 +16,7 @@ def about_times(event: Event, clock: LabClock) -> str:
     for due in [event.data["to"].get("due")] if event.kind == "changed" else dues:
         if due is not None and due < event.at:
             return f"The due date {clock.text(due)} has already passed. If that is a slip, change it."
-    ahead = event.at - clock.minutes(None)
+    ahead = clock.elapsed(clock.minutes(None), event.at)
     if event.kind not in _OBSERVED or ahead <= _CLOCKS_DIFFER:
         return ""
     return (
@@ -43,7 +43,8 @@ def caution(state: State, event: Event) -> str:
     order, step = batch.loads[0][:2]
     option = state.orders[order].route.option(step, batch.unit) if order in state.orders else None
     usual = state.plant.recipe(option).duration(sum(load.samples for load in batch.loads)) if option else 0
-    if not event.data["failed"] and (took := event.at - batch.start) < _FAR_EARLIER * usual:
+    took = state.clock.elapsed(batch.start, event.at)
+    if not event.data["failed"] and took < _FAR_EARLIER * usual:
         return (
             f"{batch.id} ran for only {span(took)} of the expected {span(usual)}. If that is a slip, undo it."
         )

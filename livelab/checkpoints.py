@@ -24,7 +24,7 @@ from livelab.plants import unpack
 from livelab.rules.applying import begin
 from livelab.state import Fate, LoggedOrder, Portion, Started, State
 
-RULES_VERSION = 1  # Raise it when the same events come to give another state. Checkpoints are then redone.
+RULES_VERSION = 2  # Raise it when the same events come to give another state. Checkpoints are then redone.
 _KEPT_WHOLE = 10  # The latest so many keep their state, and of the older ones, one in so many.
 _FLOOR = ("stock", "tasks", "left", "entered", "machines", "orders", "gated", "_entries", "_past")
 _SHARED = (Route, Option, Recipe)

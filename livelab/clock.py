@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 
 from labmodel.calendar import DAY
 from labmodel.errors import InputError, require
@@ -12,6 +13,7 @@ from scenarios.tables.conventions import zone
 from scenarios.tables.dates import parse_datetime, parse_with_offset
 from scenarios.tables.durations import parse_duration, parse_time_of_day
 from scenarios.tables.problems import Ambiguous
+from scenarios.tables.repeated_hour import put_back, squeezed, unsqueezed
 
 When = datetime | date | str | float | None  # A number is minutes from midnight of day 1. None is now.
 
@@ -35,6 +37,21 @@ _MINUTE = timedelta(minutes=1)
 def wall_time(timezone: str | None) -> datetime:
     """In whole minutes, so that a time someone types for this minute is never earlier."""
     return datetime.now(zone(timezone) if timezone else None).replace(second=0, microsecond=0, tzinfo=None)
+
+
+def _offset(wall: datetime, timezone: str | None) -> float:
+    here = wall.replace(tzinfo=zone(timezone) if timezone else None)
+    return round(wall.replace(tzinfo=UTC).timestamp() - here.timestamp()) / 60
+
+
+@lru_cache(4096)
+def _offset_all_day(start: date, days_on: int, timezone: str | None) -> float | None:
+    """None on a day when the clocks are changed."""
+    midnight = datetime.combine(start, time()) + timedelta(days_on)
+    if midnight.year <= 1970:  # Windows knows no local time before then.
+        return 0
+    first, last = (_offset(midnight + timedelta(days), timezone) for days in (0, 1))
+    return first if first == last else None
 
 
 @dataclass(frozen=True)
@@ -82,29 +99,41 @@ class LabClock:
         return round(float(found), 6)
 
     def on_wall(self, minutes: float) -> datetime:
-        return datetime.combine(self.start, time()) + timedelta(minutes=round(minutes, 6))
+        """A time that the clock shows for the second time has `fold` set."""
+        return unsqueezed(self._midnight + timedelta(minutes=round(minutes, 6)), self.timezone)
 
     def text(self, minutes: float) -> str:
-        return moment(minutes, self.start)
+        return moment((self.on_wall(minutes) - self._midnight) / _MINUTE, self.start)
+
+    def elapsed(self, start: float, end: float) -> float:
+        """The minutes that really pass, which differ from the wall clock's if that is changed in between."""
+        return end - start + (self._ahead(start) - self._ahead(end))
+
+    def later(self, start: float, minutes: float) -> float:
+        """The time at which so many minutes have really passed."""
+        if self._ahead(start) == self._ahead(start + minutes) == self._ahead(start + minutes + DAY):
+            return start + minutes
+        utc = self._midnight.replace(tzinfo=UTC) + _MINUTE * round(start - self._ahead(start) + minutes, 6)
+        return round(self._since_start(utc), 6)
+
+    @property
+    def _midnight(self) -> datetime:
+        return datetime.combine(self.start, time())
+
+    def _ahead(self, minutes: float) -> float:
+        """By how many minutes the lab's time then is ahead of UTC."""
+        if (usual := _offset_all_day(self.start, int(minutes // DAY), self.timezone)) is not None:
+            return usual
+        wall = self.on_wall(minutes)
+        while put_back(wall, self.timezone) < timedelta():  # A plan may name a time that is skipped.
+            wall = wall.replace(second=0, microsecond=0) + _MINUTE
+        return round(_offset(wall, self.timezone) + minutes - (wall - self._midnight) / _MINUTE, 5)
 
     def _since_start(self, when: datetime) -> float:
         if when.tzinfo:
             local = zone(self.timezone) if self.timezone else None
             when = datetime.fromtimestamp(when.timestamp(), local).replace(tzinfo=None)
-        if when.fold and (repeated := self._repeated(when)):
-            # The hour that comes twice has no room of its own. Within the first one's last minute, its
-            # events keep their order.
-            end = when.replace(second=0, microsecond=0)
-            while self._repeated(end):
-                end += _MINUTE
-            when = end - _MINUTE * ((end - when) / repeated)
-        return (when - datetime.combine(self.start, time())).total_seconds() / 60
-
-    def _repeated(self, wall: datetime) -> timedelta:
-        """How much later the clock shows this time again. Nothing, if it does not."""
-        local = zone(self.timezone) if self.timezone else None
-        first, second = (wall.replace(tzinfo=local, fold=fold).timestamp() for fold in (0, 1))
-        return timedelta(seconds=max(0, second - first))
+        return (squeezed(when, self.timezone) - self._midnight).total_seconds() / 60
 
     def _read(self, typed: str, anchor: float | None, date_alone: float) -> float:
         now = self.minutes(None) if anchor is None else anchor
@@ -112,7 +141,7 @@ class LabClock:
         if text == "now":
             return now
         if text.startswith("+"):
-            return now + parse_duration(text[1:].strip())
+            return self.later(now, parse_duration(text[1:].strip()))
         if text and (match := _NEARBY.fullmatch(text)):
             word, number, clock = match.groups()
             day = int(number) - 1 if number else now // DAY + _DAYS.get(word, 0)

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from labmodel.calendar import DAY, EPS
+from livelab.clock import LabClock
 from livelab.rules.orders import in_last_step
 from livelab.rules.retiring import batches_due, fate_of
 from livelab.state import Fate, State
@@ -29,6 +30,7 @@ def figures(state: State, now: float, since: float) -> dict[str, Any]:
         COLUMNS["tasks"]
     )
     tasks = tasks.fillna({"order": ""}) if any(fate.order for fate in kept) else tasks.drop(columns="order")
+    tasks = _in_real_minutes(tasks, state.clock, now)
     empty = to_trace(Records(), state.plant, math.ceil(now / DAY), now, drained=False, stalled=False)
     found = summary(replace(empty, tasks=tasks), state.plant, cutoff=now + EPS / 1000)
     ttp, backlog = sum(fate.through for fate in fates), sum(fate.samples - fate.through for fate in kept)
@@ -39,6 +41,16 @@ def figures(state: State, now: float, since: float) -> dict[str, Any]:
     batches = _batches(state, now)
     found = found | batches if since == -math.inf else {k: v for k, v in found.items() if k not in batches}
     return found | _forecasts_held(kept, ends, now)
+
+
+def _in_real_minutes(tasks: pd.DataFrame, clock: LabClock, now: float) -> pd.DataFrame:
+    """Times as the clock would have shown them, had it always been set as it is `now`."""
+
+    def moved(time: float) -> float:
+        return time + round(now - time - clock.elapsed(time, now), 6)
+
+    times = "arrival", "completed", "last_start", "due"
+    return tasks.assign(**{name: tasks[name].map(moved, "ignore").astype(float) for name in times})
 
 
 def _recent(state: State, now: float) -> list[Fate]:

@@ -117,7 +117,8 @@ class State:
 
     `plans` are the last two "planned" events of `plan_count`. Orders closed for some days are `retired`, and
     old batches live on only in the `totals`. `plant_event` is the number of the event that gave the
-    scenario, `day` that of the last event, and `heard` when progress was last recorded.
+    scenario, `day` that of the last event, `heard` when progress was last recorded, and `synced` when a step
+    log last brought any.
 
     No value in these collections is ever changed, which keeps `fork` cheap.
     """
@@ -138,6 +139,7 @@ class State:
     retired: list[Fate] = field(default_factory=list)
     day: int = 0
     heard: float | None = None
+    synced: float | None = None
     forecast: Event | None = None
 
     @property

@@ -9,6 +9,7 @@ from labmodel.machine import MachineKey
 from labmodel.stock import Stage
 from labmodel.time_limits import expiry
 from livelab.load_next import advice
+from livelab.progress import missing_rows
 from livelab.state import Planned, State
 from livelab.views import Job, MachineStatus, OrderStatus, Status, TimeLimit
 from livelab.work_lists import GRACE, Jobs
@@ -71,7 +72,7 @@ def _machines(state: State, now: float, jobs: Jobs, to_do: list[Job]) -> Iterato
 
 
 def _orders(state: State, now: float, planned: set[str]) -> Iterator[OrderStatus]:
-    wall = state.clock.on_wall
+    wall, doubts = state.clock.on_wall, missing_rows.doubts(state)
     for name, task in state.open_tasks(float("inf")).items():
         route, (behind, batch) = state.orders[name].route, next(state.whereabouts(name))
         units = [option.unit for option in route.steps[behind.step - 1]]
@@ -89,6 +90,7 @@ def _orders(state: State, now: float, planned: set[str]) -> Iterator[OrderStatus
             unit=batch.place[0] if batch else " or ".join(units),
             part_of=task.order or "",
             unplanned="" if batch or name in planned else _why_unplanned(state, now, name, behind.step),
+            doubt=f"{doubts[name]} {missing_rows.CURE}" if name in doubts else "",
         )
 
 

@@ -16,7 +16,7 @@ class Job:
     `status` is "ready" (its samples are there), "waiting", "running", "done", "failed", "aborted" or
     "cancelled". Its samples come from the batches `after`. `held` says why it does not start sooner.
     It is `overdue` if it should have started or ended a while ago, and `assumed` if nobody measured one of
-    its times. `people` are those who attend it.
+    its times. `people` are those who attend it. `minutes` is its length, also across a change of the clocks.
     """
 
     id: str
@@ -34,6 +34,7 @@ class Job:
     overdue: bool = False
     assumed: bool = False
     people: tuple[str, ...] = ()
+    minutes: float = 0
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class OrderStatus:
     """An open order. `status` is "expected", "waiting" or "running"; `step` is that of its last samples.
 
     Of an order with several tests, each open test has a row, and is `part_of` that order. `unplanned` says
-    why the plan in force has no batch for it.
+    why the plan in force has no batch for it, and `doubt` why it may be done though no step log has said so.
     """
 
     order: str
@@ -134,6 +135,7 @@ class OrderStatus:
     unit: str
     part_of: str = ""
     unplanned: str = ""
+    doubt: str = ""
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ class Jobs:
 
     def __init__(self, state: State, now: float) -> None:
         self._state, self._now, self._wall = state, now, state.clock.on_wall
+        self._elapsed = state.clock.elapsed
         self._plan = state.plans[-1].data if state.plans else {}
         self._people: dict[str, dict[str, None]] = defaultdict(dict)
         for person, batch, _, _ in self._plan.get("visits", ()):
@@ -82,8 +83,9 @@ class Jobs:
             after=tuple(n for n in batch.after if n not in state.batches or state.batches[n].end is None),
             changeover_minutes=batch.changeover,
             held=self._plan.get("held", {}).get(batch.id, ""),
-            overdue=bool(loads) and batch.start + GRACE < self._now,
+            overdue=bool(loads) and self._elapsed(batch.start, self._now) > GRACE,
             people=tuple(self._people.get(batch.id, ())),
+            minutes=round(batch.end - batch.start, 4),
         )
 
     def started(self, batch: Started) -> Job:
@@ -92,7 +94,7 @@ class Jobs:
         if batch.end is None:
             running = self._state.on_floor(batch)
             over = running.worked_by(self._now) - running.minutes
-            if overdue := over > GRACE and not running.down:
+            if overdue := self._elapsed(self._now - over, self._now) > GRACE and not running.down:
                 end = self._now - over
         return Job(
             id=batch.id,
@@ -106,6 +108,7 @@ class Jobs:
             overdue=overdue,
             assumed=batch.assumed,
             people=tuple(dict.fromkeys(filter(None, (batch.person, *self._people.get(batch.id, ()))))),
+            minutes=round(self._elapsed(batch.start, end), 4),
         )
 
 

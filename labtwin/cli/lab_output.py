@@ -190,15 +190,14 @@ def status(now: Status, figures: dict[str, Any], json: bool) -> None:
     if orders:
         print()
         print_table(["Order", "Route", "State", "At", "Due", "Samples", "Done"], orders, 5)
-    reasons: dict[str, list[str]] = {}
-    for order in (order for order in now.orders if order.unplanned):
-        reasons.setdefault(order.unplanned, []).append(order.order)
-    _notes(
-        f"In no plan: {', '.join(names[:3])}"
-        + f" and {len(names) - 3:,} more" * (len(names) > 3)
-        + f". {reason}"
-        for reason, names in reasons.items()
-    )
+    _notes(_by_reason("In no plan", {order.order: order.unplanned for order in now.orders}))
+    _notes(_by_reason("Perhaps done", {order.order: order.doubt for order in now.orders}))
+
+
+def _by_reason(label: str, reasons: dict[str, str]) -> Iterator[str]:
+    for reason in filter(None, dict.fromkeys(reasons.values())):
+        names = [name for name in reasons if reasons[name] == reason]
+        yield f"{label}: {', '.join(names[:3])}{f' and {len(names) - 3:,} more' * (len(names) > 3)}. {reason}"
 
 
 def _so_far(figures: dict[str, Any]) -> Iterator[str]:

@@ -10,7 +10,8 @@ from labmodel.plant import Option
 from livelab.log.events import Event
 from livelab.log.tables import EventLog, Position
 from livelab.progress.passes import Pass, steps_on, walk
-from livelab.progress.reports import Matcher, Report, Subject
+from livelab.progress.reports import Matcher, Report
+from livelab.progress.sizing import Sizing
 from livelab.state import State, portions
 
 _SAME_TIME = 1 / 60 + 1e-5  # Minutes: exports round to the second.
@@ -41,7 +42,7 @@ class Forming:
     def __init__(
         self, log: EventLog, state: State, matcher: Matcher, reports: list[Report], conflicts: dict[int, str]
     ) -> None:
-        self._log, self._state, self._matcher, self._conflicts = log, state, matcher, conflicts
+        self._log, self._state, self._conflicts = log, state, conflicts
         self.subjects = {report.subject.task.name: report.subject for report in reports}
         self.batches: list[FormedBatch] = []
         self.assumed: dict[str, Event] = {}
@@ -54,9 +55,14 @@ class Forming:
         for claim in _claims(reports):
             if self._is_news(claim, holders[claim.task]):
                 fresh[claim.task].append(claim)
-        for name in self.subjects:
-            known = [each for batch in holders[name] for each in batch.passes if each.task == name]
-            walk(self.subjects[name], known + fresh[name], partial(self._grow, self.subjects[name]))
+        passes = {
+            name: [each for batch in holders[name] for each in batch.passes if each.task == name]
+            + fresh[name]
+            for name in self.subjects
+        }
+        sizing = Sizing(state.plant, matcher, passes)
+        for name, subject in self.subjects.items():
+            walk(subject, passes[name], partial(sizing.grow, subject))
         for claim in sorted((each for new in fresh.values() for each in new), key=lambda each: each.time):
             self._place(claim)
 
@@ -176,9 +182,10 @@ class Forming:
         """Whether the row's machine and times are the batch's."""
         if None not in (batch.machine, claim.machine) and batch.machine != claim.machine:
             return False
-        ends = None if batch.end is None or claim.end is None else abs(batch.end - claim.end)
+        elapsed = self._state.clock.elapsed
+        ends = None if batch.end is None or claim.end is None else abs(elapsed(batch.end, claim.end))
         if batch.start is not None and claim.start is not None:
-            apart = abs(batch.start - claim.start)
+            apart = abs(elapsed(batch.start, claim.start))
             first_end = min(math.inf if end is None else end for end in (batch.end, claim.end))
             together = (
                 apart <= self._tolerance(claim) and max(batch.start, claim.start) < first_end - _SAME_TIME
@@ -200,24 +207,6 @@ class Forming:
             [s + minutes if end is None else end for s, end in spans],
         )
         return max(starts) < min(ends) or abs(starts[0] - starts[1]) <= _SAME_BATCH
-
-    def _grow(self, subject: Subject, each: Pass, excess: int) -> bool:
-        """More than were known at the first step are new samples, unless they may well be repeats."""
-        option = subject.route.option(each.step, each.unit)
-        if not (
-            subject.from_steps
-            and each.rows
-            and option
-            and each.step == subject.task.step == subject.task.stage
-        ):
-            return False
-        recipe = self._state.plant.recipe(option)
-        size, others = subject.size_at(each.time), self._matcher.of_order(subject.task.order or "")
-        more_known = any(other.size_at(each.time) >= size + excess for other in others)
-        repeats = (recipe.repeat or recipe.rework) and excess <= size and not more_known
-        if grows := not (repeats or subject.sample_ids):
-            self._matcher.enlarge(subject, excess, [], each.rows[0])
-        return grows
 
     def _place(self, claim: Pass) -> None:
         plant, option = self._state.plant, self.option(claim)

@@ -53,8 +53,8 @@ class Pass:
         return part
 
 
-def walk(subject: Subject, passes: list[Pass], grow: Callable[[Pass, int], bool]) -> None:
-    """Sets the steps and repeats. `grow` is asked whether samples beyond the order's size are new ones."""
+def walk(subject: Subject, passes: list[Pass], grow: Callable[[Pass, int, int], int]) -> None:
+    """Sets the steps and repeats. `grow` says how many of the samples beyond the order's size are new."""
 
     def turn(each: Pass) -> tuple[float, float, int]:
         first_step = min(steps_on(subject, each.unit), default=each.step)
@@ -67,8 +67,9 @@ def walk(subject: Subject, passes: list[Pass], grow: Callable[[Pass, int], bool]
         if not each.settled:
             each.step = _step(subject, each, passes[:index])
         excess = each.samples - _yet_to_start(subject, each, each.step, passes[:index])
-        if excess > 0 and (each.ids or not grow(each, excess)):
-            _repeat(each, excess, passes[:index])
+        if excess > 0:
+            ended = sum(holder.samples - holder.repeats for holder in _ended_before(each, passes[:index]))
+            _repeat(each, excess - grow(each, excess, ended), passes[:index])
     # Now that the steps are known: samples that were still at an earlier one cannot have been in a pass.
     for step in sorted({each.step for each in passes})[1:] if not any(each.ids for each in passes) else ():
         for index, each in enumerate(passes):
@@ -83,14 +84,18 @@ def walk(subject: Subject, passes: list[Pass], grow: Callable[[Pass, int], bool]
 
 def _repeat(each: Pass, samples: int, earlier: list[Pass]) -> None:
     """So many of its samples came back from the latest passes through the same step."""
-    for holder in reversed(earlier):
-        if holder.step != each.step or holder.end is None or holder.end > each.time or samples <= 0:
-            continue
+    for holder in reversed(_ended_before(each, earlier)):
+        if samples <= 0:
+            break
         again = min(samples, holder.samples - holder.repeats)
         if each.ids and holder.ids:
             ids = [name for name in each.ids if name in holder.ids and name not in holder.repeat_ids][:again]
             holder.repeat_ids, again = holder.repeat_ids + ids, len(ids)
         holder.repeats, samples = holder.repeats + again, samples - again
+
+
+def _ended_before(each: Pass, earlier: list[Pass]) -> list[Pass]:
+    return [p for p in earlier if p.step == each.step and p.end is not None and p.end <= each.time]
 
 
 def steps_on(subject: Subject, unit: str) -> list[int]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -44,7 +44,7 @@ class StepRow(NamedTuple):
     due: float | None
 
 
-@dataclass
+@dataclass(eq=False)
 class Subject:
     """A task as the log has it, with the events that name it. `sizes` are changes to its size."""
 
@@ -78,6 +78,7 @@ class Matcher:
         self._log, self._state, self._now = log, state, now
         self._by_name: dict[str, Subject] = {}
         self._named: dict[tuple[str, str], list[Subject]] = {}
+        self._just_received: dict[str, dict[str, Any]] = {}
         self.events: list[Event] = []
         self.rows_of: dict[str, list[int]] = defaultdict(list)  # Those that brought a task, or made it grow.
 
@@ -105,11 +106,7 @@ class Matcher:
         require(
             subjects, f"The lab has no order or sample '{name}'. Import it first, or add the column test."
         )
-        timed, words = (
-            row.start is not None or row.end is not None,
-            " ".join(re.findall(r"[^\W_]+", row.status)),
-        )
-        status = _STATUS_OF.get(words.lower(), "")
+        timed, status = row.start is not None or row.end is not None, _status(row)
         if row.status and not (status or timed):
             raise InputError(f"Unknown status '{row.status}'. Translate it under [statuses] in the mapping.")
         if row.start is not None and row.start > self._now + _CLOCKS_DIFFER:
@@ -237,13 +234,14 @@ class Matcher:
                 by_test = defaultdict(list, {panel: [row for own in by_test.values() for row in own]})
                 break
         for test, own in by_test.items():
-            alone = len(by_test) == 1 and not known
+            more_may_come = any(test in plant.routes_in(panel) for panel in plant.panels)
+            alone = len(by_test) == 1 and not known and not more_may_come
             times = [t for row in own for t in (row.received, row.start, row.end) if t is not None]
             ids = list(dict.fromkeys(row.sample for row in own if row.sample))
             task = Task(
                 name=name if alone else f"{name}/{test}",
                 route=test,
-                samples=len(ids) or self._size(test, own),
+                samples=len(ids) or _fewest_samples(own),
                 arrival=min(times, default=self._now),
                 due=max((row.due for row in own if row.due is not None), default=None),
                 priority=max(row.priority for row in own),
@@ -256,15 +254,7 @@ class Matcher:
             self._named["order", name] = known = [*known, *map(self._subject, tests)]
             for each in tests:
                 self.rows_of[each["name"]] += [row.place for row in own]
-
-    def _size(self, test: str, rows: list[StepRow]) -> int:
-        """By the row that only says it was received, or else by the first unit that has rows."""
-        plant = self._state.plant
-        units = [way.unit for r in plant.routes_in(test) for step in plant.routes[r].steps for way in step]
-        sums = (sum(r.samples or 1 for r in rows if self._state.unit_named(r.unit) == unit) for unit in units)
-        return max((row.samples or 1 for row in rows if not row.unit), default=0) or next(
-            filter(None, sums), 1
-        )
+                self._just_received[each["name"]] = each
 
     def _grow(self, reports: Iterable[Report]) -> None:
         """An order that came from a step log may show more of its samples in a later one."""
@@ -280,12 +270,28 @@ class Matcher:
     def enlarge(self, subject: Subject, more: int, ids: list[str], place: int) -> None:
         name, at = subject.task.panel_order or subject.task.name, subject.task.arrival
         data = {"order": name, "to": {"samples": subject.size_at(at) + more}, "sample_ids": ids}
-        self.events.append(Event(at, "changed", data))
-        for each in self._find("order", name):
+        if subject.task.name not in self._just_received:
+            self.events.append(Event(at, "changed", data))
+        for each in {s.task.name: s for s in (subject, *self._find("order", name))}.values():
             if name in (each.task.name, each.task.panel_order):
                 each.sizes.append((at, more))
                 each.sample_ids += ids
+                if test := self._just_received.get(each.task.name):
+                    test |= {"samples": test["samples"] + more, "sample_ids": list(each.sample_ids)}
         self.rows_of[name].append(place)
+
+
+def _fewest_samples(rows: list[StepRow]) -> int:
+    """As many as the rows show at one time. Their passes through the steps may show more."""
+    together = Counter[object]()
+    for row in rows:
+        if row.unit and row.start is None and row.end is None:
+            together[row.test, row.unit if _status(row) == "done" else ""] += row.samples or 0
+    return max(1, *together.values(), *(row.samples or 0 for row in rows))
+
+
+def _status(row: StepRow) -> str:
+    return _STATUS_OF.get(" ".join(re.findall(r"[^\W_]+", row.status)).lower(), "")
 
 
 def _names(test: dict[str, Any]) -> set[str]:

@@ -16,6 +16,7 @@ from livelab.ledger import Amendment, Ledger
 from livelab.log.events import Event
 from livelab.log.tables import EventLog
 from livelab.mending import Misfit
+from livelab.progress import missing_rows
 from livelab.progress.account import RowAccount, Synced
 from livelab.progress.forming import FormedBatch, Forming
 from livelab.progress.passes import Pass
@@ -49,13 +50,14 @@ def sync(
             what = f"{count(batches, 'batch', 'batches')}, {count(len(orders), 'new order')}"
             text = f"Synced {steps.file}: {what}"
             ledger.commit(log, draft, Event(now, "synced", {"text": text}))
+        unheard = list(missing_rows.doubts(ledger.state(now)))
     return Synced(
         file=steps.file,
         rows=_account(steps, rows, attempt.used, conflicts),
         batches=batches,
         orders=len(orders),
         filled_in=_new_fill_ins(draft) if draft else 0,
-        warnings=tuple(map(str, steps.warnings)),
+        warnings=(*map(str, steps.warnings), *([missing_rows.warning(unheard)] if unheard else [])),
     )
 
 

@@ -107,6 +107,10 @@ def _machines(state: State, event: Event) -> list[Machine]:
     return state.machines_of(event.data["unit"], event.data["machine"])
 
 
+def _note_sync(state: State, event: Event) -> None:
+    state.synced = event.at
+
+
 def _note(state: State, event: Event) -> None:
     """What follows from such an event stands in events of its own."""
 
@@ -122,7 +126,7 @@ _RULES: dict[str, Callable[[State, Event], None]] = {
     "skipped": batches.skip,
     "seen": _note,
     "confirmed": _note,
-    "synced": _note,
+    "synced": _note_sync,
     "away": _go_away,
     "back": _come_back,
     "down": _go_down,

@@ -20,6 +20,8 @@ def start(state: State, event: Event) -> None:
     for load in loads:
         state.open_order(load.order)
     batch = state.floor.start(machine, plain_loads(loads), event.at, name, [p.sample_ids for p in loads])
+    if (due := state.clock.later(event.at, batch.minutes)) != event.at + batch.minutes:
+        batch.minutes = due - event.at  # The floor goes by the wall clock, which may be changed meanwhile.
     state.batches[name] = Started(
         id=name,
         unit=machine.unit.name,

@@ -18,6 +18,7 @@ from scenarios.tables.dates import YEARS, looks_like_date, parse_datetime, parse
 from scenarios.tables.durations import parse_time_of_day
 from scenarios.tables.headers import Column, Kind
 from scenarios.tables.problems import Ambiguous, Findings, explain
+from scenarios.tables.repeated_hour import squeezed
 from scenarios.tables.table import Table
 
 Roles = dict[str, str]  # The table's column for each role.
@@ -104,8 +105,11 @@ def read_cells(cells: list[Cell], read: Callable[[Cell], Any]) -> Values:
     return Values(values[codes], faults[codes])
 
 
-def read_times(table: Table, roles: Roles, role: str, forms: list[str]) -> Values:
-    """Times on the lab's wall clock, with the time of day from a column of its own if there is one."""
+def read_times(table: Table, roles: Roles, role: str, forms: list[str], in_order: bool = False) -> Values:
+    """Times on the lab's wall clock, with the time of day from a column of its own if there is one.
+
+    With `in_order`, those of an hour that the clock repeats are squeezed in after its first pass.
+    """
     name, clock = roles[role], roles.get(f"{role}_time")
     cells = np.array(table.cells(name), object)
     times, faults = _plain_times(cells), np.full(len(cells), "", object)
@@ -115,6 +119,8 @@ def read_times(table: Table, roles: Roles, role: str, forms: list[str]) -> Value
     except Ambiguous as error:
         table.findings.problem(table.file, None, name, explain(error))
         return Values(times, faults)
+    if in_order:
+        others.values[:] = [time and squeezed(time, table.timezone) for time in others.values]
     times[rest], faults[rest] = pd.to_datetime(others.values).as_unit("us").to_numpy(), others.faults
     timed = np.zeros(len(cells), bool)
     if clock:

@@ -17,6 +17,7 @@ from scenarios.tables.cells import Cell, has_no_value, shown, text_of
 from scenarios.tables.numbers import parse_whole
 from scenarios.tables.priorities import parse_priority
 from scenarios.tables.problems import Findings, Problem
+from scenarios.tables.repeated_hour import squeezed
 from scenarios.tables.table import Table
 
 _FAULTS_SHOWN = 5
@@ -48,14 +49,15 @@ def read_step_log(
 ) -> StepLog:
     """A row that cannot be read is left out, with a warning. Raises ProblemsError if the file cannot.
 
-    With `present`, a row may say only how far its samples are: by a unit, a status or both.
+    With `present`, a row may say only how far its samples are: by a unit, a status or both. Times
+    then keep their order when the clocks go back, as the live lab needs.
     """
     mapping, findings = mapping or LogMapping(), Findings()
     table, roles_of_steps = open_log(Path(path), mapping, findings, timezone, present)
     numbers = np.array(table.numbers, int)
     fates = _Fates(table)
     _filter(table, mapping, fates)
-    read = cache(lambda role, *roles: _column(table, dict(roles), role, mapping))
+    read = cache(lambda role, *roles: _column(table, dict(roles), role, mapping, present))
     parts = []
     for index, roles in enumerate(roles_of_steps):
         part = pd.DataFrame({"row": numbers})
@@ -66,6 +68,8 @@ def read_step_log(
             fates.unreadable(faults, roles.get(role), f"the {role} cannot be read")
         if mapping.steps and (name := mapping.steps[index].name):
             part["unit"] = name
+        for at in np.flatnonzero(part["end"] < part["start"]) if present else ():  # The clocks may go back.
+            part.loc[at, "end"] = squeezed(part["end"][at].to_pydatetime().replace(fold=1), timezone)
         parts.append(part)
     findings.raise_problems()
     steps = _whole_steps(parts, fates, present and not mapping.steps)
@@ -138,9 +142,9 @@ def _filter(table: Table, mapping: LogMapping, fates: _Fates) -> None:
         fates.leave_out(reasons.notna().to_numpy(), "filtered", reasons.to_numpy(object))
 
 
-def _column(table: Table, roles: Roles, role: str, mapping: LogMapping) -> Values:
+def _column(table: Table, roles: Roles, role: str, mapping: LogMapping, present: bool) -> Values:
     if role in TIMES and role in roles:
-        return read_times(table, roles, role, mapping.files.date_format)
+        return read_times(table, roles, role, mapping.files.date_format, in_order=present)
     renamed = {"test": mapping.routes, "unit": mapping.units, "status": mapping.statuses}.get(role, {})
 
     def name(cell: Cell) -> str:

@@ -87,7 +87,40 @@ def test_a_batch_across_the_autumn_clock_change_is_recorded(tmp_path, monkeypatc
     lab.start(unit="A", loads=["o"], at="2026-10-25T02:45+02:00")
     (done,) = lab.finish("B1", at=end)
     (down,) = lab.machine_down("A", at="2026-10-25T02:20+01:00")
-    assert datetime(2026, 10, 25, 2, 45) < done.at < down.at < datetime(2026, 10, 25, 3)
+    assert [f"{each.at:%H:%M:%S} {each.at.fold}" for each in (done, down)] == ["02:15:00 1", "02:20:00 1"]
+    assert lab.figures("2026-10-25 04:00")["ams_minutes"] == pytest.approx(35, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("day", "end", "on_time", "overdue"),
+    [
+        ("2026-03-29", "04:30", "04:40", "04:50"),
+        ("2026-10-25", "02:30+01:00", "02:40+01:00", "02:50+01:00"),
+    ],
+)
+def test_a_batch_keeps_its_length_when_the_clocks_change(tmp_path, day, end, on_time, overdue):
+    lab = live(tmp_path, f"{day} 01:30", unit=Unit("A", 1, 1, 120), start=date.fromisoformat(day))
+    lab.start(unit="A", loads=["o"], at=f"{day} 01:30")
+    for at, late in (("01:30", False), (on_time, False), (overdue, True)):
+        job = lab.status(f"{day} {at}").machines[0].running
+        assert job.overdue == late
+        assert at == on_time or (f"{job.end:%H:%M}", job.minutes) == (end[:5], pytest.approx(120, abs=1e-3))
+    assert lab.clock.minutes("+2 h", 90) == lab.clock.minutes(f"{day} {end}")
+    lab.finish("B1", at=f"{day} {end}")
+    assert lab.figures(f"{day} 12:00")["ams_minutes"] == pytest.approx(120, abs=1e-3)
+
+
+@pytest.mark.parametrize("end", ["02:15+01:00", "02:15"])
+def test_a_step_log_across_the_autumn_clock_change_is_synced_once(tmp_path, end):
+    lab = live(tmp_path, "2026-10-25 02:00", start=date(2026, 10, 24))
+    for name in "pq":
+        lab.add_order(name, "r", 1, at="2026-10-25 02:00")
+    spans = {"o": ("02:45+02:00", end), "p": ("02:15+01:00", "02:45+01:00"), "q": ("02:45+01:00", "03:15")}
+    rows = [f"{name},A,2026-10-25 {start},2026-10-25 {end}" for name, (start, end) in spans.items()]
+    (log := tmp_path / "steps.csv").write_text("\n".join(["order,unit,start,end", *rows]))
+    first, again = (lab.sync(log, at="2026-10-25 04:00") for _ in "12")
+    assert (first.batches, first.counts["recorded"], again.counts["known"]) == (3, 3, 3)
+    assert lab.figures("2026-10-25 04:00")["ams_minutes"] == pytest.approx((75 + 105 + 135) / 3, abs=1e-3)
 
 
 @pytest.mark.parametrize("calendar", [OFFICE, Calendar()])

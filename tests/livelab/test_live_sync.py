@@ -144,6 +144,51 @@ def test_an_order_that_only_the_log_has_is_received_and_may_grow(lab):
     assert (figures["ttp"], figures["ams_minutes"]) == (6, 35)
 
 
+NEW_ORDER = "order,test,unit,start,end,samples"
+
+
+@pytest.mark.parametrize("in_one_file", [True, False])
+@pytest.mark.parametrize(
+    ("second_pass", "weighed", "size"),
+    [("08:30,09:00,1", 4, 4), ("08:30,09:00,1", 5, 5), ("08:30,09:00,4", 1, 8), ("08:10,08:40,1", 4, 5)],
+    ids=["a repeat", "a later step shows more", "too many for repeats", "too soon for a repeat"],
+)
+def test_an_order_from_the_log_has_the_fewest_samples_that_explain_its_rows(
+    tmp_path, in_one_file, second_pass, weighed, size
+):
+    units = [Unit("Prep", 2, 4, 30, repeat=0.05), Unit("Scale", 1, 9, 10)]
+    lab = live_lab(tmp_path, make_plant(units, {"R": ["Prep", "Scale"]}, calendar=OFFICE), [])
+    rows = ["N,R,Prep,08:00,08:30,4", f"N,R,Prep,{second_pass}", f"N,R,Scale,10:00,10:10,{weighed}"]
+    for part in [rows] if in_one_file else [[row] for row in rows]:
+        assert not sync(lab, *part, header=NEW_ORDER).conflicts
+    figures = lab.figures(EVENING)
+    assert (figures["samples_arrived"], figures["ttp"]) == (size, weighed)
+    assert any("to repeat" in line for line in story(lab, "N")) == (size == 4)
+
+
+@pytest.mark.parametrize(("samples", "size"), [("3", 3), ("", 1)])
+def test_a_unit_that_a_route_visits_twice_does_not_double_a_new_order(tmp_path, samples, size):
+    units = [Unit("Scale", 1, 4, 10), Unit("Oven", 1, 4, 120)]
+    lab = live_lab(tmp_path, make_plant(units, {"Dry": ["Scale", "Oven", "Scale"]}, calendar=OFFICE), [])
+    steps = "Scale,08:00,08:10", "Oven,08:10,10:10", "Scale,10:10,10:20"
+    sync(lab, *(f"N,Dry,{step},{samples}" for step in steps), header=NEW_ORDER)
+    assert [lab.figures(EVENING)[name] for name in ("samples_arrived", "ttp")] == [size, size]
+
+
+def test_an_order_whose_last_row_may_be_missing_is_pointed_out(lab):
+    assert not sync(lab, "A,Prep,08:00,08:30,4", "C,Prep,08:30,09:00,2", at=on("09:00")).warnings
+    (warning,) = sync(lab, "C,Oven,09:00,11:00,2").warnings
+    (order,) = lab.status(EVENING).orders
+    assert "last step: A." in warning and "Oven has since run with room for it" in order.doubt
+    assert not sync(lab, "A,Oven,08:30,10:30,4").warnings and not lab.status(EVENING).orders
+
+
+def test_so_is_one_whose_unit_has_stood_idle_for_a_working_day(lab):
+    assert not sync(lab, "A,Prep,08:00,08:30,4").warnings
+    sync(lab, "C,Prep,2026-03-03 15:00,2026-03-03 15:30,2", at=on("18:00", 2))
+    assert ["idle for a day" in order.doubt for order in lab.status(on("18:00", 2)).orders] == [True, False]
+
+
 @pytest.mark.parametrize(("start", "step"), [("08:20", 2), ("12:00", None)])
 def test_a_second_pass_through_a_unit_is_a_repeat_if_there_was_no_time_for_the_steps_between(
     tmp_path, start, step

@@ -22,7 +22,7 @@ from twin.arrivals import _generated
 from twin.metrics import summary
 from twin.simulation import simulate
 
-SCENARIO = replace(load_scenario("water-lab"), start=MONDAY)
+SCENARIO = replace(load_scenario("water-lab"), start=MONDAY, timezone="UTC")  # The twin changes no clock.
 DAYS = 28
 FIGURES = (
     *("ttp", "tasks_arrived", "tasks_completed", "samples_arrived", "backlog_samples", "backlog_tasks"),
