@@ -104,7 +104,8 @@ def measure(
         fresh = np.array([outcome["completed"] for _, outcome in pool.run(futures)])
     own = trace.tasks.set_index("task")["completed"].reindex(list(present.orders)).to_numpy()
     shares = (fresh <= p90).mean(), (fresh <= median).mean(), (own <= p90).mean()
-    return [len(found), int(np.isinf(p90).sum()), *shares, plan.seconds + forecast.seconds]
+    times = plan.seconds + forecast.seconds, plan.cpu_seconds + forecast.cpu_seconds
+    return [len(found), int(np.isinf(p90).sum()), *shares, *times]
 
 
 def rows(options: argparse.Namespace) -> Iterator[list[object]]:
@@ -118,10 +119,11 @@ def rows(options: argparse.Namespace) -> Iterator[list[object]]:
                         for s, day in mornings
                     ]
                 )
-            orders, undated, held, half, own, seconds = results.T
+            orders, undated, held, half, own, *times = results.T
             pooled = [f"{np.average(share, weights=orders):.1%}" for share in (held, half, own)]
             pooled[0] += f" ({held.min():.0%} to {held.max():.0%})"
-            yield [policy, f"{orders.mean():.0f}", f"{undated.sum():.0f}", *pooled, f"{seconds.max():.1f}"]
+            slowest = [f"{seconds.max():.1f}" for seconds in times]
+            yield [policy, f"{orders.mean():.0f}", f"{undated.sum():.0f}", *pooled, *slowest]
 
 
 def main() -> None:
@@ -139,7 +141,8 @@ def main() -> None:
         vars(options).update(policy=["fifo"], open=[0], labs=1, futures=2, replications=10)
     header = ["Policy", "Open orders", "Without a date", "90% date held (by lab)", "Median held"]
     print_markdown(
-        [*header, "90% date held in the run itself", "Plan and forecast, slowest (s)"], rows(options)
+        [*header, "90% date held in the run itself", "Plan and forecast, slowest (s)", "CPU (s)"],
+        rows(options),
     )
 
 

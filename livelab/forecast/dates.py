@@ -54,7 +54,7 @@ def quote(
     for name, ends in _order_ends(before).items():
         if (due := was[name]["due"]) is not None:
             loss = (ends <= due + EPS).astype(float) - (ends_after[name] <= due + EPS)
-            error = loss.std() / math.sqrt(len(before.long) if due > before.cut else len(loss))
+            error = loss.std() / math.sqrt(before.futures_at(due))
             if loss.mean() >= max(_SETBACK, _SETBACK_ERRORS * error) - EPS:
                 setbacks.append(Setback(read_order(was[name], clock), read_order(would[name], clock)))
     setbacks.sort(key=lambda setback: (setback.after.on_time or 0) - (setback.before.on_time or 0))
@@ -108,10 +108,9 @@ def _notes(state: State, found: SampledFutures, policy: PolicyLike, rows: list[R
         notes.append("No unit has a cv, mtbf or rework, so no future has a delay or a breakdown.")
     if found.planner == "fifo" != policy:
         notes.append(f"After its first plan, fifo stands in for {policy_name(policy)}, which is too slow.")
-    if any(found.cut < (row["p90"] or math.inf) for row in rows) and math.isfinite(found.cut):
-        notes.append(
-            f"Dates after {state.clock.text(found.cut - 1)} rest on {len(found.long)} of the futures."
-        )
+    if (fewest := found.futures_at(max(row["p90"] or math.inf for row in rows))) < found.ends.shape[1]:
+        first_cut = state.clock.text(found.cuts[-1][0] - 1)
+        notes.append(f"Dates after {first_cut} rest on fewer of the futures, the latest on {fewest}.")
     if beyond := sum(row["p90"] is None for row in rows):
         notes.append(
             f"No 90% date within {count(days, 'day')} for {count(beyond, 'order')}. Check minimum loads, "

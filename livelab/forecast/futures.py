@@ -17,6 +17,7 @@ from labmodel.validator import violations
 from labstudies.trials.trial import Outcome, failure
 from livelab import snapshots
 from livelab.forecast.demand import FutureDemand
+from livelab.forecast.quick_guidance import quickened
 from livelab.state import State
 from optimizer.policy import Policy
 from twin.arrivals import renamed_apart
@@ -78,7 +79,10 @@ class Present:
 
 @dataclass(frozen=True)
 class Future:
-    """A job for a worker. The pickled `policy` plans, except where the `first` plan, if any, still fits."""
+    """A job for a worker. The pickled `policy` plans, except where the `first` plan, if any, still fits.
+
+    In a `quick` one, `lookahead` ranks its queues less often.
+    """
 
     key: tuple[int, int]
     present: Present
@@ -87,6 +91,7 @@ class Future:
     days: int
     seed: int
     with_waits: bool = False
+    quick: bool = False
 
     def carry_out(self) -> Outcome:
         policy: Policy = pickle.loads(self.policy)
@@ -104,8 +109,11 @@ class Future:
                     return schedule
             return policy(snapshot)
 
+        def quick_planner(snapshot: Snapshot) -> Schedule:
+            return quickened(planner(snapshot), snapshot.plant)
+
         try:
-            trace = self.present.play(planner, self.days, self.seed)
+            trace = self.present.play(quick_planner if self.quick else planner, self.days, self.seed)
         except LabtwinError as error:
             return failure(str(error), isinstance(error, InputError))
         ends = _completions(trace, self.present)

@@ -26,8 +26,9 @@ QUICK_EVALUATIONS = (
     100  # For a `lookahead` that searches, in a small lab. In a large one, so few would change nothing.
 )
 LARGE = 75  # Orders, open or expected within a week.
-FEWEST_LONG = 20
-SETTLED_SHARE = 2 / 3  # The short futures last until this share of the orders has its 90% date.
+FEWEST_LONG = 10
+# In a large lab, each share of the futures lasts until this share of the orders has its 90% date.
+TIERS = ((0.1, None), (0.2, 0.95), (0.4, 0.8), (1, 0.5))
 _RULES = ("fifo", "shortest", "edd", "expiry")
 _WORTH_WORKERS = 1_000  # Orders times replications. Below it, starting processes costs more than it saves.
 
@@ -49,14 +50,18 @@ class Effort:
 class SampledFutures(NamedTuple):
     """`ends` has a row for each order and a column for each future. The `long` ones come first.
 
-    The others stopped at `cut`, and their later ends are borrowed from the long ones.
+    The others stopped early, and their later ends are borrowed from longer ones. Each of the `cuts`, the
+    latest first, is such a time with the number of futures that went on.
     """
 
     present: Present
     planner: PolicyLike
     ends: np.ndarray
     long: list[Outcome]
-    cut: float
+    cuts: list[tuple[float, int]]
+
+    def futures_at(self, time: float) -> int:
+        return next((going_on for cut, going_on in self.cuts if time > cut), self.ends.shape[1])
 
 
 def sample(
@@ -73,7 +78,12 @@ def sample(
     size, random = len(last.orders) + len(last.demand.draw(0, now, last.last_day(7))), last.is_random
     total = effort.replications if random and last.orders else 1
     large = total > 1 and size > LARGE and not effort.thorough
-    long = min(total, max(FEWEST_LONG, total // 5)) if large else total
+    tiers = (
+        [(max(FEWEST_LONG, int(total * share)), dated) for share, dated in TIERS]
+        if large
+        else [(total, None)]
+    )
+    long = tiers[0][0]
     quick = stand_in(policy, 0 if large else QUICK_EVALUATIONS)
     planner = policy if effort.thorough or (not random and quick != "fifo") else quick
     if progress:
@@ -83,8 +93,9 @@ def sample(
         for index, (state, present) in enumerate(zip(states, presents, strict=True))
     ]
     outcomes: dict[object, Outcome] = {}
+    cuts, cut_up_to = list[tuple[float, int]](), list[int]()
 
-    def run(numbers: range, days: int) -> list[list[Outcome]]:
+    def run(numbers: range, days: int) -> None:
         futures = [
             replace(
                 model,
@@ -92,6 +103,7 @@ def sample(
                 seed=effort.seed + n * SEED_STEP,
                 days=days,
                 with_waits=n < long,
+                quick=large,
             )
             for n in numbers
             for index, model in enumerate(models)
@@ -102,17 +114,33 @@ def sample(
             outcomes[future.key] = outcome
             if progress:
                 progress(len(outcomes), total * len(states))
-        return [[outcomes[index, n] for n in numbers] for index in range(len(models))]
+
+    def ends(index: int, futures: int) -> np.ndarray:
+        found = np.array([outcomes[index, n]["completed"] for n in range(futures)], float).T
+        for (cut, going_on), stopped in zip(cuts, cut_up_to, strict=True):
+            filled_in(found[:, :stopped], going_on, cut)
+        return found
 
     workers = min(cores(), effort.workers or (cores() if total > 1 and size * total >= _WORTH_WORKERS else 1))
+    done, days = 0, effort.days
     with closing(LocalPool(workers) if workers > 1 else Pool()) as pool:
-        longs = run(range(long), effort.days)
-        days = _days_to_settle(last, longs[-1], effort.days) if long < total else effort.days
-        shorts = run(range(long, total), days)
-    cut = presents[0].last_day(days) * DAY if days < effort.days else math.inf
+        for futures, dated in tiers:
+            if dated and futures > done:
+                days = _days_to_settle(last, ends(len(models) - 1, done), dated, days)
+                if days < effort.days:
+                    cuts.append((last.last_day(days) * DAY, done))
+                    cut_up_to.append(futures)
+            run(range(done, futures), days)
+            done = futures
     return [
-        SampledFutures(present, planner, filled_in(_ends(first + rest), long, cut), first, cut)
-        for present, first, rest in zip(presents, longs, shorts, strict=True)
+        SampledFutures(
+            present=present,
+            planner=planner,
+            ends=ends(index, total),
+            long=[outcomes[index, n] for n in range(long)],
+            cuts=cuts,
+        )
+        for index, present in enumerate(presents)
     ]
 
 
@@ -164,11 +192,7 @@ def _model(
     return Future((index, 0), present, pack_policy(planner, Resources()), first, effort.days, effort.seed)
 
 
-def _days_to_settle(present: Present, outcomes: list[Outcome], most: int) -> int:
-    dates = np.quantile(_ends(outcomes), 0.9, axis=1, method="higher")
-    settled = np.quantile(dates, SETTLED_SHARE, method="higher")
+def _days_to_settle(present: Present, ends: np.ndarray, share: float, most: int) -> int:
+    """Until this share of the orders has its 90% date."""
+    settled = np.quantile(np.quantile(ends, 0.9, axis=1, method="higher"), share, method="higher")
     return min(most, max(1, day_of(settled) - present.last_day(0))) if math.isfinite(settled) else most
-
-
-def _ends(outcomes: list[Outcome]) -> np.ndarray:
-    return np.array([outcome["completed"] for outcome in outcomes], float).T

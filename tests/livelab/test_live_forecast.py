@@ -149,7 +149,19 @@ def test_a_large_lab_saves_time_without_moving_the_dates(tmp_path):
     result = lab.forecast(40, workers=1, at=0)
     held = [gamma.cdf(minutes(order.p90), int(order.order[1:]), scale=100) for order in result.orders]
     assert 0.8 < np.mean(held) < 0.98
-    assert len(held) == 80 and "rest on 20 of the futures" in result.notes[-1]
+    assert len(held) == 80 and "fewer of the futures, the latest on 10" in result.notes[-1]
+
+
+def test_a_large_lab_under_lookahead_gets_the_dates_of_a_thorough_forecast(tmp_path):
+    """Orders of 1 to 4 samples, so that the order of work matters."""
+    tasks = [Task(f"T{n}", "R", 1 + n % 4, 0) for n in range(80)]
+    lab = live_lab(tmp_path, one_machine(10, cv=0.3), tasks, policy="lookahead")
+    quick, thorough = (
+        {order.order: minutes(order.median) for order in lab.forecast(10, workers=1, thorough=t, at=0).orders}
+        for t in (False, True)
+    )
+    assert max(quick[task.name] for task in tasks[::4]) < min(quick[task.name] for task in tasks[3::4])
+    assert quick == pytest.approx(thorough, rel=0.02)
 
 
 def test_a_forecast_honours_a_pin_and_survives_one_that_the_night_upsets(tmp_path):
