@@ -90,9 +90,11 @@ class Mending:
             return self._assume_start(event, claimed) if event.kind == "started" else self._assume_end(event)
         if event.kind in ("started", "finished"):
             return self._try(self._placed(event))
-        if event.kind != "seen":
-            self._insist(event)
-        return event.kind != "seen"
+        # A sighting comes after the rows that are new with it. Otherwise it keeps its place in the log.
+        if event.kind == "seen" and any(e.data.get("synced") and not e.number for e in self._waiting):
+            return False
+        self._insist(event)
+        return True
 
     def _assume_start(self, event: Event, claimed: set[tuple[str, int]]) -> bool:
         state, data = self.state, event.data

@@ -136,6 +136,15 @@ def test_a_log_may_give_only_the_present_step_or_status(tmp_path):
     assert lab.figures(EVENING)["ttp"] == 4 and not lab.status(EVENING).orders
 
 
+def test_an_entry_in_the_minute_of_a_sync_leaves_that_sync_whole(lab):
+    sync(lab, "A,Oven,running", header="order,unit,status")
+    (synced,) = (entry for entry in lab.history() if entry.kind == "synced")
+    lab.add_order("N", "Ash", 1, at=EVENING)
+    assert not any(entry.undone for entry in lab.history())
+    lab.undo(synced.number, at=EVENING)
+    assert where(lab, "A") == "4 samples: step 1 of 2, waiting for Prep."
+
+
 def test_an_order_that_only_the_log_has_is_received_and_may_grow(lab):
     header = "order,test,unit,start,end,samples,received"
     assert sync(lab, "N,quick,Prep,08:00,08:10,4,07:45", header=header).orders == 1

@@ -141,6 +141,20 @@ def test_an_export_gives_sampling_times_and_joins_a_samples_tests(lab, tmp_path)
     assert (status.expiring[0].order, status.expiring[0].deadline.hour) == ("S1 Coliforms", 9)
 
 
+def test_a_table_of_tasks_gives_sampling_times_and_orders_too(lab, tmp_path):
+    rows = [
+        f"T{n},{test},2,2026-03-02 07:00,Well,2026-03-02 01:00"
+        for n, test in enumerate(("Coliforms", "Nitrate"))
+    ]
+    (table := tmp_path / "tasks.csv").write_text(
+        "\n".join(["task,route,samples,arrival,order,sampled", *rows])
+    )
+    assert lab.import_tasks(table, at=on("07:30")).orders == 1
+    status = lab.status(on("07:30"))
+    assert [order.order for order in status.orders if order.part_of == "Well"] == ["T0", "T1"]
+    assert (status.expiring[0].order, status.expiring[0].deadline.hour) == ("T0", 9)
+
+
 @pytest.fixture(scope="module")
 def month():
     """The twin's figures, its orders, and its step log."""
@@ -190,7 +204,9 @@ def fed_daily(folder, month, mishap=lambda: 0):
 
 
 def test_a_month_fed_only_as_daily_files_ends_with_the_twins_figures(tmp_path, month):
-    found = fed_daily(tmp_path, month).figures(DAYS * DAY)
+    lab = fed_daily(tmp_path, month)
+    found = lab.figures(DAYS * DAY)
+    assert not any(order.doubt for order in lab.status(DAYS * DAY).orders)
     assert {name: found[name] for name in FIGURES} == {
         name: pytest.approx(month[0][name], abs=0.02 if "minutes" in name else 1e-6) for name in FIGURES
     }
@@ -209,7 +225,7 @@ def test_with_rows_missing_or_late_every_sample_is_accounted_for(tmp_path, month
     log = month[2]
     unfinished = log[log["end"].isna() | (log["start"] >= lab.clock.on_wall(end - 4 * DAY))]["order"]
     extra = [order for order in status.orders if order.part_of not in {*unfinished}]
-    assert {order.unit for order in extra} <= {"Client portal"}
+    assert {(order.unit, bool(order.doubt)) for order in extra} == {("Client portal", True)}
     write_step_log(log, tmp_path / "all.csv")
     assert not lab.sync(tmp_path / "all.csv", at=end).conflicts
     healed = lab.figures(end)
