@@ -1,19 +1,20 @@
 """The live lab in words."""
 
 from datetime import datetime
+from itertools import accumulate
 from typing import Any
 
 from dashboards.markup import Card, Tone, cards, heading, lead, machine, note, notice, table
 from dashboards.sections.blocks import Block
 from labmodel.wording import count, machine_name, share, span
 from livelab.finding import Trail
-from livelab.forecast.outlook import WHY_NOT_THE_PLAN, Forecast, OrderForecast
+from livelab.forecast.outlook import WHY_NOT_THE_PLAN, Forecast, OrderForecast, Quote
 from livelab.views import Duty, Job, MachineStatus, Status, WorkList, after_text, changes_summary, loads_text
 from livelab.watching import WatchRound
 
 _LISTED_RISKS = 8
 _NAMED_RISKS = 3
-_LISTED_LOADS = 4
+_LOADS_WIDTH = 80  # Characters that a card has for them.
 _NO_DUE_DATES = "No order has a due date."
 
 
@@ -22,6 +23,7 @@ def headline(
 ) -> str:
     """Its height is fixed, so that no change to it moves a button."""
     ready, late = sum(each.load is not None for each in status.machines), _at_risk(status, forecast)
+    expiring = sum(each.at_risk for each in status.expiring)
     if not status.orders:
         text = "There are no open orders. Add one, or import some under Import."
     elif not work:
@@ -35,10 +37,11 @@ def headline(
             text = f"The work list begins {when}."
         if late:
             names = ", ".join(each.order for each in late[:_NAMED_RISKS]) + ", …" * (len(late) > _NAMED_RISKS)
-            text = f"{count(len(late), 'order is', 'orders are')} at risk ({names}). {text}"
+            named = "" if expiring else f" ({names})"  # The line has no room for all three.
+            text = f"{count(len(late), 'order is', 'orders are')} at risk{named}. {text}"
         elif forecast:
             text += " No order is at risk." if _has_due_dates(status) else f" {_NO_DUE_DATES}"
-    if expiring := sum(each.at_risk for each in status.expiring):
+    if expiring:
         text = f"{count(expiring, 'time limit is', 'time limits are')} in danger. {text}"
     outdated = f"The plan is out of date. {work.outdated}" if work and work.outdated else ""
     folder = (
@@ -47,9 +50,11 @@ def headline(
     trouble = (
         "The watched folder needs a look under Import." if watch and (watch.files or watch.problem) else ""
     )
-    record = " ".join(filter(None, (as_of, status.staleness, outdated, trouble or folder)))
-    tone: Tone = "warning" if as_of or status.overdue or outdated or trouble else "good"
-    return f'<div class="lt-today">{lead(text)}{notice(tone, record)}</div>'
+    unheard = sum(bool(order.doubt) for order in status.orders)
+    doubt = f"{count(unheard, 'order')} may be done already; see Orders." if unheard else ""
+    record = " ".join(filter(None, (as_of, status.staleness, outdated, doubt, trouble or folder)))
+    tone: Tone = "warning" if as_of or status.overdue or outdated or doubt or trouble else "good"
+    return f'<div class="lt-today"><h1>Today</h1>{lead(text)}{notice(tone, record)}</div>'
 
 
 def urgency(each: MachineStatus, status: Status) -> tuple[int, datetime]:
@@ -98,7 +103,7 @@ def duties(own: list[Duty], status: Status) -> list[Block]:
         (
             f"{_time(duty.start, status)} to {_time(duty.end, status)}",
             f"{duty.work.capitalize()} {duty.job.id} on {machine_name(duty.job.unit, duty.job.machine)}",
-            _loads(duty.job),
+            loads_text(duty.job.loads, with_ids=True),
             _state(duty.job),
         )
         for duty in own
@@ -119,7 +124,9 @@ def trails(text: str, found: list[Trail]) -> list[Block]:
 
 
 def time_limits(status: Status) -> list[Block]:
-    first = sorted(status.expiring, key=lambda each: not each.at_risk)[:_LISTED_RISKS]
+    in_danger = sum(each.at_risk for each in status.expiring)
+    listed = min(_LISTED_RISKS, max(_NAMED_RISKS, in_danger))
+    first = sorted(status.expiring, key=lambda each: not each.at_risk)[:listed]
     more = len(status.expiring) - len(first)
     return [
         *([heading("Time limits that run out soon")] if first else []),
@@ -177,7 +184,7 @@ def risks(status: Status, forecast: Forecast | None) -> list[Block]:
         if late
         else notice("good", "No order is at risk."),
         *([note(f"{len(late) - len(rows):,} more are under Orders.")] if len(late) > len(rows) else []),
-        *(note(line) for line in (*[WHY_NOT_THE_PLAN] * bool(late), *forecast.notes)),
+        note(" ".join((*[WHY_NOT_THE_PLAN] * bool(late), *forecast.notes))),
     ]
 
 
@@ -200,6 +207,40 @@ def orders(status: Status, forecast: Forecast | None) -> dict[str, list[object]]
         "Waits most for": [(each and each.waits_for) or "" for each in ahead],
         "Why it is in no plan": [order.unplanned for order in listed],
     }
+
+
+def doubts(status: Status) -> list[Block]:
+    doubted = [order for order in status.orders if order.doubt]
+    return [notice("warning", f"{order.order}: {order.doubt}") for order in doubted[:_LISTED_RISKS]]
+
+
+def quote(found: Quote, status: Status) -> list[Block]:
+    order, beyond = found.order, f"after {found.reach:%d %b}"
+    shown = [
+        Card("Likely done", _time(order.median, status) or beyond, "an even chance"),
+        Card("90% sure by", _time(order.p90, status) or beyond, "the date to give a client"),
+    ]
+    if order.due:
+        shown.append(Card("On time", share(order.on_time), f"for {_time(order.due, status)}"))
+    if order.waits_for:
+        shown.append(Card("Waits most for", order.waits_for))
+    rows = [
+        (
+            each.after.order,
+            _time(each.after.due, status),
+            share(each.before.on_time),
+            share(each.after.on_time),
+        )
+        for each in found.setbacks
+    ]
+    about = f"From {count(found.replications, 'simulated future')}. {' '.join(found.notes)}"
+    setbacks = f"It makes {count(len(rows), 'other order')} less likely to be on time."
+    return [
+        heading(f"{count(order.samples, 'sample')} of {order.route}", about),
+        cards(shown),
+        notice("warning", setbacks) if rows else notice("good", "No other order is clearly set back."),
+        *([table(["Order", "Due", "On time without it", "With it"], rows, 2)] if rows else []),
+    ]
 
 
 def changes(work: WorkList | None) -> list[Block]:
@@ -228,10 +269,10 @@ def _state(job: Job) -> str:
 
 
 def _loads(job: Job) -> str:
-    more = len(job.loads) - _LISTED_LOADS
-    return loads_text(job.loads[:_LISTED_LOADS], with_ids=True) + (
-        f" and {count(more, 'more order')}" if more > 0 else ""
-    )
+    widths = accumulate(len(loads_text((load,), with_ids=True)) + 2 for load in job.loads)
+    listed = max(1, sum(width <= _LOADS_WIDTH for width in widths))
+    text, more = loads_text(job.loads[:listed], with_ids=True), len(job.loads) - listed
+    return f"{text} and {count(more, 'more order')}, {job.samples:,} in all" if more > 0 else text
 
 
 def _time(when: datetime | None, status: Status) -> str:

@@ -9,7 +9,7 @@ import streamlit as st
 
 from dashboards.markup import heading, note, table
 from dashboards.sections import today as section
-from dashboards.views import common, progress, today_batches, today_files, today_orders
+from dashboards.views import common, progress, today_batches, today_files, today_orders, today_quote
 from dashboards.views.today_desk import Desk, recorded
 from dashboards.workspace import BUILT_IN
 from labmodel.errors import InputError
@@ -19,12 +19,12 @@ from livelab.lab import LiveLab
 _REFRESH_SECONDS = 10
 _REDRAW_MINUTES = 5
 _CLOCKS_DIFFER = 5  # Minutes.
-_AS_OF_HELP = "For catching up: the page shows the lab at that time, and all entries and plans get that time."
 
 
 def show() -> None:
-    bar, labs = common.toolbar("Today"), common.items("lab")
+    labs = common.items("lab")
     if not labs:
+        common.toolbar("Today")
         common.say(
             "info",
             "No live lab yet. Set one up from a scenario, and it will plan your real orders.",
@@ -32,35 +32,34 @@ def show() -> None:
         with st.container(border=True, width=560):
             _new_lab()
         return
-    with bar:
-        name = common.pick("Lab", "lab", list(labs)) if len(labs) > 1 else next(iter(labs))
+    top = st.container(
+        key="title-today", horizontal=True, vertical_alignment="center", wrap=False, gap="xsmall"
+    )
+    strip = st.container(key="today-strip", horizontal=True, vertical_alignment="center", gap="xsmall")
+    plain: dict[str, Any] = {"label_visibility": "collapsed"}
+    with strip:
+        name = common.pick("Lab", "lab", list(labs), **plain) if len(labs) > 1 else next(iter(labs))
     path = common.workspace().path(name)
     lab = _open_lab(path, path.stat().st_ino).signed(st.session_state.get("by", ""))
     latest, (at, doubt) = lab.history(1), _as_of(lab)
     desk = Desk(lab=lab, name=name, at=at, status=lab.status(at), work=lab.work_list(at))
     forecast = lab.last_forecast(at)
-    with bar:
-        st.space("stretch" if len(labs) == 1 else "xxsmall")
-        with st.popover("Report a breakdown", icon=":material/report:", key=f"down-{recorded()}"):
+    with top:
+        st.html(section.headline(desk.status, desk.work, forecast, lab.last_watch(), doubt))
+        with st.container(key="today-actions", horizontal=True, gap="xsmall", width="content"):
+            confirm = lab.confirm if desk.work else None
+            desk.button("Confirm all as planned", "confirm-all", confirm, icon=":material/done_all:")
+            if st.button(
+                "Replan" if desk.work else "Plan", "replan", type="primary", icon=":material/refresh:"
+            ):
+                desk.replan()
+    with strip:
+        with st.popover("Report a breakdown", key=f"down-{recorded()}"):
             today_batches.breakdown(desk)
-        with st.popover("Add an order", icon=":material/add:", key=f"order-{recorded()}"):
+        with st.popover("Add an order", key=f"order-{recorded()}"):
             today_orders.new_order(desk)
-        if st.button("Replan" if desk.work else "Plan", type="primary", icon=":material/refresh:"):
-            desk.replan()
-    st.html(section.headline(desk.status, desk.work, forecast, lab.last_watch(), doubt))
-    with st.container(horizontal=True, vertical_alignment="center", key="today-strip"):
-        desk.button(
-            "Confirm all as planned",
-            "confirm-all",
-            lab.confirm if desk.work else None,
-            icon=":material/done_all:",
-            help="All that was due by now, and is not yet recorded, happened as the plan says.",
-        )
-        plain: dict[str, Any] = {"label_visibility": "collapsed", "width": 190}
-        wanted = st.text_input(
-            "Find", placeholder="Scan or type an id", icon=":material/search:", key="find", **plain
-        )
-        st.text_input("Record as of", placeholder="Record as of: now", key="as-of", help=_AS_OF_HELP, **plain)
+        wanted = st.text_input("Find", placeholder="Scan or type an id", key="find", **plain)
+        st.text_input("Record as of", placeholder="Record as of: now", key="as-of", **plain)
         st.text_input(
             "Your name", placeholder="Your name", max_chars=60, key="by", bind="query-params", **plain
         )
@@ -71,6 +70,7 @@ def show() -> None:
         "Batches": partial(today_batches.batches, desk),
         **({"People": partial(today_batches.people, desk)} if lab.scenario(at).lab.plant.staff else {}),
         "Orders": partial(today_orders.orders, desk, forecast),
+        "Quote": partial(today_quote.quote, desk),
         "What changed": lambda: common.draw(section.changes(desk.work)),
         "Print or download": partial(today_files.work_list, desk.work),
         "Import": partial(today_files.imports, desk),

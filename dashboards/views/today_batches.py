@@ -31,9 +31,12 @@ def breakdown(desk: Desk) -> None:
 
 
 def machines(desk: Desk, forecast: Forecast | None) -> None:
-    with st.container(key="pair-today"):
-        left, right = st.columns([7, 3], gap="medium")
-    with left:
+    board = st.container(key="today-board")
+    with board.container(key="today-risks", gap="xsmall"):
+        for blocks in filter(None, (section.risks(desk.status, forecast), section.time_limits(desk.status))):
+            with st.container(gap="xsmall"):
+                common.draw(blocks)
+    with board.container(key="today-machines"):
         rows = st.container(gap="xsmall")
         every_unit = list(dict.fromkeys(each.unit for each in desk.status.machines))
         units = st.multiselect(
@@ -55,9 +58,7 @@ def machines(desk: Desk, forecast: Forecast | None) -> None:
                 _buttons(desk, each)
         if not shown:
             common.say("info", "No machine has work. Add orders, then plan.")
-    with right:
-        common.draw(section.time_limits(desk.status))
-        common.draw(section.risks(desk.status, forecast))
+    with board.container(key="today-record"):
         common.draw(section.so_far(desk.lab.figures(desk.at, days=_RECENT_DAYS), _RECENT_DAYS))
         common.draw(section.plan_notes(desk.work, desk.status))
 

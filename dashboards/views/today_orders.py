@@ -9,20 +9,20 @@ from dashboards.views.today_desk import TIME_HELP, Desk, listed, recorded
 from labmodel.wording import count
 from livelab.forecast.outlook import WHY_NOT_THE_PLAN, Forecast
 
-_RUSH_HELP = "Counts for more in the plan, so it usually goes first. Overdue orders can still go before it."
+RUSH_HELP = "Counts for more in the plan, so it usually goes first. Overdue orders can still go before it."
 
 
 def new_order(desk: Desk) -> None:
     plant = desk.lab.scenario(desk.at).lab.plant
     with st.form(f"new-order-{recorded()}", border=False, width=320):
         name = st.text_input("Order name")
-        route = st.selectbox("Panel or route" if plant.panels else "Route", [*plant.panels, *plant.routes])
+        route = pick_route(desk)
         with st.container(horizontal=True):
             samples = st.number_input("Samples", 1, width=110)
             ids = listed(st.text_input("Or their ids", placeholder="S-1, S-2"))
         due = st.text_input("Due", placeholder="no due date", help=TIME_HELP).strip() or None
         sampled = st.text_input("Sampled", placeholder="on arrival") if plant.has_time_limits else ""
-        rush = st.checkbox("Rush order", help=_RUSH_HELP)
+        rush = st.checkbox("Rush order", help=RUSH_HELP)
         if st.form_submit_button("Add order", type="primary"):
             size = None if ids and samples == 1 else samples
             details = {
@@ -34,9 +34,15 @@ def new_order(desk: Desk) -> None:
             desk.submit(desk.lab.add_order, name, route, size, **details)
 
 
+def pick_route(desk: Desk) -> str:
+    plant = desk.lab.scenario(desk.at).lab.plant
+    return st.selectbox("Panel or route" if plant.panels else "Route", [*plant.panels, *plant.routes])
+
+
 def orders(desk: Desk, forecast: Forecast | None) -> None:
     if not desk.status.orders:
         return common.say("info", "There are no open orders. Add one, or import some under Import.")
+    common.draw(section.doubts(desk.status))
     dates = st.column_config.DatetimeColumn(format="ddd D MMM HH:mm")
     formats = dict.fromkeys(("Due", "Likely done", "90% sure by"), dates)
     formats["On time"] = st.column_config.NumberColumn(format="percent")

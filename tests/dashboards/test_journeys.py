@@ -10,12 +10,15 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import PAGES, dashboard, wait_until_shown
 from dashboards.report import write_report
+from labmodel.lab import Lab
 from labmodel.plant import Unit
+from labmodel.staff import Person
 from labstudies.runs.simulating import run
 from labstudies.study_results import load_study
 from livelab.lab import LiveLab
 from scenarios.catalog import load_scenario, save_scenario
 from scenarios.format.export import scenario_to_tables
+from scenarios.scenario import Scenario
 from scenarios.tables.writing import write_workbook
 from tests.dashboards.labs import FORMULA, OVEN, SCALE, tiny_lab
 from tests.plants import make_plant
@@ -306,6 +309,65 @@ def test_six_quick_taps_record_six_starts_and_cancelling_asks_first(page, visit,
     assert len(lab.status().orders) == 2
     press(page, "Yes, cancel it")
     expect(page.get_by_text("Order 007 cancelled")).to_be_visible()
+
+
+def test_a_morning_on_a_tablet_with_ticks_a_step_log_a_quote_and_an_absence(page, visit, workspace, tmp_path):
+    units = [Unit("Bench", 3, 1, 60), Unit("Scale", 1, 1, 10, skill="weighing")]
+    plant = make_plant(units, {"dry": ["Bench"], "weigh": ["Scale"]})
+    plant = replace(plant, staff={"Ada": Person("Ada", frozenset({"weighing"}))})
+    lab = LiveLab.create(workspace / "lab.db", Scenario("bench", Lab(plant)), policy="fifo")
+    for name in "ABC":
+        lab.add_order(name, "dry", 1, due="+30 min" if name == "C" else None)
+    lab.add_order("W", "weigh", 1)
+    lab.plan()
+    lab.forecast()
+    page.set_viewport_size({"width": 1024, "height": 768})
+    visit("today")
+    expect(page.locator(".lt-lead")).to_contain_text("1 order is at risk (C). 4 machines can be loaded now.")
+    for width, height in ((768, 1024), (1024, 768)):
+        page.set_viewport_size({"width": width, "height": height})
+        expect(page.get_by_role("button", name="Start B").first).to_be_in_viewport(ratio=1)
+        assert page.get_by_role("heading", name="Orders at risk").bounding_box()["y"] < 0.27 * height
+
+    open_tab(page, "Batches", "Confirm these as planned")
+    grid = page.locator("[data-testid=stDataFrame] canvas").first
+    expect(grid.locator("td", has_text="B1")).to_be_attached()
+    box = grid.bounding_box()
+    page.mouse.move(box["x"] + 16, box["y"] + 52)
+    page.mouse.click(box["x"] + 16, box["y"] + 52)
+    expect(page.get_by_role("button", name="Other")).to_be_enabled()
+    page.mouse.click(box["x"] + 16, box["y"] + 87)
+    expect(page.get_by_role("button", name="Other")).to_be_disabled()
+    shown(page)
+    press(page, "Start the ticked")
+    expect(page.get_by_text(re.compile("Recorded: B1 started .*; B2 started"))).to_be_visible()
+    assert [order.order for order in lab.status().orders if order.status == "running"] == ["A", "B"]
+
+    open_tab(page, "Import", "Take progress from a step log")
+    (steps := tmp_path / "steps.csv").write_text("order,unit,status\nC,Bench,done\nZ,Bench,done\n")
+    page.get_by_label("Step log", exact=True).locator("input[type=file]").set_input_files(steps)
+    press(page, "Take its progress")
+    expect(page.get_by_text(re.compile("1 recorded, 1 in conflict.*row 3: .* 'Z'", re.S))).to_be_visible()
+    assert lab.find("C")[0].status == "done"
+
+    open_tab(page, "Quote", "Nothing is recorded")
+    page.get_by_role("textbox", name="Wanted by").fill("+30 min")
+    press(page, "Get a quote")
+    expect(page.locator(".lt-card", has_text="On time")).to_contain_text("0%")
+    page.get_by_role("textbox", name="Name of the order").fill("Q")
+    press(page, "Accept this order")
+    expect(page.get_by_text("Order Q received")).to_be_visible()
+    assert lab.find("Q")[0].due
+
+    open_tab(page, "People", "Confirm their work as planned")
+    press(page, "Report an absence")
+    page.get_by_role("textbox", name="Until").fill("+3 h")
+    press(page, "Mark as away")
+    expect(page.get_by_text("Ada is away until")).to_be_visible()
+    shown(page)
+    press(page, "Is back")
+    expect(page.get_by_text("Recorded: Ada back")).to_be_visible()
+    assert [entry.kind for entry in lab.history(3)] == ["received", "away", "back"]
 
 
 def test_the_optimizer_page_opens_a_run_with_a_trade_off(page, visit, workspace):
