@@ -8,7 +8,7 @@ from labstudies.policies import PolicyLike, policy_file
 from optimizer.registry import POLICIES
 from optimizer.spec import spread
 from scenarios.tables.problems import Findings
-from scenarios.tables.toml import check_version, read_toml
+from scenarios.tables.toml import check_version, read_suite_file
 
 FORMAT_VERSION = 1
 MAX_POLICIES = 200
@@ -38,9 +38,7 @@ def spread_policies(given: Sequence[PolicyLike], suite: str | Path | None) -> li
 def _read_suite(suite: str | Path) -> list[str]:
     path = SUITES.get(str(suite), Path(suite))
     require(path.is_file(), f"There is no suite '{suite}'. Give a TOML file, or the name 'thesis'.")
-    content = read_toml(path, findings := Findings())
-    for warning in findings.warnings:
-        warn(warning)
+    content = read_suite_file(path)
     policies = content.get("policies", [])
     try:
         check_version(content.get("format_version", FORMAT_VERSION), FORMAT_VERSION)

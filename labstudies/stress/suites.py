@@ -15,7 +15,7 @@ from labstudies.stress.staff_changes import needed_skills
 from scenarios.tables.cells import text_of
 from scenarios.tables.numbers import parse_number, parse_whole
 from scenarios.tables.problems import Findings
-from scenarios.tables.toml import check_version, read_toml
+from scenarios.tables.toml import check_version, read_suite_file
 
 FORMAT_VERSION = 1
 STANDARD = Path(__file__).with_name("standard.toml")
@@ -75,10 +75,7 @@ def standard_suite(lab: Lab) -> Suite:
 
 def read_suite(path: Path, lab: Lab) -> Suite:
     """Raises ProblemsError with all that is wrong."""
-    findings = Findings()
-    content = read_toml(path, findings)
-    for warning in findings.warnings:
-        warn(warning)
+    content, findings = read_suite_file(path), Findings()
     try:
         check_version(content.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
         _check_keys(content, ("format_version", "breaking_point", "case"), "setting")

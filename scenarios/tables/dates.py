@@ -85,12 +85,14 @@ def parse_datetime(cell: Cell, date_order: str | None = None, timezone: str | No
 def parse_with_offset(cell: Cell, date_order: str | None = None) -> datetime:
     try:
         moment = _parse(cell, date_order)
-        if moment.year in YEARS:
-            return moment
     except Ambiguous:
         raise
     except (ValueError, OverflowError, OSError):
         pass
+    else:
+        if moment.year in YEARS:
+            return moment
+        raise InputError(f"{shown(cell)} is not a date from {YEARS[0]} to {YEARS[-1]}. Check its year.")
     order = f" (read as {date_order})" if date_order and order_shown([cell]) not in (None, date_order) else ""
     raise InputError(f"{shown(cell)} is not a date{order}. Write it as 2026-03-25 or 2026-03-25 14:30.")
 

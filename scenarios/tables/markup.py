@@ -4,7 +4,7 @@ import codecs
 import re
 from html.parser import HTMLParser
 
-from labmodel.errors import require
+from labmodel.errors import InputError, require
 from scenarios import limits
 from scenarios.tables.cells import Cell
 from scenarios.tables.looks import Looks
@@ -32,11 +32,27 @@ def read_markup(text: str) -> dict[str, tuple[list[list[Cell]], Looks]]:
     """Each table by its sheet's name, or else as `Table 1`, `Table 2` and so on."""
     parser = _Tables()
     if not text.startswith("MIME-Version:"):
+        _check_tags(text.lower())
         parser.feed(text)
         parser.close()
     tables = {name: (table.rows, table.looks) for name, table in parser.tables.items() if table.rows}
     require(tables, "This is a web page with no table that can be read. Open it and save it as .xlsx.")
     return tables
+
+
+def _check_tags(text: str) -> None:
+    """Counting them takes a moment, where parsing so many takes minutes."""
+    for table in re.split("<(?:ss:)?table", text):
+        require(sum(map(table.count, ("<tr", "<row", "<ss:row"))) <= limits.MAX_ROWS, _too_many_rows())
+    require(sum(map(text.count, ("<td", "<th", "<cell", "<ss:cell"))) <= limits.MAX_CELLS, _too_many_cells())
+
+
+def _too_many_rows() -> str:
+    return f"It has more than the limit of {limits.MAX_ROWS:,} rows. Split it."
+
+
+def _too_many_cells() -> str:
+    return f"It has more than the limit of {limits.MAX_CELLS:,} cells. Delete what is not needed."
 
 
 class _MarkupTable:
@@ -106,9 +122,8 @@ class _Tables(HTMLParser):
     def _start_row(self, table: _MarkupTable, number: int) -> None:
         table.end_cell()
         number = max(number, len(table.rows) + 1)
-        require(
-            number <= limits.MAX_ROWS, f"It has more than the limit of {limits.MAX_ROWS:,} rows. Split it."
-        )
+        if number > limits.MAX_ROWS:
+            raise InputError(_too_many_rows())
         self._count(number - len(table.rows))
         table.rows += ([] for _ in range(number - len(table.rows)))
 
@@ -132,7 +147,5 @@ class _Tables(HTMLParser):
 
     def _count(self, cells: int) -> None:
         self._cells += cells
-        require(
-            self._cells <= limits.MAX_CELLS,
-            f"It has more than the limit of {limits.MAX_CELLS:,} cells. Delete what is not needed.",
-        )
+        if self._cells > limits.MAX_CELLS:
+            raise InputError(_too_many_cells())

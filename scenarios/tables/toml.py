@@ -4,14 +4,15 @@ import json
 import re
 import tomllib
 import unicodedata
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from labmodel.errors import InputError
+from labmodel.errors import InputError, warn
 from scenarios import limits
 from scenarios.tables.encodings import decode
-from scenarios.tables.problems import Findings, explain
+from scenarios.tables.problems import Findings, Problem, ProblemsError, explain
 from scenarios.tables.reading import read_bytes
 
 
@@ -36,6 +37,22 @@ def read_toml(path: Path, findings: Findings) -> dict[str, Any]:
     findings.problem(path.name, row, None, message)
     findings.raise_problems()
     return {}
+
+
+def read_suite_file(path: Path) -> dict[str, Any]:
+    """A suite has no setting for its code page, so the one cure is to save it anew."""
+
+    def without_setting(problem: Problem) -> Problem:
+        message = re.sub(r", or add the setting files\.encoding.*", ".", problem.message)
+        return replace(problem, message=re.sub(r"add the setting files\.encoding.*", "save it as UTF-8.", message))
+
+    try:
+        content = read_toml(path, findings := Findings())
+    except ProblemsError as error:
+        raise ProblemsError(map(without_setting, error.problems)) from None
+    for warning in findings.warnings:
+        warn(without_setting(warning))
+    return content
 
 
 def _parse(text: str) -> dict[str, Any]:

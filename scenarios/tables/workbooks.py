@@ -5,10 +5,10 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date, datetime, time
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -20,6 +20,8 @@ from scenarios.tables.cells import Percentage
 from scenarios.tables.looks import Looks, Place, column_number, ods_looks, part_names, sheet_links, xlsx_looks
 from scenarios.tables.sheet_sizes import SheetSizes, check_ods
 from scenarios.tables.xls import xls_looks
+
+Source = TypeVar("Source")
 
 _UNREADABLE = "This workbook is damaged or has a password. Open it and save it again as a plain .xlsx."
 _DAMAGE = (
@@ -33,7 +35,8 @@ _DAMAGE = (
     SyntaxError,
     struct.error,
 )
-_FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"[^<>/]*><(?:\w+:)?(?:v|is|f)\b')
+_ADDRESS = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"')
+_CONTENT_ENDS = (b"v>", b"is>", b"f>")  # Of a value, a text and a formula.
 # The reader hands these over as empty, and an empty optional cell would pass for a default.
 _ERROR_CELL = re.compile(
     rb' r="([A-Z]{1,3})(\d{1,9})"[^<>]* t="e"[^<>]*>(?:<f[^<>]*>(?:[^<]*</f>)?)?<v>([^<]*)'
@@ -44,7 +47,7 @@ _UNCALCULATED = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"(?: s="\d+")?><f>([^<]*)
 def read_sheets(data: bytes) -> dict[str, tuple[list[list[Any]], Looks]]:
     """Rows from row 1 and column A on. A formula gives the value that was saved with it."""
     try:
-        looks = _zipped_looks(data) if data.startswith(b"PK") else _xls_looks(data)
+        looks = _zipped_looks(data) if data.startswith(b"PK") else _if_readable(xls_looks, data)
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             sheets, sizes = {}, SheetSizes()
             for place, about in enumerate(book.sheets_metadata):
@@ -61,10 +64,10 @@ def read_sheets(data: bytes) -> dict[str, tuple[list[list[Any]], Looks]]:
         raise InputError(_UNREADABLE) from None
 
 
-def _xls_looks(data: bytes) -> Mapping[Any, Looks]:
-    """By each sheet's place. The reader may still make sense of a file that has an odd form."""
+def _if_readable(looks: Callable[[Source], Mapping[Any, Looks]], source: Source) -> Mapping[Any, Looks]:
+    """The reader may still make sense of a binary file that has an odd form."""
     try:
-        return dict(enumerate(xls_looks(data)))
+        return looks(source)
     except InputError:
         raise
     except _DAMAGE:
@@ -85,7 +88,7 @@ def _zipped_looks(data: bytes) -> Mapping[Any, Looks]:
             with archive.open("content.xml") as content:
                 return ods_looks(content)
         if xlsb.WORKBOOK in part_names(archive):
-            return xlsb.xlsb_looks(archive)
+            return _if_readable(xlsb.xlsb_looks, archive)
         parts, faults, sizes = _sheet_parts(archive), {}, SheetSizes()
         for name, part in parts.items():
             with archive.open(part) as sheet:
@@ -109,12 +112,17 @@ def _scan(sheet: IO[bytes], sizes: SheetSizes) -> dict[Place, str]:
     tail, faults = b"", {}
     while chunk := sheet.read(2**22):
         xml, tail = tail + chunk, chunk[-10_000:]
-        if cells := _FILLED_CELL.findall(xml):
+        if cells := [found.groups() for found in map(_last_filled_cell, xml.split(b"row>")) if found]:
             sizes.reach(int(cells[-1][1]), max(map(column_number, {letters for letters, _ in cells})))
         for sign, pattern, lead in ((b't="e"', _ERROR_CELL, ""), (b"<f>", _UNCALCULATED, "=")):
             for letters, row, text in pattern.findall(xml) if sign in xml else ():
                 faults[int(row) - 1, column_number(letters) - 1] = lead + text.decode(errors="replace")
     return faults
+
+
+def _last_filled_cell(row: bytes) -> re.Match[bytes] | None:
+    end = max(0, *map(row.rfind, _CONTENT_ENDS))
+    return _ADDRESS.match(row, max(0, row.rfind(b' r="', 0, end)), end)
 
 
 def _rows(sheet: Any, faults: dict[Place, str], sizes: SheetSizes) -> list[list[Any]]:

@@ -16,13 +16,13 @@ _CELLS = frozenset({0x203, 0x27E, 0xFD, 0x204, 0xD6, _FORMULA, _TRUTH_OR_ERROR})
 _EXCEL_97 = 0x600  # Excel 95 has the same records, but no Unicode.
 
 
-def xls_looks(data: bytes) -> list[Looks]:
-    """Of each sheet and chart in turn. Refuses a workbook whose sheets pass the limits together."""
+def xls_looks(data: bytes) -> dict[int, Looks]:
+    """By each sheet's place. Refuses a workbook whose sheets pass the limits together."""
     with olefile.OleFileIO(io.BytesIO(data)) as container:
         stream = container.openstream("Workbook" if container.exists("Workbook") else "Book").getvalue()
     starts, styles = _contents(stream)
     sizes = SheetSizes()
-    return [_sheet_looks(stream, start, styles, sizes) for start in starts]
+    return {place: _sheet_looks(stream, start, styles, sizes) for place, start in enumerate(starts)}
 
 
 def _records(stream: bytes, at: int) -> Iterator[tuple[int, int, int]]:

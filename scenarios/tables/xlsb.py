@@ -69,7 +69,7 @@ def _sheet_looks(part: IO[bytes], styles: list[Style], sizes: SheetSizes) -> Loo
                 looks.mark((row, column), marked[style])
             if kind in _ERRORS:
                 looks.faults[row, column] = EXCEL_ERRORS.get(body[8], "#ERROR")
-        elif kind == _ROW:
+        elif kind == _ROW and body:  # Some programs pad a sheet with zeros.
             row = unpack_from("<I", body)[0]
             if body[11] & 0x10:
                 looks.hidden_rows.add(row)

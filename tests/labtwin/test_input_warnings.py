@@ -187,3 +187,6 @@ def test_the_code_page_of_a_suite_a_mapping_or_a_drafted_export_is_told(tmp_path
     ):
         with pytest.warns(InputWarning, match="Read as code page cp1251"):
             call()
+    (tmp_path / "e.toml").write_bytes("# 乾燥炉".encode("cp932"))
+    with pytest.raises(labtwin.InputError, match=r"unclear\. Save it as UTF-8\.$"):
+        read_suite(tmp_path / "e.toml", lab)
