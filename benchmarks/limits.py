@@ -19,7 +19,11 @@ from scenarios.tables.looks import column_letters
 
 CAP_BYTES, CAP_SECONDS = 4 * 2**30, 30
 UNITS, ROUTES, TASKS = "unit,machines,capacity,minutes\n", "route,step,unit\n", "task,route,samples,arrival\n"
-SMALL = {"units.csv": UNITS + "A,1,1,10\n", "routes.csv": ROUTES + "r,1,A\n", "tasks.csv": TASKS + "t,r,1,0\n"}
+SMALL = {
+    "units.csv": UNITS + "A,1,1,10\n",
+    "routes.csv": ROUTES + "r,1,A\n",
+    "tasks.csv": TASKS + "t,r,1,0\n",
+}
 ODS_TYPE = b"application/vnd.oasis.opendocument.spreadsheet"
 ODS_CELL = b'<table:table-cell office:value-type="float" office:value="1"/>'
 Content = str | Callable[[Path], object]
@@ -46,7 +50,10 @@ def xlsx(rows: Iterable[int], columns: int) -> Content:
 
 
 def ods(rows: int, columns: int, times: int = 1) -> Content:
-    row = b'<table:table-row table:number-rows-repeated="%d">%b</table:table-row>' % (times, ODS_CELL * columns)
+    row = b'<table:table-row table:number-rows-repeated="%d">%b</table:table-row>' % (
+        times,
+        ODS_CELL * columns,
+    )
     table = chain([b'<all><table:table table:name="s">'], repeat(row, rows), [b"</table:table></all>"])
     return lambda path: zipped(path, {"mimetype": [ODS_TYPE], "content.xml": table})
 
@@ -74,7 +81,10 @@ CASES: dict[str, tuple[dict[str, Content], str]] = {
     "rows .csv": ({"tasks.csv": text(TASKS, "t,r,1,0\n", 1_000_001)}, "check"),
     "rows .xlsx": ({"tasks.xlsx": xlsx(range(1, 1_000_002), 4)}, "check"),
     "rows .ods": ({"tasks.ods": ods(1_000_001, 4)}, "check"),
-    "rows web page": ({"tasks.xls": text("<table>", "<tr>" + "<td>1</td>" * 4, 1_000_001, "</table>")}, "check"),
+    "rows web page": (
+        {"tasks.xls": text("<table>", "<tr>" + "<td>1</td>" * 4, 1_000_001, "</table>")},
+        "check",
+    ),
     "cells .csv": ({"tasks.csv": text(TASKS, "1," * 100 + "1\n", 310_000)}, "check"),
     "cells .xlsx": ({"tasks.xlsx": xlsx(range(1, 300_002), 100)}, "check"),
     "cells .ods": ({"tasks.ods": ods(1_000, 100, times=301)}, "check"),
@@ -83,11 +93,20 @@ CASES: dict[str, tuple[dict[str, Content], str]] = {
     "date": ({"tasks.csv": TASKS + "t,r,1,2200-01-01\n"}, "check"),
     "days": ({}, "run --days 3661"),
     "machines": ({"units.csv": UNITS + "".join(f"{u},10001,1,10\n" for u in "AB")}, "run"),
-    "people": ({"staff.csv": "person,skills,count\nAnn,wet,3000\nBo,wet,3000\n", "scenario.toml": "format_version = 2"}, "run"),
+    "people": (
+        {
+            "staff.csv": "person,skills,count\nAnn,wet,3000\nBo,wet,3000\n",
+            "scenario.toml": "format_version = 2",
+        },
+        "run",
+    ),
     "steps": ({"routes.csv": steps(5_001)}, "run"),
     "samples": ({"tasks.csv": tasks(1, 10**9 + 1)}, "run"),
     "generated tasks": ({**DEMAND}, "run"),
-    "loads, a rule": ({"units.csv": UNITS + "A,9000,1,1\n", "tasks.csv": tasks(1, 10**9)}, "run --policy fifo"),
+    "loads, a rule": (
+        {"units.csv": UNITS + "A,9000,1,1\n", "tasks.csv": tasks(1, 10**9)},
+        "run --policy fifo",
+    ),
     "loads, lookahead": ({"units.csv": UNITS + "A,9000,1,1\n", "tasks.csv": tasks(1, 10**9)}, "run"),
     "loads, search": ({"tasks.csv": tasks(1, 10**9)}, "solve --objective makespan"),
     "grid points": ({}, "solve --objective started --method discrete:grid=ud1 --horizon 2000000"),
@@ -121,7 +140,9 @@ def refuse(files: dict[str, Content], command: str) -> str:
                 content(Path(folder, name))
         verb, *options = command.split()
         words = [sys.executable, "-m", "labtwin", verb, folder, *options]
-        with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, preexec_fn=cap) as run:
+        with subprocess.Popen(
+            words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, preexec_fn=cap
+        ) as run:
             said = run.stderr.read().decode() if run.stderr else ""
             _, status, used = os.wait4(run.pid, 0)
     message = " ".join(said.rpartition("Error: ")[2].split())[:110]

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from labmodel.errors import InputError, require, suggest, warn
+from labmodel.errors import InputError, require, suggest
 from labstudies.policies import PolicyLike, policy_file
 from optimizer.registry import POLICIES
 from optimizer.spec import spread
-from scenarios.tables.problems import Findings
 from scenarios.tables.toml import check_version, read_suite_file
 
 FORMAT_VERSION = 1

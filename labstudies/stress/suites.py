@@ -8,7 +8,7 @@ from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from labmodel.errors import InputError, require, suggest, warn
+from labmodel.errors import InputError, require, suggest
 from labmodel.lab import Lab
 from labstudies.stress.changes import CHANGES, StressChange
 from labstudies.stress.staff_changes import needed_skills

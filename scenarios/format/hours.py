@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from labmodel.calendar import DAY, Window
@@ -119,9 +119,26 @@ def parse_day(cell: Cell, date_order: str | None) -> Day:
 
 
 def parse_days(value: Any, date_order: str | None) -> list[Day]:
-    cells = items(value)
-    order = date_order or order_shown(cells)
-    return [parse_day(cell, order) for cell in cells]
+    """`A to B` stands for these two days and all between."""
+    spans = list(map(_ends, items(value)))
+    order = date_order or order_shown(cell for ends in spans for cell in ends)
+    days: list[Day] = []
+    for ends in spans:
+        first, last = parse_day(ends[0], order), parse_day(ends[-1], order)
+        if isinstance(first, int) and isinstance(last, int) and 0 <= last - first <= 366:
+            days += range(first, last + 1)
+        elif isinstance(first, date) and isinstance(last, date) and 0 <= (last - first).days <= 366:
+            days += (first + timedelta(ahead) for ahead in range((last - first).days + 1))
+        else:
+            raise InputError(
+                f"{shown(ends[-1])} must be within a year after {shown(ends[0])}, in the same form."
+            )
+    return days
+
+
+def _ends(cell: Cell) -> list[Any]:
+    parts = re.split(r"\s+(?:to|-|–)\s+", cell) if isinstance(cell, str) else []
+    return parts if len(parts) == 2 else [cell]
 
 
 def day_number(day: Day, start: date | None) -> int:

@@ -17,6 +17,7 @@ from scenarios.tables.assumptions import assumptions
 from scenarios.tables.cells import has_no_value, shown, text_of
 from scenarios.tables.problems import explain
 from scenarios.tables.reading import Grid
+from scenarios.tables.split_times import are_clock_times
 from scenarios.tables.table import Table
 
 Row = dict[str, Any]
@@ -132,6 +133,21 @@ class Rows:
             return (value - datetime.combine(start, time())).total_seconds() / 60
 
         self.convert(column, minutes)
+
+    def periods_to_minutes(self, start: date | None) -> None:
+        """Beside a dated `start`, an `end` that is a time of day is the next such time."""
+        for index, (row, *cells) in enumerate(
+            zip(self.rows, *map(self.table.cells, ("start", "end")), strict=True)
+        ):
+            begins, ends = row["start"], row["end"]
+            if isinstance(begins, datetime) and isinstance(ends, float) and are_clock_times(cells[1:]):
+                ends = datetime.combine(begins, time()) + timedelta(minutes=ends)
+                row["end"] = ends + timedelta(days=ends < begins)
+                self.table.note("end", "a time of day follows the start")
+            elif isinstance(ends, datetime) and isinstance(begins, float) and are_clock_times(cells[:1]):
+                self.warn(index, "start", f"{shown(cells[0])} has no date, so it is on day 1. Add its date.")
+        self.to_minutes("start", start)
+        self.to_minutes("end", start)
 
     @contextmanager
     def at(self, index: int, column: str | None = None) -> Iterator[None]:

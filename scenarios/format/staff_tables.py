@@ -60,8 +60,7 @@ def read_absences(
         rows.check_known("person", named | numbered)
     elif rows.rows and staff_rows.table.complete:
         rows.problem(0, "person", "There is no staff. List the people in the table staff.")
-    rows.to_minutes("start", start)
-    rows.to_minutes("end", start)
+    rows.periods_to_minutes(start)
     absences = []
     for index, row in rows.sound():
         if row["start"] < row["end"] <= 0:

@@ -46,6 +46,13 @@ def read_folder(
             toml = toml or path
         elif path.suffix.lower() == ".toml" and (near_miss(path.stem, ["scenario", SETTINGS])):
             findings.warn(path.name, None, None, f"This file is ignored. Did you mean '{SETTINGS_FILE}'?")
+        elif (
+            path.is_file()
+            and table_named(path.stem)
+            and path.suffix.lower() not in (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES)
+        ):
+            findings.account.append(Use(path.name, None))
+            findings.warn(path.name, None, None, "This kind of file is not read. Save it as CSV or .xlsx.")
     entries = list(toml_entries(read_toml(toml, findings))) if toml else []
     findings.account += [Use(toml.name, None, SETTINGS)] if toml else []
     settings = read_settings(toml.name if toml else SETTINGS_FILE, entries, findings, overrides)

@@ -146,8 +146,7 @@ def read_outages(
     rows.check_known("unit", unit_rows.names("unit"))
     rows.check_range("machine", 1, limits.MAX_MACHINES)
     rows.check_range("every", 1, limits.MAX_MINUTES)
-    rows.to_minutes("start", start)
-    rows.to_minutes("end", start)
+    rows.periods_to_minutes(start)
     outages = []
     for index, row in rows.sound():
         unit, begins, ends = units.get(row["unit"]), row["start"], row["end"]

@@ -49,6 +49,9 @@ def title_doubt(column: Column, title: str, cells: Sequence[Cell]) -> Doubt | No
         if measure.not_time or (measure.working and not (column.deadline and measure.scale == DAY)):
             cure = "Give clock time in minutes, hours or days, and name that in the title, as in (h)."
             return Doubt(f"'{column.name}' cannot be counted in {remark}. {cure}", True)
+        if column.name == "mtbf" and re.search(r"\b(?:operat|run|use)", measure.remark):
+            cure = "Breakdowns come around the clock, busy or not. Divide by the share of time that it runs."
+            return Doubt(f"{remark} is read as clock time. {cure}")
         if not measure.seconds and _HARMLESS.sub("", measure.remark):
             cure = "If they are not, name the unit in the title, as in (h)."
             return Doubt(f"{remark} names no one unit of time, so the numbers are read as minutes. {cure}")

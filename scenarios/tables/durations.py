@@ -20,6 +20,17 @@ _SPELLINGS = {
 }
 SECONDS_IN = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
 
+_RHYTHMS = {
+    "hourly": "1 h",
+    "daily": "1 d",
+    "weekly": "1 w",
+    "fortnightly": "2 w",
+    "monthly": "1 month",
+    "quarterly": "3 months",
+    "yearly": "1 y",
+    "annually": "1 y",
+}
+
 _CLOCK = re.compile(r"(?:(\d+) ?(?:d|days?),? ?)?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:h|hrs?)?")
 _HOURS_MINUTES = re.compile(r"(\d+) ?h ?([0-5]\d)")
 _ISO = re.compile(r"p(?:[\d.,]+[wd])*(?:t(?:[\d.,]+[hms])+)?")
@@ -39,7 +50,7 @@ def parse_duration(cell: Cell, decimal: str | None = None, scale: float = 1) -> 
         return parse_duration(moment - _EXCEL_ZERO)
     if isinstance(cell, int | float):
         return parse_number(cell) * scale
-    text = plain(cell)
+    text = _RHYTHMS.get(plain(cell)) or plain(cell)
     if re.fullmatch(r"[+-]?[\d.,]*\d[.,]?(?:e[+-]?\d+)?", text):
         return parse_number(text, decimal) * scale
     if match := _CLOCK.fullmatch(text):

@@ -9,8 +9,10 @@ from typing import IO
 from xml.etree import ElementTree
 from xml.parsers import expat
 
+from scenarios.tables.durations import SECONDS_IN
+
 Place = tuple[int, int]  # Row and column, from 0.
-Style = tuple[str, ...]  # The names of those sets in Looks to which its cells belong.
+Style = tuple[str, ...]  # The sets in Looks to which its cells belong, and any unit that it shows.
 
 EXCEL_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 
@@ -18,6 +20,7 @@ _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row\b(?=[^<>]* hidden="(?:1|true)")[^<>]* 
 _HIDDEN_COLUMNS = re.compile(
     rb'<(?:\w+:)?col\b(?=[^<>]* hidden="(?:1|true)")(?=[^<>]* min="(\d{1,5})")[^<>]* max="(\d{1,5})"'
 )
+_UNITS = frozenset({*SECONDS_IN, "%"})
 _BUILT_IN_FORMATS = {9: "0%", 10: "0.00%", 22: "m/d/yy h:mm"}
 
 
@@ -25,7 +28,8 @@ _BUILT_IN_FORMATS = {9: "0%", 10: "0.00%", 22: "m/d/yy h:mm"}
 class Looks:
     """Rows and columns count from 0. `merged` holds each merged range's first and last cell.
 
-    `midnights` are the cells that show a time of day, and may hold a whole number of days. `faults` holds the
+    `midnights` are the cells that show a time of day, and may hold a whole number of days. `units` are
+    the words that a format puts after a number, as in `2 h`. `faults` holds the
     text of each error or uncalculated formula, which the reader hands over as empty. If the looks are
     `unknown`, they could not be read.
     """
@@ -37,19 +41,29 @@ class Looks:
     percentages: set[Place] = field(default_factory=set)
     midnights: set[Place] = field(default_factory=set)
     merged: list[tuple[Place, Place]] = field(default_factory=list)
+    units: dict[Place, str] = field(default_factory=dict)
     faults: dict[Place, str] = field(default_factory=dict)
     unknown: bool = False
 
     def mark(self, place: Place, style: Style) -> None:
         for look in style:
-            getattr(self, look).add(place)
+            if look in _UNITS:
+                self.units[place] = look
+            else:
+                getattr(self, look).add(place)
 
 
 def style_of(number_format: int, own_formats: Mapping[int, str], struck: bool) -> Style:
     code = own_formats.get(number_format) or _BUILT_IN_FORMATS.get(number_format, "")
+    after = re.fullmatch(r'[#0,.]+((?: |"[^"]*"|\\.)+)', code.partition(";")[0])
+    unit = _unit_in(re.sub(r'["\\]', "", after[1])) if after else ()
     code = re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", code).lower()
     has = {"percentages": "%" in code, "midnights": "h" in code, "struck": struck}
-    return tuple(filter(has.get, has))
+    return (*filter(has.get, has), *unit)
+
+
+def _unit_in(text: str) -> Style:
+    return (word,) if (word := text.lower().strip(" .\xa0")) in _UNITS else ()
 
 
 def part_names(archive: zipfile.ZipFile) -> dict[str, str]:
@@ -89,8 +103,8 @@ def xlsx_looks(archive: zipfile.ZipFile, parts: dict[str, str]) -> dict[str, Loo
                     for first, last in _HIDDEN_COLUMNS.findall(xml):
                         looks.hidden_columns.update(range(int(first) - 1, int(last)))
                 for look, pattern in patterns.items():
-                    places = ((int(row) - 1, column_number(at) - 1) for at, row in pattern.findall(xml))
-                    getattr(looks, look).update(places)
+                    for at, row in pattern.findall(xml):
+                        looks.mark((int(row) - 1, column_number(at) - 1), (look,))
     return found
 
 
@@ -123,7 +137,7 @@ def _style_patterns(archive: zipfile.ZipFile) -> dict[str, re.Pattern[bytes]]:
 def ods_looks(content: IO[bytes]) -> dict[str, Looks]:
     found: dict[str, Looks] = {}
     looks, rows, columns, cell = Looks(), range(0), 0, 0
-    style, struck, column_styles = "", set[str](), list[str]()
+    style, styles, column_styles = "", dict[str, Style](), list[str]()
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal looks, rows, columns, cell, style
@@ -146,10 +160,15 @@ def ods_looks(content: IO[bytes]) -> dict[str, Looks]:
             columns += across
         elif tag == "table:table":
             looks, rows, columns = found.setdefault(attributes.get("table:name", ""), Looks()), range(0), 0
-        elif tag == "style:style":
-            style = attributes.get("style:name", "")
+        elif "style:name" in attributes:
+            style = attributes["style:name"] if tag in ("style:style", "number:number-style") else ""
+            styles[style] = styles.get(attributes.get("style:data-style-name", "none"), ())
         elif attributes.get("style:text-line-through-style", "none") != "none" and style:
-            struck.add(style)
+            styles[style] += ("struck",)
+        parser.CharacterDataHandler = note_unit if tag == "number:text" and style else None
+
+    def note_unit(text: str) -> None:
+        styles[style] += _unit_in(text)
 
     def note_cell(attributes: dict[str, str], across: int) -> None:
         places = [(row, at) for row in rows for at in range(cell, cell + across)]
@@ -157,8 +176,9 @@ def ods_looks(content: IO[bytes]) -> dict[str, Looks]:
             looks.percentages.update(places)
         if attributes.get("calcext:value-type") == "error":
             looks.faults.update(dict.fromkeys(places, "#ERROR"))
-        if struck and attributes.get("table:style-name", "".join(column_styles[cell : cell + 1])) in struck:
-            looks.struck.update(places)
+        if own := styles.get(attributes.get("table:style-name") or "".join(column_styles[cell : cell + 1])):
+            for place in places:
+                looks.mark(place, own)
         down = int(attributes.get("table:number-rows-spanned", 1))
         wide = int(attributes.get("table:number-columns-spanned", 1))
         if down * wide > 1:

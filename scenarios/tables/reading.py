@@ -102,11 +102,22 @@ def _split(file: str, text: str, keys: set[str]) -> Grid:
     if not declared and (spaced := _by_white_space(text, keys, _fit(text, delimiter, keys)[0])):
         return Grid(file, spaced, " ")
     rows = _records(text, delimiter)
+    if delimiter == "\t":
+        rows = _without_padding(rows, keys)
     if '="' in text:  # ="007" is how exports make Excel keep zeros.
         rows = [[re.sub(r'^="(\d+)"$', r"\1", cell) for cell in row] for row in rows]
     if "'" in text:
         rows = [[unescape(cell) for cell in row] for row in rows]
     return Grid(file, rows, delimiter)
+
+
+def _without_padding(rows: list[list[str]], keys: set[str]) -> list[list[str]]:
+    """Several tabs in a row only line the columns up, if that alone makes all rows as long as the header."""
+    filled = (at for at, row in enumerate(rows[:HEADER_WITHIN]) if len(keys & set(map(key_of, row))) > 1)
+    if (top := next(filled, None)) is None or len({len(row) for row in rows[top:] if any(row)}) == 1:
+        return rows
+    closed_up = [[cell for cell in row if cell] for row in rows]
+    return closed_up if len({len(row) for row in closed_up[top:] if row}) == 1 else rows
 
 
 def _by_white_space(text: str, keys: set[str], to_beat: int) -> list[list[str]] | None:

@@ -10,6 +10,7 @@ from scenarios.tables.titles import bracketed
 
 _CLOCK = re.compile(r"(?i)(?:[01]?\d|2[0-3]):\d\d(?::\d\d)? ?(?:[ap]m)?")
 _HOUR_OR_HHMM = re.compile(r"1?\d|2[0-4]|(?:[01]\d|2[0-3])[0-5]\d")
+_BARE_CLOCKS = ("time", "timeofday", "hour")
 _FRACTION = re.compile(r"0(?:[.,]\d+)?")
 
 
@@ -25,7 +26,8 @@ def date_and_clock(
     names = {*date_and_time_keys(column), *map(key_of, (column.name, *column.aliases))}
     free = [at for at in range(len(keys)) if at not in taken]
     others = [at for at in free if keys[at] in names]
-    others += [at for at in free if (at - place, keys[at]) in ((1, "time"), (1, "timeofday"), (-1, "date"))]
+    others += [at for at in free if keys[at] in _BARE_CLOCKS and (at == place + 1 or keys[place] == "date")]
+    others += [at for at in free if (at, keys[at]) == (place - 1, "date")]
 
     def dated(at: int) -> bool:
         return any(looks_like_date(cell) or excel_day(cell) for cell in cells_at(at))
@@ -46,7 +48,7 @@ def date_and_clock(
         day, clock = (place, other) if dated(place) else (other, place)
         # Minutes from day 1 beside a column of dates are whole times already.
         texts = filled(clock)
-        if "time" in key_of(titles[clock]):
+        if "time" in key_of(titles[clock]) or keys[clock] in _BARE_CLOCKS:
             minutes = all(map(str.isdigit, texts)) and not all(map(_HOUR_OR_HHMM.fullmatch, texts))
         else:
             minutes = not any(map(_CLOCK.fullmatch, texts))

@@ -44,7 +44,9 @@ def read_suite_file(path: Path) -> dict[str, Any]:
 
     def without_setting(problem: Problem) -> Problem:
         message = re.sub(r", or add the setting files\.encoding.*", ".", problem.message)
-        return replace(problem, message=re.sub(r"add the setting files\.encoding.*", "save it as UTF-8.", message))
+        return replace(
+            problem, message=re.sub(r"add the setting files\.encoding.*", "save it as UTF-8.", message)
+        )
 
     try:
         content = read_toml(path, findings := Findings())

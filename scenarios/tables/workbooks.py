@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from typing import IO, Any, TypeVar
 from xml.etree import ElementTree
 
@@ -17,6 +17,7 @@ from labmodel.errors import InputError, require
 from scenarios import limits
 from scenarios.tables import xlsb
 from scenarios.tables.cells import Percentage
+from scenarios.tables.durations import SECONDS_IN
 from scenarios.tables.looks import Looks, Place, column_number, ods_looks, part_names, sheet_links, xlsx_looks
 from scenarios.tables.sheet_sizes import SheetSizes, check_ods
 from scenarios.tables.xls import xls_looks
@@ -139,10 +140,15 @@ def _rows(sheet: Any, faults: dict[Place, str], sizes: SheetSizes) -> list[list[
 
 
 def _as_shown(rows: list[list[Any]], looks: Looks) -> list[list[Any]]:
-    for row, column in looks.percentages | looks.midnights:
+    for row, column in looks.percentages | looks.midnights | looks.units.keys():
         cell = rows[row][column] if row < len(rows) and column < len(rows[row]) else None
-        if isinstance(cell, float | int) and (row, column) in looks.percentages:
-            rows[row][column] = Percentage(cell)
+        unit = looks.units.get((row, column))
+        if isinstance(cell, float | int) and (unit == "%" or (row, column) in looks.percentages):
+            rows[row][column] = Percentage(cell / 100 if unit else cell)
+        elif isinstance(cell, float | int) and unit:
+            rows[row][column] = (
+                timedelta(seconds=cell * SECONDS_IN[unit]) if abs(cell) < 1e6 else f"{cell:f} {unit}"
+            )
         elif type(cell) is date:
             rows[row][column] = datetime.combine(cell, time())
     return rows

@@ -485,3 +485,49 @@ def test_a_date_cell_ends_an_outage_as_it_is_shown(read, shown, days):
         sheet.write("C2", datetime(2026, 3, 4), book.add_format({"num_format": shown}))
 
     assert read(MONDAY, outages=outages).scenario.lab.outages[0].end == days * DAY
+
+
+@pytest.mark.parametrize(
+    "cells", ["Time,Date\nt,Soil,1,2 pm,2026-03-03", "Date,Hour\nt,Soil,1,2026-03-03,14"]
+)
+def test_a_bare_time_belongs_to_a_bare_date(read, cells):
+    assert read(MONDAY, tasks=f"{TASK},{cells}").scenario.lab.tasks[0].arrival == DAY + 840
+
+
+@pytest.mark.parametrize(
+    ("outages", "expected"),
+    [
+        ("unit,date,start,end\nPrep,2026-03-03,09:00,11:00", Outage("Prep", DAY + 540, DAY + 660)),
+        (
+            "unit,start,end,every\nPrep,2026-03-03 22:00,02:00,Weekly",
+            Outage("Prep", DAY + 1320, 2 * DAY + 120, every=7 * DAY),
+        ),
+    ],
+)
+def test_an_end_that_is_a_time_of_day_follows_its_start(read, outages, expected):
+    assert read(MONDAY, outages=outages).scenario.lab.outages == (expected,)
+
+
+def test_holidays_from_one_day_to_another(read):
+    reading = read(MONDAY + 'calendar.holidays = ["2026-03-04 to 2026-03-06", "9 - 10", 12]')
+    assert reading.scenario.lab.plant.calendar.holidays == {3, 4, 5, 9, 10, 12}
+
+
+def test_columns_that_are_lined_up_with_tabs(read):
+    lined_up = read(units="unit\t\tmachines\tcapacity\tminutes\nPrep\t2\t\t24\t\t30\nRead\t\t1\t40\t100\n")
+    assert lined_up.scenario.lab == read().scenario.lab
+    with_a_gap = read(units="unit\tmachines\tcapacity\tcv\tminutes\nPrep\t2\t24\t\t30\nRead\t1\t40\t\t100\n")
+    assert with_a_gap.scenario.lab == read().scenario.lab
+
+
+def test_operating_hours_are_no_clock_time(read):
+    units = (
+        "unit,machines,capacity,minutes,mtbf (operating hours),mttr\nPrep,2,24,30,300,60\nRead,1,40,100,,\n"
+    )
+    assert "read as clock time" in said(read(units=units))
+
+
+def test_a_table_in_a_kind_of_file_that_is_not_read(read, tmp_path):
+    read()
+    (tmp_path / "0" / "tasks.numbers").write_text("")
+    assert "tasks.numbers: This kind of file is not read" in said(read_scenario(tmp_path / "0"))

@@ -5,6 +5,7 @@ import struct
 import zipfile
 
 import pytest
+import xlsxwriter
 
 from labmodel.errors import InputError
 from scenarios.catalog import read_scenario
@@ -43,7 +44,7 @@ def xlsb(error=False):
     return binary.xlsb(b"".join([*records, binary.xlsb_record(146)]))
 
 
-def ods(error=False, merged=False):
+def ods(error=False, merged=False, hours=False):
     def cell(row, column, value, style):
         if merged and (row, column) == (2, 2):
             return "<table:covered-table-cell/>"
@@ -56,13 +57,16 @@ def ods(error=False, merged=False):
             f'<table:table-cell office:value-type="{kind}"{more}><text:p>{value}</text:p></table:table-cell>'
         )
 
+    in_hours = ' table:default-cell-style-name="time"' * hours
     hidden = ' table:visibility="collapse"'
-    table = f'<table:table-column table:number-columns-repeated="3"/><table:table-column{hidden}/>'
+    table = f'<table:table-column table:number-columns-repeated="3"/><table:table-column{hidden}{in_hours}/>'
     for row in range(len(ROWS)):
         content = "".join(cell(row, *each) for each in cells(row))
         table += f"<table:table-row{hidden * (row == 2)}>{content}</table:table-row>"
     line = '<style:text-properties style:text-line-through-style="solid"/>'
     out = f'<style:style style:name="out">{line}</style:style>'
+    out += '<number:number-style style:name="N1"><number:text> h</number:text></number:number-style>'
+    out += '<style:style style:name="time" style:data-style-name="N1"/>'
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
@@ -98,3 +102,20 @@ def test_a_cell_merged_downwards_in_an_ods_file(tmp_path):
 def test_looks_that_cannot_be_read_are_not_passed_over(tmp_path, monkeypatch):
     monkeypatch.setattr(workbooks, "xls_looks", lambda data: struct.unpack("<H", b""))
     assert "Hidden rows and formats cannot be seen" in read(tmp_path, xls)[1]
+
+
+def test_a_unit_that_only_the_format_shows(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "units.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["unit", "machines", "capacity", "minutes", "rework"])
+        for row, code in enumerate(['0.0 "h"', r"0\ \d\a\y\s", '0" approx"'], 1):
+            sheet.write_row(row, 0, [chr(64 + row), 1, 4])
+            sheet.write(row, 3, 1.5, book.add_format({"num_format": code}))
+            sheet.write(row, 4, 0.5, book.add_format({"num_format": '0.0"%"'}))
+    (tmp_path / "routes.csv").write_text("route,step,unit\nr,1,A\n")
+    units = read_scenario(tmp_path).scenario.lab.plant.units.values()
+    assert [(unit.minutes, unit.rework) for unit in units] == [(90, 0.005), (2160, 0.005), (1.5, 0.005)]
+
+
+def test_a_unit_that_an_ods_format_shows(tmp_path):
+    assert [unit.minutes for unit in read(tmp_path, ods, hours=True)[0]] == [3600] * 3
