@@ -92,36 +92,56 @@ def have_ended(rows: pd.DataFrame, jobs: pd.DataFrame, end: float) -> pd.Series:
     Its last step may be one at which jobs end, or it may have been silent for longer than others were after
     that step. The share that ends at each step and the jobs' chances are estimated in turn.
     """
-    visits = rows.groupby(["job", "visit"], as_index=False).agg(
-        station=("station", "first"), start=("start", "min"), end=("end", "max"), samples=("samples", "sum")
-    )
-    visits["test"] = visits["job"].map(jobs["test"])
-    visits["turn"] = visits.groupby(["job", "station"]).cumcount().clip(upper=1)
-    visits["kind"] = visits.groupby(["test", "station", "turn"]).ngroup()
-    visits["gap"] = (visits.groupby("job")["start"].shift(-1) - visits["end"]).clip(lower=0)
-    went_on, last = visits[visits["gap"].notna()], visits[visits["gap"].isna()].set_index("job")
-    silent = end - rows.groupby("job")["end"].max()
-    longer = pd.Series(_longer(went_on["gap"], silent) + 0.5, last.index) / (len(went_on) + 1)
+    pauses = _pauses(rows, jobs)
+    pauses["watched"] = end - pauses["end"]
+    went_on, last = pauses[pauses["gap"].notna()], pauses[pauses["gap"].isna()].set_index("job")
+    usually = _longer(pauses, last["watched"])
+    longer = pd.Series(usually + 0.5 / (len(went_on) + 1), last.index)
     overtaken = pd.Series(True, last.index)
-    earlier = dict(list(went_on.groupby("kind")))
+    of_kinds = pauses.groupby("kind")
     for kind, own in last.groupby("kind"):
-        if (others := earlier.get(kind)) is not None:
-            longer[own.index] = (_longer(others["gap"], silent[own.index]) + longer[own.index]) / (
-                len(others) + 1
-            )
+        alike = of_kinds.get_group(kind)
+        if len(others := alike.dropna(subset="gap")):
+            weight = len(others) / (len(others) + 1)
+            longer[own.index] = weight * _longer(alike, own["watched"]) + (1 - weight) * longer[own.index]
             # In a queue that only grows, the newest jobs have waited longer than any before them.
             overtaken[own.index] = (own["end"] < others["end"].max()) | (len(others) < len(own))
     possible = overtaken & ~rows.groupby("job")["running"].any()
     possible &= (last["samples"] >= jobs["samples"][last.index]) | jobs["settled"][last.index]
     chance = possible * 0.5
-    of_kind, of_station = (last[key].map(visits[key].value_counts()) for key in ("kind", "station"))
+    of_kind, of_station = (last[key].map(pauses[key].value_counts()) for key in ("kind", "station"))
     for _ in range(30):
         at_station = chance.groupby(last["station"]).transform("sum") / of_station
         share = (chance.groupby(last["kind"]).transform("sum") + at_station) / (of_kind + 1)
         chance = possible * share / (share + (1 - share) * longer)
-    return (chance > 0.5).reindex(jobs.index, fill_value=False)
+    # Orders end at few steps. Elsewhere a silence must also be one that hardly any job has come back from.
+    closing = pd.Series(False, last.index)
+    for key in ("kind", "station"):
+        visitors = last[key].map(pauses.groupby(key)["job"].nunique())
+        closing |= chance.groupby(last[key]).transform("sum") >= visitors / 4
+    rare = went_on.groupby("job")["gap"].max().quantile(0.95) if len(went_on) else 0
+    return ((chance > 0.5) & (closing | (last["watched"] > rare))).reindex(jobs.index, fill_value=False)
 
 
-def _longer(gaps: pd.Series, times: pd.Series) -> np.ndarray:
-    """How many of the gaps exceed each time."""
-    return len(gaps) - np.searchsorted(np.sort(gaps), times, "right")
+def _pauses(rows: pd.DataFrame, jobs: pd.DataFrame) -> pd.DataFrame:
+    """The rows after which nothing was done on their job, for a `gap` or for good. That may be within a step.
+
+    `kind` is equal for the same step of one test, and `samples` are those of the whole step.
+    """
+    rows = rows[["job", "visit", "station", "start", "end", "samples"]].sort_values(["job", "end", "visit"])
+    rows["samples"] = rows.groupby(["job", "visit"])["samples"].transform("sum")
+    rows["returned"] = rows["visit"] > rows.groupby(["job", "station"])["visit"].transform("min")
+    rows["kind"] = rows.groupby([rows["job"].map(jobs["test"]), "station", "returned"]).ngroup()
+    next_start = rows["start"][::-1].groupby(rows["job"]).cummin()[::-1].groupby(rows["job"]).shift(-1)
+    return rows.assign(gap=next_start - rows["end"])[~(next_start < rows["end"])]
+
+
+def _longer(pauses: pd.DataFrame, times: pd.Series) -> np.ndarray:
+    """Of the pauses after which a job goes on, the share that outlasts each time.
+
+    A long one shows only if it began long before the log's end, so it stands for up to two later ones.
+    """
+    gaps, watched = np.sort(pauses["gap"].dropna()), np.sort(pauses["watched"])
+    weights = 1 / np.maximum(len(watched) / 3, len(watched) - np.searchsorted(watched, gaps))
+    beyond = np.r_[weights[::-1].cumsum()[::-1], 0]
+    return beyond[np.searchsorted(gaps, times, "right")] / (beyond[0] or 1)
