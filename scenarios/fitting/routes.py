@@ -76,8 +76,10 @@ def find_routes(jobs: pd.DataFrame, evidence: Evidence) -> tuple[dict[str, SeenR
         closest = {case: _closest(*case, paths) for case in set(cases)}
         chosen[own.index] = [names[closest[case]] for case in cases]
         shares = Counter(closest[path, True] for path in whole["path"])
+        # Those that have ended are the quick ones, so open jobs count too.
+        taking = Counter(chosen[own.index[~own["early"]]]) or Counter(chosen[own.index])
         for path, name in names.items():
-            routes[name] = SeenRoute(test=str(test), path=path, jobs=max(1, shares[path]), regular=regular)
+            routes[name] = SeenRoute(test=str(test), path=path, jobs=max(1, taking[name]), regular=regular)
             note = (
                 f"{shares[path] - counts[path]:,} more came close to it"
                 if shares[path] > counts[path]
@@ -102,7 +104,9 @@ def _name(test: str, number: int, taken: set[str]) -> str:
 
 
 def _closest(path: Path, ended: bool, routes: list[Path]) -> Path:
-    return min(routes, key=lambda route: distance(path, route) if ended else misfit_so_far(path, route))
+    if ended:
+        return min(routes, key=lambda route: distance(path, route))
+    return min(routes, key=lambda route: (misfit_so_far(path, route), set(route) <= set(path)))
 
 
 def misfit_so_far(path: Path, route: Path) -> float:
