@@ -51,7 +51,7 @@ def backtest(
     scenario: Scenario | str | Path | None = None,
     cut: date | str | None = None,
     policy: PolicyLike = "fifo",
-    replications: int = 20,
+    replications: int | None = None,
     seed: int = 0,
     what_if: bool = True,
     date_order: str | None = None,
@@ -68,7 +68,7 @@ def backtest(
             log before the cut.
         cut: The first day to foretell. By default that after two thirds of the log.
         policy: How the lab chooses its work today, as for `run`.
-        replications: How often the period is replayed.
+        replications: How often the period is replayed. By default 20 times, or up to 100 if it has few tests.
         seed: The same seed gives the same replays.
         what_if: Whether to try `lookahead`, more machines and more people on the same period.
         date_order: "dmy" or "mdy", for dates that could be either.
@@ -82,7 +82,7 @@ def backtest(
     Raises:
         InputError: The log cannot be read or is too short, an argument is wrong, or `out` is taken.
     """
-    require(1 <= replications <= 1_000, "Give from 1 to 1,000 replications.")
+    require(replications is None or 1 <= replications <= 1_000, "Give from 1 to 1,000 replications.")
     if out is not None:
         check_free(Path(out), overwrite)
     planner = resolve_policy(policy, Resources())
@@ -106,6 +106,8 @@ def backtest(
         )
 
     scored, timed = _with_measured_ends(period, warnings)
+    # A median of few replays is itself unsure, and a small period is cheap to replay.
+    replications = replications or int(np.clip(10_000 // len(period.cases), 20, 100))
 
     first_ends, trace = replay(twin.lab, period, shares, planner, seed)
     runs = replications if twin.lab.plant.is_random or any(len(own) > 1 for own in shares.values()) else 1

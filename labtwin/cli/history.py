@@ -76,7 +76,9 @@ def backtest(
         typer.Option("--from", metavar="DATE", help="The first day to foretell. Default: after two thirds."),
     ] = None,
     policy: Annotated[str, typer.Option(help="How the lab chooses its work today.")] = "fifo",
-    replications: Annotated[int, typer.Option(help="How often the period is replayed.")] = 20,
+    replications: Annotated[
+        int | None, typer.Option(help="How often the period is replayed. Default: 20 to 100.")
+    ] = None,
     seed: o.Seed = 0,
     what_if: Annotated[bool, typer.Option(help="Try lookahead, more machines and more people.")] = True,
     date_order: DateOrder = None,

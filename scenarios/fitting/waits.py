@@ -18,6 +18,7 @@ from scenarios.fitting.batches import UnitWork
 from scenarios.fitting.evidence import Evidence, rounded
 from scenarios.fitting.history import History, releases
 from scenarios.fitting.hours import all_busy, open_slots, samples_waited
+from scenarios.fitting.visits import Path
 from twin.simulation import simulate
 
 WAIT = "Wait before "
@@ -26,10 +27,20 @@ _TOLERANCE = 0.1
 
 
 class Replay(NamedTuple):
-    """Each order's turnaround, an open one's up to the log's end, and each step's `station` and `lead`."""
+    """Each order's turnaround, an open one's up to the log's end, and each step's `station` and `lead`.
+
+    `pending` holds, by station, the minutes that open jobs have spent so far on their next step.
+    """
 
     turnarounds: pd.Series
     steps: pd.DataFrame
+    pending: pd.Series
+
+    @property
+    def leads(self) -> pd.Series:
+        """Each station's mean. The steps that have ended are the short ones, so the others add their time."""
+        done = self.steps.groupby("station")["lead"]
+        return (done.sum() + self.pending.reindex(done.sum().index, fill_value=0)) / done.size()
 
     @property
     def turnaround(self) -> float:
@@ -60,7 +71,7 @@ def with_waits(lab: Lab, history: History, works: Mapping[str, UnitWork], eviden
     arrivals = np.sort(history.rows["job"].map(history.jobs["arrival"]))
     jobs = history.jobs[history.jobs["arrival"] >= arrivals[-_ROWS_REPLAYED:][0]]
     rows = history.rows[history.rows["job"].isin(jobs.index)]
-    seen = _measure(rows.assign(step=rows["visit"], open=rows["running"]), jobs, history.end)
+    seen = _measure(rows.assign(step=rows["visit"], open=rows["running"]), jobs, history)
     runs = int(np.clip(_ROWS_REPLAYED // (2 * len(rows)), 1, 8))
     plain = twin = _replay(lab, jobs, history, min(runs, 3))
     if not seen.turnaround > 0:
@@ -97,16 +108,33 @@ def with_waits(lab: Lab, history: History, works: Mapping[str, UnitWork], eviden
     return lab
 
 
-def _measure(rows: pd.DataFrame, jobs: pd.DataFrame, end: float) -> Replay:
+def _measure(rows: pd.DataFrame, jobs: pd.DataFrame, history: History) -> Replay:
     """A step's lead is the time that it adds to its job, so that the leads sum to the turnaround."""
-    counted = jobs[~jobs["early"]] if not jobs["early"].all() else jobs
+    end, counted = history.end, jobs[~jobs["early"]] if not jobs["early"].all() else jobs
     steps = rows[~rows["open"]].groupby(["job", "step"]).agg(station=("station", "first"), end=("end", "max"))
     steps = steps.reset_index()
     reached = steps.groupby("job")["end"].cummax()
     steps["lead"] = reached - reached.groupby(steps["job"]).shift().fillna(steps["job"].map(releases(jobs)))
     ends = counted["completed"].fillna(end).clip(upper=end).groupby(counted["order"]).max()
     turnarounds = ends - counted.groupby("order")["arrival"].min()
-    return Replay(turnarounds, steps[steps["job"].isin(counted.index) & (steps["lead"] >= 0)])
+    steps = steps[steps["job"].isin(counted.index) & (steps["lead"] >= 0)]
+    unfinished = counted[~(counted["completed"] <= end)]
+    done = steps[steps["job"].isin(unfinished.index)].groupby("job")
+    since, passed = (
+        done["end"].max().reindex(unfinished.index).fillna(releases(jobs)),
+        done["station"].agg(set),
+    )
+    ahead = [
+        _next_on(history.routes[route].path, passed.get(job, set()))
+        for job, route in unfinished["route"].items()
+    ]
+    pending = (end - since).clip(lower=0).groupby(pd.Series(ahead, since.index, str)).sum()
+    return Replay(turnarounds=turnarounds, steps=steps, pending=pending)
+
+
+def _next_on(path: Path, passed: set[str]) -> str:
+    furthest = max((at for at, station in enumerate(path) if station in passed), default=-1)
+    return path[min(furthest + 1, len(path) - 1)]
 
 
 def _replay(lab: Lab, jobs: pd.DataFrame, history: History, runs: int) -> Replay:
@@ -117,15 +145,19 @@ def _replay(lab: Lab, jobs: pd.DataFrame, history: History, runs: int) -> Replay
         rows = trace.batches.assign(job=trace.batches["task"].astype(int), station=trace.batches["unit"])
         rows["open"] = (rows["status"] == "running") | (rows["end"] > history.end)
         completed = trace.tasks["completed"].set_axis(trace.tasks["task"].astype(int))
-        results.append(_measure(rows, jobs.assign(completed=completed), history.end))
-    return Replay(pd.concat([r.turnarounds for r in results]), pd.concat([r.steps for r in results]))
+        results.append(_measure(rows, jobs.assign(completed=completed), history))
+    return Replay(
+        turnarounds=pd.concat([r.turnarounds for r in results]),
+        steps=pd.concat([r.steps for r in results]),
+        pending=pd.concat([r.pending for r in results]).groupby(level=0).sum(),
+    )
 
 
 def _missing_waits(
     seen: Replay, twin: Replay, plant: Plant, history: History, works: Mapping[str, UnitWork]
 ) -> list[Unit]:
     theirs, ours = (each.steps.groupby("station")["lead"] for each in (seen, twin))
-    lacking = (theirs.mean() - ours.mean()).dropna()
+    lacking = (seen.leads - twin.leads).dropna()
     lacking = lacking[lacking * theirs.size()[lacking.index] > 0.02 * seen.steps["lead"].sum()]
     waits = []
     for name, minutes in lacking.items():
