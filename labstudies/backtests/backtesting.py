@@ -28,11 +28,15 @@ from scenarios.fitting.cleaning import RowOutcomes
 from scenarios.fitting.evidence import Evidence, listed
 from scenarios.fitting.fits import read_and_warn_of
 from scenarios.fitting.history import History, read_history
+from scenarios.fitting.waits import Practice
 from scenarios.folders import check_free
 from scenarios.scenario import Scenario
 from scenarios.steplog.reading import StepLog
 from scenarios.tables.dates import parse_datetime
 
+_NOTHING_TO_FORETELL = (
+    "No order was open at the cut or came after it. Choose an earlier first day to foretell."
+)
 _WHAT_IF_RUNS = 5
 _WHAT_IF_COLUMNS = [
     "change",
@@ -94,7 +98,7 @@ def backtest(
     if given:
         twin, past, doubts = given, read_history(known, RowOutcomes(known), Evidence(), first), []
     else:
-        fitted = fit_log(known, first)
+        fitted = fit_log(known, first, Practice(name=policy_name(policy), policy=planner))
         twin, past, doubts = fitted.scenario, fitted.history, fitted.evidence.doubts()
     shares = _shares(twin.lab, past, whole, fitted=not given)
     period, warnings = _foreseeable(
@@ -105,7 +109,7 @@ def backtest(
             "If the scenario was made with the later part of this log in view, it is flattered here."
         )
 
-    scored, timed = _with_measured_ends(period, warnings)
+    scored, kept = _to_score(period, warnings)
     # A median of few replays is itself unsure, and a small period is cheap to replay.
     replications = replications or int(np.clip(10_000 // len(period.cases), 20, 100))
 
@@ -119,9 +123,9 @@ def backtest(
         ends = replay(lab, period, shares, chosen, seed + number)[0]
         if progress:
             progress(next(done), runs + paired * len(others))
-        return ends[timed]
+        return ends[kept]
 
-    ends = np.column_stack([first_ends[timed], *(ends_of(twin.lab, None, n) for n in range(1, runs))])
+    ends = np.column_stack([first_ends[kept], *(ends_of(twin.lab, None, n) for n in range(1, runs))])
     forecasts = {"twin": ends, "history": baselines.past_turnaround(scored, twin.lab.plant.calendar)}
     if (due := baselines.allowance(scored)) is not None:
         forecasts["allowance"] = due
@@ -195,9 +199,7 @@ def _shares(lab: Lab, past: History, whole: History, fitted: bool) -> Shares:
 def _foreseeable(period: Period, shares: Shares) -> tuple[Period, list[str]]:
     """Without the tests that the twin has no route for."""
     cases, warnings = period.cases, []
-    require(
-        len(cases), "No order was open at the cut or came after it. Choose an earlier first day to foretell."
-    )
+    require(len(cases), _NOTHING_TO_FORETELL)
     known = cases["test"].isin(list(shares))
     if not known.all():
         unknown = f"The twin has no route for {listed(cases['test'][~known].unique())}"
@@ -214,17 +216,23 @@ def _foreseeable(period: Period, shares: Shares) -> tuple[Period, list[str]]:
     ), warnings
 
 
-def _with_measured_ends(period: Period, warnings: list[str]) -> tuple[Period, np.ndarray]:
+def _to_score(period: Period, warnings: list[str]) -> tuple[Period, np.ndarray]:
     """The period to score, and which of the cases it keeps. An assumed end is the plan's, and no truth."""
-    timed = ~period.cases["assumed"].to_numpy()
+    ends, assumed = period.cases["completed"].to_numpy(), period.cases["assumed"].to_numpy()
     require(
-        timed[np.isfinite(period.cases["completed"])].any() or timed.all(),
+        not assumed.any() or np.isfinite(ends[~assumed]).any(),
         "Every end after the cut was only assumed, so there is nothing to test against. Record when the last "
         "steps end, or take that from the LIMS with `lab sync`.",
     )
-    if not timed.all():
-        warnings.append(f"Replayed but not scored: {count(int((~timed).sum()), 'test')} with an assumed end.")
-    return replace(period, cases=period.cases[timed].reset_index(drop=True)), timed
+    over = (ends <= period.cut) & ~assumed
+    for left_out, why in (
+        (assumed, "with an assumed end"),
+        (over, "that seemed open at the cut but had ended"),
+    ):
+        if left_out.any():
+            warnings.append(f"Replayed but not scored: {count(int(left_out.sum()), 'test')} {why}.")
+    require((kept := ~assumed & ~over).any(), _NOTHING_TO_FORETELL)
+    return replace(period, cases=period.cases[kept].reset_index(drop=True)), kept
 
 
 def _turnaround(period: Period, ends: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from labmodel.calendar import DAY, day_of
+from scenarios.fitting.cleaning import usual_span
 from scenarios.fitting.history import History, stages
 from scenarios.scenario import Scenario
 from scenarios.steplog.mapping import RUNNING
@@ -41,7 +42,9 @@ def known_at(log: StepLog, cut: pd.Timestamp) -> StepLog:
     """The log as an export at that moment would have been."""
     steps = log.steps
     begun = steps["start"].fillna(steps["end"]) < cut
-    running = begun & (steps["end"] >= cut)
+    # An end in a wrong year does not make a step run until then.
+    _, last = usual_span(pd.concat([steps["start"], steps["end"]]).dropna())
+    running = begun & steps["end"].between(cut, last)
     past = steps.assign(end=steps["end"].mask(running), status=steps["status"].mask(running, RUNNING))
     # Of a test that has not begun, it is known only that it has come.
     waiting = steps[~begun & (steps["received"] < cut)].drop_duplicates(["order", "sample", "test"])

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 Log = Annotated[Path, typer.Argument(help="A step log: a CSV file or a workbook. Or a lab database.")]
 MappingFile = Annotated[Path | None, typer.Option(help="A mapping, if the log has other headers.")]
+LabPolicy = Annotated[str, typer.Option(help="How the lab chooses its work today.")]
 DateOrder = Annotated[str | None, typer.Option(help="dmy or mdy: sets files.date_order.")]
 
 
@@ -25,6 +26,7 @@ def fit(
     scenario: Annotated[
         str | None, typer.Option(help="A scenario or a lab database. Only changes to it are proposed.")
     ] = None,
+    policy: LabPolicy = "fifo",
     date_order: DateOrder = None,
     rows: Annotated[
         Path | None, typer.Option(help="A CSV file to write with what became of each row.")
@@ -54,7 +56,9 @@ def fit(
         return
     if rows:
         check_new(rows)
-    found = history.fit(log, mapping, scenario=_existing(scenario), date_order=date_order, out=out)
+    found = history.fit(
+        log, mapping, scenario=_existing(scenario), policy=policy, date_order=date_order, out=out
+    )
     if rows:
         with new_file(rows) as file:
             write_csv(file, list(found.rows), found.rows.itertuples(index=False))
@@ -75,7 +79,7 @@ def backtest(
         str | None,
         typer.Option("--from", metavar="DATE", help="The first day to foretell. Default: after two thirds."),
     ] = None,
-    policy: Annotated[str, typer.Option(help="How the lab chooses its work today.")] = "fifo",
+    policy: LabPolicy = "fifo",
     replications: Annotated[
         int | None, typer.Option(help="How often the period is replayed. Default: 20 to 100.")
     ] = None,

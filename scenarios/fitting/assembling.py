@@ -17,7 +17,7 @@ from scenarios.fitting.history import History, read_history
 from scenarios.fitting.hours import fit_hours
 from scenarios.fitting.people import fit_people, waited_for_people
 from scenarios.fitting.units import changeovers, fit_unit, stoppages
-from scenarios.fitting.waits import with_waits
+from scenarios.fitting.waits import Practice, with_waits
 from scenarios.scenario import Scenario
 from scenarios.steplog.reading import StepLog
 
@@ -31,8 +31,8 @@ class Fitted:
     account: RowOutcomes
 
 
-def fit_log(log: StepLog, until: pd.Timestamp | None = None) -> Fitted:
-    """`until` is when the log stops, if that is after its last time."""
+def fit_log(log: StepLog, until: pd.Timestamp | None = None, practice: Practice | None = None) -> Fitted:
+    """`until` is when the log stops, if that is after its last time. The usual `practice` is fifo."""
     evidence, account = Evidence(), RowOutcomes(log)
     history = read_history(log, account, evidence, until)
     rows = history.rows
@@ -81,7 +81,11 @@ def fit_log(log: StepLog, until: pd.Timestamp | None = None) -> Fitted:
         panels=demand.panels,
     )
     lab = with_waits(
-        Lab(plant, arrivals=demand.arrivals, absences=staffing.absences), history, works, evidence
+        Lab(plant, arrivals=demand.arrivals, absences=staffing.absences),
+        history,
+        works,
+        practice or Practice.named("fifo"),
+        evidence,
     )
     name = Path(log.file.partition("[")[0]).stem
     description = f"Fitted to {history.days:,} days of {log.file}, from {history.first_day}."

@@ -59,8 +59,12 @@ def clean(
     moments = pd.concat([rows["start"], rows["end"]]).dropna()
     require(len(moments), f"{log.file} has no step with a start or an end. {WHAT_TO_EXPORT}")
     first, last = usual_span(moments)
-    stray = (rows[["start", "end"]] < first).any(axis=1) | (rows[["start", "end"]] > last).any(axis=1)
-    rows = _without(rows, stray, account, "a time far from all the others")
+    times = rows[["start", "end"]]
+    stray = (times < first) | (times > last)
+    lost = stray.any(axis=1) & (stray | times.isna()).all(axis=1)
+    account.note(rows["row"][stray.any(axis=1) & ~lost], "mended", "without a time far from all the others")
+    rows[["start", "end"]] = times.mask(stray)
+    rows = _without(rows, lost, account, "a time far from all the others")
     require(
         (last - first).days < limits.MAX_DAYS,
         f"{log.file} runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}. Export at most ten years.",

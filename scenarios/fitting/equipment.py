@@ -29,7 +29,7 @@ def fit_equipment(work: UnitWork, jobs: pd.DataFrame, evidence: Evidence) -> dic
         evidence.doubt(
             "The log names no machines for {}, so they are the most batches that ran at once.", name
         )
-    if (queued := _waits_for_a_machine(work, machines)) >= _PROOF:
+    if (queued := _waits_for_a_machine(work, machines)) >= max(_PROOF, 2 * SLIPS * len(spells)):
         evidence.add(name, "machines", machines, seen, f"{queued:,} batches waited while all were busy")
     else:
         evidence.add(name, "machines", machines, seen, AT_LEAST)

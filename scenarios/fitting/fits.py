@@ -11,6 +11,7 @@ from labmodel.wording import count
 from scenarios.catalog import given_scenario, save_with_notes
 from scenarios.fitting.assembling import Fitted, fit_log
 from scenarios.fitting.proposals import propose, unchecked
+from scenarios.fitting.waits import Practice
 from scenarios.format.storage import Sheet, check_new, is_workbook
 from scenarios.scenario import Scenario
 from scenarios.steplog.mapping import load_log_mapping
@@ -54,6 +55,7 @@ def fit(
     mapping: str | Path | None = None,
     *,
     scenario: Scenario | str | Path | None = None,
+    policy: str = "fifo",
     date_order: str | None = None,
     out: str | Path | None = None,
 ) -> Fit:
@@ -64,6 +66,7 @@ def fit(
         mapping: A mapping file, if the log has other headers than the default ones.
         scenario: An existing Scenario or lab database, or its path or name. Only what the log contradicts
             is then changed.
+        policy: The built-in policy that is closest to how the lab chose its work. The twin is checked under it.
         date_order: "dmy" or "mdy", for dates that could be either.
         out: A workbook or a folder to save the scenario in.
 
@@ -71,13 +74,14 @@ def fit(
         The scenario, the evidence for each figure, and the account of the rows.
 
     Raises:
-        InputError: The log lacks the needed columns or cannot be read, or `out` is taken.
+        InputError: The log lacks the needed columns or cannot be read, the policy is unknown, or `out` is taken.
     """
     if out is not None and (is_workbook(Path(out)) or not Path(out).is_dir() or any(Path(out).iterdir())):
         check_new(Path(out))
+    practice = Practice.named(policy)
     existing = None if scenario is None else given_scenario(scenario)
     steps = read_and_warn_of(log, mapping, date_order, existing)
-    found = fit_of(steps, fit_log(steps), existing)
+    found = fit_of(steps, fit_log(steps, practice=practice), existing)
     if out is not None:
         found.save(out)
     return found

@@ -29,9 +29,11 @@ def active_slots(history: History, starts: pd.Series, ends: pd.Series | None = N
     slots, on_edge = (times // SLOT).astype(int), times % SLOT == 0
     # A start at closing time belongs to the slot before it, as one at opening time does to the slot after.
     within = np.bincount(slots[~on_edge] % SLOTS, minlength=SLOTS)
-    active[slots - (on_edge & (slots > 0) & (within[slots % SLOTS - 1] > 3 * within[slots % SLOTS] + 3))] = (
-        True
-    )
+    closing = np.zeros(SLOTS, bool)
+    for width in (1, 8):  # For a break, and for a day whose last loads are held until closing time.
+        after = sum(np.roll(within, -ahead) for ahead in range(width))
+        closing |= np.roll(after, width) > 3 * width * after + 3
+    active[slots - (on_edge & (slots > 0) & closing[slots % SLOTS])] = True
     if ends is not None:
         active |= np.searchsorted(np.sort(starts), middles) > np.searchsorted(np.sort(ends), middles)
     return active.reshape(-1, SLOTS)

@@ -13,6 +13,7 @@ from labmodel.plant import Option, Plant, Route, Task, Unit
 from labmodel.recipe import UNLIMITED
 from labmodel.wording import share, span
 from optimizer.goal import Resources
+from optimizer.policy import Policy
 from optimizer.registry import make_policy
 from scenarios.fitting.batches import UnitWork
 from scenarios.fitting.evidence import Evidence, rounded
@@ -24,6 +25,17 @@ from twin.simulation import simulate
 WAIT = "Wait before "
 _ROWS_REPLAYED = 20_000
 _TOLERANCE = 0.1
+
+
+class Practice(NamedTuple):
+    """How the lab chose its work while the log was made."""
+
+    name: str
+    policy: Policy
+
+    @classmethod
+    def named(cls, name: str) -> "Practice":
+        return cls(name=name, policy=make_policy(name, Resources()))
 
 
 class Replay(NamedTuple):
@@ -66,14 +78,16 @@ def tasks_of(jobs: pd.DataFrame) -> tuple[Task, ...]:
     )
 
 
-def with_waits(lab: Lab, history: History, works: Mapping[str, UnitWork], evidence: Evidence) -> Lab:
+def with_waits(
+    lab: Lab, history: History, works: Mapping[str, UnitWork], practice: Practice, evidence: Evidence
+) -> Lab:
     """The lab with a step of plain waiting before each unit where the log clearly shows such."""
     arrivals = np.sort(history.rows["job"].map(history.jobs["arrival"]))
     jobs = history.jobs[history.jobs["arrival"] >= arrivals[-_ROWS_REPLAYED:][0]]
     rows = history.rows[history.rows["job"].isin(jobs.index)]
     seen = _measure(rows.assign(step=rows["visit"], open=rows["running"]), jobs, history)
     runs = int(np.clip(_ROWS_REPLAYED // (2 * len(rows)), 1, 8))
-    plain = twin = _replay(lab, jobs, history, min(runs, 3))
+    plain = twin = _replay(lab, jobs, history, practice, min(runs, 3))
     if not seen.turnaround > 0:
         return lab
     waits = _missing_waits(seen, plain, lab.plant, history, works)
@@ -83,7 +97,7 @@ def with_waits(lab: Lab, history: History, works: Mapping[str, UnitWork], eviden
     if waits and short.all():
         for attempt in range(4):
             waits = _closer(waits, seen, plain, twin) if attempt else waits
-            twin = _replay(waiting := _with_steps(lab, waits), jobs, history, runs)
+            twin = _replay(waiting := _with_steps(lab, waits), jobs, history, practice, runs)
         lab = waiting
         for wait in waits:
             leads = seen.steps["lead"][seen.steps["station"] == wait.name.removeprefix(WAIT)]
@@ -99,11 +113,14 @@ def with_waits(lab: Lab, history: History, works: Mapping[str, UnitWork], eviden
             "no policy shortens."
         )
     evidence.add("lab", "turnaround in the log", seen.turnaround, len(jobs), "minutes, open orders so far")
-    evidence.add("lab", "turnaround in the twin", twin.turnaround, len(jobs), "the same orders under fifo")
+    evidence.add(
+        "lab", "turnaround in the twin", twin.turnaround, len(jobs), f"the same orders under {practice.name}"
+    )
     if abs(twin.turnaround / seen.turnaround - 1) > _TOLERANCE:
         evidence.doubt(
-            f"Under fifo the twin takes {span(twin.turnaround)} for the log's own orders, which took "
-            f"{span(seen.turnaround)}. The lab may plan in another way, or have more than the log shows."
+            f"Under {practice.name} the twin takes {span(rounded(twin.turnaround))} for the log's own orders, "
+            f"which took {span(rounded(seen.turnaround))}. The lab may plan by another policy, or differ in "
+            "what the log cannot show."
         )
     return lab
 
@@ -137,11 +154,11 @@ def _next_on(path: Path, passed: set[str]) -> str:
     return path[min(furthest + 1, len(path) - 1)]
 
 
-def _replay(lab: Lab, jobs: pd.DataFrame, history: History, runs: int) -> Replay:
+def _replay(lab: Lab, jobs: pd.DataFrame, history: History, practice: Practice, runs: int) -> Replay:
     lab = replace(lab, tasks=tasks_of(jobs), arrivals=None)
     results = []
     for seed in range(runs if lab.plant.is_random else 1):
-        trace = simulate(lab, make_policy("fifo", Resources()), history.days, seed)
+        trace = simulate(lab, practice.policy, history.days, seed)
         rows = trace.batches.assign(job=trace.batches["task"].astype(int), station=trace.batches["unit"])
         rows["open"] = (rows["status"] == "running") | (rows["end"] > history.end)
         completed = trace.tasks["completed"].set_axis(trace.tasks["task"].astype(int))
