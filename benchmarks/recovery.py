@@ -1,6 +1,6 @@
 """Does `fit` find a lab again in its own damaged log?
 
-python -m benchmarks.recovery [--cases NAME ...] [--plants 10] [--first 0] [--runs 20]
+python -m benchmarks.recovery [--cases NAME ...] [--plants 10] [--first 1000] [--runs 20]
 """
 
 import argparse
@@ -209,7 +209,7 @@ def _row(scenario: Scenario, runs: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=10)
-    parser.add_argument("--first", type=int, default=0, help="The first random plant's seed.")
+    parser.add_argument("--first", type=int, default=1000, help="The first random plant's seed.")
     parser.add_argument("--cases", nargs="*", default=["water-lab", "disrupted-lab"])
     parser.add_argument("--runs", type=int, default=20, help="At most, for each forecast. 0 skips those.")
     options = parser.parse_args()

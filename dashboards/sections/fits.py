@@ -34,6 +34,8 @@ def fit(found: Fit) -> list[Block]:
         _table(tables.units_table(found), 1),
         heading("Routes"),
         _table(tables.routes_table(found), 2),
+        heading("Demand", tables.daily_demand(found)),
+        _table(tables.demand_table(found), 1),
         heading("Hours and people"),
         _table(tables.hours_table(found), 3),
         heading("What became of the rows"),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import streamlit as st
 
 from dashboards.drafts import uploaded
-from dashboards.markup import heading, lead, note
+from dashboards.markup import bullets, heading, lead, note
 from dashboards.sections import fits as section
 from dashboards.views import common, progress
 from dashboards.workspace import BUILT_IN, file_stem
@@ -25,6 +25,7 @@ from scenarios.tables.cells import Cell
 from scenarios.tables.reading import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 
 _NONE = "(none)"
+_CHANGES = "Changes to a scenario"
 
 
 class Upload(NamedTuple):
@@ -67,6 +68,7 @@ def _choose_log() -> None:
             with common.explained(), st.spinner("Reading the lab's records…"):
                 st.session_state["log"] = _records_of(name)
                 common.choose("against", name)
+                st.session_state["view"] = _CHANGES
                 st.rerun()
     if file:
         st.session_state["log"] = Upload(file.name, file.getvalue())
@@ -116,13 +118,15 @@ def _read_fit(log: Upload, bar: st.delta_generator.DeltaGenerator) -> None:
         if st.button("Keep the scenario", type="primary", icon=":material/save:"):
             _keep(found)
     if not st.session_state.get("backtests", {}).get(_key(log)) or st.toggle("Show the fit again"):
-        for warning in steps.warnings[:5]:
+        for warning in (each for each in steps.warnings if each.row is None):
             common.say("warning", str(warning))
+        if of_rows := [str(each) for each in steps.warnings if each.row is not None]:
+            st.expander("Notes on single rows").html(bullets(of_rows))
         common.tabs(
             "view",
             {
                 "The fit": lambda: common.draw(section.fit(found)),
-                "Changes to a scenario": lambda: _changes(steps, fitted),
+                _CHANGES: lambda: _changes(steps, fitted),
             },
         )
 

@@ -15,8 +15,8 @@ def setting(study: Backtest) -> str:
         else f"{s['scenario']}, from {s['cut']}"
     )
     return (
-        f"{twin}, and tested on the next {count(s['days'], 'day')}: {count(s['tests'], 'test')}, of which "
-        f"{s['open_at_cut']:,} were open at the start and {s['scores'][0]['still_open']:,} at the end. Those "
+        f"{twin}, and tested on the next {count(s['days'], 'day')}: {count(s['tests'], 'test')}, with "
+        f"{s['open_at_cut']:,} open at the start and {s['scores'][0]['still_open']:,} at the end. Those "
         f"count up to the log's end. {count(s['replications'], 'replay')} under {s['policy']}."
     )
 

@@ -19,6 +19,8 @@ def print_fit(found: Fit) -> None:
     if summary["changes"] is None:
         _table(tables.units_table(found), 1)
         _table(tables.routes_table(found), 2)
+        _table(tables.demand_table(found), 1)
+        print(tables.daily_demand(found))
         _table(tables.hours_table(found), 3)
         _list("What the log cannot show:", summary["doubts"])
     else:

@@ -66,7 +66,7 @@ def fit(
         mapping: A mapping file, if the log has other headers than the default ones.
         scenario: An existing Scenario or lab database, or its path or name. Only what the log contradicts
             is then changed.
-        policy: The built-in policy that is closest to how the lab chose its work. The twin is checked under it.
+        policy: The built-in policy that is closest to how the lab chose its work, to check the twin under.
         date_order: "dmy" or "mdy", for dates that could be either.
         out: A workbook or a folder to save the scenario in.
 
@@ -74,7 +74,7 @@ def fit(
         The scenario, the evidence for each figure, and the account of the rows.
 
     Raises:
-        InputError: The log lacks the needed columns or cannot be read, the policy is unknown, or `out` is taken.
+        InputError: The log lacks columns or cannot be read, the policy is unknown, or `out` is taken.
     """
     if out is not None and (is_workbook(Path(out)) or not Path(out).is_dir() or any(Path(out).iterdir())):
         check_new(Path(out))

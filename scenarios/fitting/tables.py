@@ -1,8 +1,9 @@
 """A fit's figures as rows of text, the same on the command line and the page."""
 
 from labmodel.wording import count, share, span
-from scenarios.fitting.evidence import AT_LEAST, listed
+from scenarios.fitting.evidence import AT_LEAST, listed, rounded
 from scenarios.fitting.fits import Fit
+from scenarios.format.hours import WEEKDAYS
 
 TextTable = tuple[list[str], list[list[str]]]
 
@@ -64,6 +65,28 @@ def routes_table(found: Fit) -> TextTable:
     return ["Route or panel", "Steps", "Orders"], [
         [r.subject, r.value, f"{r.observations:,}"] for r in own.itertuples()
     ]
+
+
+def demand_table(found: Fit) -> TextTable:
+    figures = {(row.subject, row.figure): row for row in found.evidence.itertuples()}
+    rows = []
+    for name in (subject for subject, figure in figures if figure == "share"):
+        due = figures[name, "due_after"].value if (name, "due_after") in figures else ""
+        ordered, size = figures[name, "share"], figures[name, "task_size"].value
+        due = due if isinstance(due, str) else span(due)
+        rows.append([name, f"{ordered.observations:,}", share(ordered.value), size, due])
+    return ["Ordered", "Orders", "Share", "Samples in one", "Due after"], rows
+
+
+def daily_demand(found: Fit) -> str:
+    lab = found.scenario.lab
+    assert lab.arrivals
+    samples, factors = lab.arrivals.samples_per_day, lab.arrivals.weekday_factors
+    days = [
+        f"{WEEKDAYS[day][:3]} {rounded(samples * factors[day]):,g}"
+        for day in sorted(lab.plant.calendar.weekdays)
+    ]
+    return f"{samples:,g} samples come on a working day: {', '.join(days)}."
 
 
 def hours_table(found: Fit) -> TextTable:

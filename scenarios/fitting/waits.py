@@ -118,9 +118,9 @@ def with_waits(
     )
     if abs(twin.turnaround / seen.turnaround - 1) > _TOLERANCE:
         evidence.doubt(
-            f"Under {practice.name} the twin takes {span(rounded(twin.turnaround))} for the log's own orders, "
-            f"which took {span(rounded(seen.turnaround))}. The lab may plan by another policy, or differ in "
-            "what the log cannot show."
+            f"Under {practice.name} the twin takes {span(rounded(twin.turnaround))} for the log's own "
+            f"orders, which took {span(rounded(seen.turnaround))}. The lab may plan by another policy, or "
+            "differ in what the log cannot show."
         )
     return lab
 

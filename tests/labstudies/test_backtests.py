@@ -9,10 +9,11 @@ from typer.testing import CliRunner
 import labtwin
 from labmodel.calendar import DAY, Calendar
 from labstudies.backtests import baselines, scoring
-from labstudies.backtests.period import Period
+from labstudies.backtests.period import Period, known_at
 from labstudies.backtests.verdict import verdict
 from labtwin.cli import app
 from livelab.lab import LiveLab
+from scenarios.steplog.reading import read_step_log
 from tests.scenarios.test_fitting import small_lab
 
 CUT = "2024-01-24"
@@ -54,6 +55,12 @@ def test_what_happened_after_the_cut_changes_no_forecast(log, study, tmp_path):
     assert other.scenario == study.scenario
     assert not other.forecasts["completed"].equals(study.forecasts["completed"])
     pd.testing.assert_frame_equal(*(each.forecasts.drop(columns="completed") for each in (other, study)))
+
+
+def test_an_end_in_a_wrong_year_does_not_keep_a_step_running_at_the_cut(log):
+    steps = read_step_log(log)
+    steps.steps.loc[0, "end"] += pd.Timedelta(days=3650)
+    assert known_at(steps, pd.Timestamp(CUT)).steps["status"][0] == ""
 
 
 def period(cases, earlier=()):

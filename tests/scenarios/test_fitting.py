@@ -10,7 +10,7 @@ from labmodel.calendar import Calendar, WorkingDays
 from labmodel.lab import Arrivals, Lab
 from labmodel.plant import Option, Plant, Route, Unit
 from scenarios.catalog import read_scenario
-from scenarios.fitting.tables import units_table
+from scenarios.fitting.tables import demand_table, units_table
 from scenarios.scenario import Scenario
 from scenarios.steplog.export import step_log_of, write_step_log
 from twin.arrivals import arriving_tasks
@@ -76,6 +76,9 @@ def test_a_damaged_log_gives_the_lab_back(small_log, tmp_path):
     assert (lab.arrivals.task_size, lab.arrivals.hour_factors) == ((1, 9), (1,) * 24)
     assert lab.arrivals.samples_per_day == pytest.approx(70, rel=0.03)
     assert set(lab.arrivals.due_after_of.values()) == {WorkingDays(2)}
+    assert [(row[0], *row[3:]) for row in demand_table(found)[1]] == [
+        (name, "1 to 9", "2 working days") for name in ("Metals", "Quick")
+    ]
     assert found.rows["row"].tolist() == list(range(2, len(small_log.read_text().splitlines()) + 1))
     assert {"used", "mended", "duplicate", "unreadable", "left out"} <= set(found.rows["outcome"])
     reading = read_scenario(tmp_path / "twin.xlsx")
@@ -238,6 +241,36 @@ def test_a_limit_that_no_sample_met_is_only_a_lower_bound(fit):
         ["Press", "1", "2"],
         ["Scale", "at least 1", "at least 2"],
     ]
+
+
+def test_a_long_pause_within_a_step_does_not_end_an_order(fit):
+    # Grinding often stops for five days. The last six orders are open, five of them in such a pause.
+    def steps(n):
+        pause = 120 * (n % 2 or n >= 36)
+        return ("Grind", 0), ("Grind", 2 + pause), ("Pack", 3 + pause)
+
+    rows = [
+        {"order": n, "unit": unit, "start": 24 * n + hours, "end": 24 * n + hours + 1}
+        for n in range(41)
+        for unit, hours in steps(n)
+        if 24 * n + hours <= 24 * 40
+    ]
+    found = fit(rows)
+    assert found.summary["orders_open"] == 6
+    assert found.evidence.query("figure == 'route'")["value"].tolist() == ["Grind > Pack"]
+
+
+def test_loads_that_lookahead_held_back_are_no_rule_and_no_unexplained_wait(tmp_path):
+    true = small_lab()
+    labtwin.run(true, "lookahead", days=19).save_step_log(tmp_path / "steps.csv")
+    found = labtwin.fit(tmp_path / "steps.csv", policy="lookahead")
+    plant, figures = found.scenario.lab.plant, found.evidence.set_index("figure")
+    assert {name: (unit.machines, unit.min_load) for name, unit in plant.units.items()} == {
+        name: (unit.machines, unit.min_load) for name, unit in true.lab.plant.units.items()
+    }
+    assert plant.calendar == true.lab.plant.calendar
+    seen, twin = (figures.loc[f"turnaround in the {place}"] for place in ("log", "twin"))
+    assert twin["value"] == pytest.approx(seen["value"], rel=0.1) and "lookahead" in twin["note"]
 
 
 def test_the_fitted_twin_has_the_log_s_busy_hours(tmp_path):
