@@ -47,6 +47,7 @@ def real_log(log: Path, mapping: Path) -> None:
     header, rows = methods_table(study)
     losses = ["", *map(span, study.scores["loss_p90_minutes"])]
     print(setting(study), *study.verdict, *study.warnings, *study.summary["doubts"], "", sep="\n")
+    print("90% dates within the log:", *study.scores["dates_p90"][: len(rows) - 1])
     measure.print_markdown(
         [*header, "Loss at 90%"], ([*row, loss] for row, loss in zip(rows, losses, strict=False))
     )

@@ -56,6 +56,7 @@ def score_table(period: Period, forecasts: Forecasts) -> pd.DataFrame:
         for method, part in parts.items():
             lead = (part["error_minutes"] - parts["twin"]["error_minutes"])[own]
             counts = {"tests": len(own), "still_open": int(np.isinf(cases["completed"][own]).sum())}
+            counts["dates_p90"] = int(part["held_p90"][own].count())
             against = "" if method == "twin" else _against(lead, cases["arrival"][own])
             rows.append(
                 {"test": test, "method": method, **counts, **part.loc[own].mean(), "against_twin": against}

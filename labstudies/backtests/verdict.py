@@ -68,6 +68,11 @@ def _level(twin: Any) -> str:
     )
     if pd.isna(twin.held_p90):
         return f"{line} Its 90% dates all fall after the log's end."
+    if twin.dates_p90 < min(_ENOUGH, twin.tests):
+        return (
+            f"{line} Its 50% dates held for {share(twin.held_p50)}. Only {twin.dates_p90:,} of its 90% "
+            "dates fall within the log, too few to judge."
+        )
     caution = ", so add a margin before you promise them" if twin.held_p90 < 0.83 else ""
     return (
         f"{line} Its 50% dates held for {share(twin.held_p50)} and its 90% dates for "

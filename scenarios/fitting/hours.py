@@ -29,10 +29,12 @@ def active_slots(history: History, starts: pd.Series, ends: pd.Series | None = N
     slots, on_edge = (times // SLOT).astype(int), times % SLOT == 0
     # A start at closing time belongs to the slot before it, as one at opening time does to the slot after.
     within = np.bincount(slots[~on_edge] % SLOTS, minlength=SLOTS)
-    closing = np.zeros(SLOTS, bool)
-    for width in (1, 8):  # For a break, and for a day whose last loads are held until closing time.
-        after = sum(np.roll(within, -ahead) for ahead in range(width))
-        closing |= np.roll(after, width) > 3 * width * after + 3
+    closing = np.roll(within, 1) > 3 * within + 3
+    # Where the day's last loads are held until closing time, only the hours around it show which it is.
+    begun = np.bincount(slots % SLOTS, minlength=SLOTS)
+    before = sum(np.roll(begun, back) for back in range(1, SLOTS // 3 + 1))
+    after = within + sum(np.roll(begun, -ahead) for ahead in range(1, SLOTS // 4))
+    closing |= before > 20 * after + 3
     active[slots - (on_edge & (slots > 0) & closing[slots % SLOTS])] = True
     if ends is not None:
         active |= np.searchsorted(np.sort(starts), middles) > np.searchsorted(np.sort(ends), middles)

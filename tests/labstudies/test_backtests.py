@@ -82,7 +82,7 @@ def test_an_order_still_open_counts_up_to_the_end_and_misses_its_date():
     cases = period([(1500, 1600), (1500, np.inf), (4000, np.inf)])
     forecasts = {"twin": np.array([[1700], [2320], [np.inf]])}
     (row,) = scoring.score_table(cases, forecasts).itertuples()
-    assert (row.still_open, row.held_p50) == (2, 0.5)
+    assert (row.still_open, row.held_p50, row.dates_p90) == (2, 0.5, 2)
     assert row.actual_minutes == (100 + 2820 + 320) / 3
     assert row.error_minutes == (100 + 2000 + 0) / 3
     daily = scoring.daily_table(cases, forecasts)
@@ -123,7 +123,14 @@ def test_the_commands_test_a_given_lab_and_find_its_bottleneck(log, tmp_path):
 def test_an_unclear_difference_is_not_called_equality():
     alike = {"tests": 48, "foretold_minutes": 60, "actual_minutes": 60, "held_p50": 0.5, "held_p90": 0.9}
     scores = pd.DataFrame(
-        {"test": test, "method": method, "error_minutes": error, "against_twin": against, **alike}
+        {
+            "test": test,
+            "method": method,
+            "dates_p90": 48,
+            "error_minutes": error,
+            "against_twin": against,
+            **alike,
+        }
         for test in (scoring.ALL_TESTS, "TVC")
         for method, error, against in (("twin", 120, ""), ("history", 600, "as good"))
     )
