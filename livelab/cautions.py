@@ -7,7 +7,10 @@ from livelab.state import State
 
 _FAR_EARLIER = 0.25  # Of the batch's usual time.
 _CLOCKS_DIFFER = 5  # Minutes.
-_OBSERVED = ("started", "finished", "changeover", "down", "up", "cancelled", "dropped", "back", "confirmed")
+_OBSERVED = (
+    *("received", "changed", "cancelled", "dropped", "started", "finished", "changeover", "confirmed"),
+    *("down", "up", "away", "back"),
+)
 
 
 def about_times(event: Event, clock: LabClock) -> str:

@@ -22,7 +22,7 @@ def figures(state: State, now: float, since: float) -> dict[str, Any]:
     every = [fate for fate in (*state.retired, *_recent(state, now)) if fate.arrival <= now]
     ends: dict[str, float] = defaultdict(lambda: -math.inf)
     for fate in every:
-        end = (fate.last_start or fate.arrival) if fate.cancelled else fate.completed
+        end = fate.closed if fate.cancelled else fate.completed
         ends[fate.order or fate.task] = max(ends[fate.order or fate.task], math.inf if end is None else end)
     fates = [fate for fate in every if ends[fate.order or fate.task] >= since]
     kept = [fate for fate in fates if not fate.cancelled]
@@ -33,6 +33,11 @@ def figures(state: State, now: float, since: float) -> dict[str, Any]:
     tasks = _in_real_minutes(tasks, state.clock, now)
     empty = to_trace(Records(), state.plant, math.ceil(now / DAY), now, drained=False, stalled=False)
     found = summary(replace(empty, tasks=tasks), state.plant, cutoff=now + EPS / 1000)
+    # An order that ended in a cancellation was never completed, though some of its tests were.
+    withdrawn = {f.order for f in fates if f.order and f.cancelled and f.closed == ends[f.order]}
+    if withdrawn and "order" in tasks:
+        others = summary(replace(empty, tasks=tasks[~tasks["order"].isin(withdrawn)]), state.plant)
+        found |= {name: value for name, value in others.items() if name.startswith("order")}
     ttp, backlog = sum(fate.through for fate in fates), sum(fate.samples - fate.through for fate in kept)
     found |= {"ttp": ttp, "samples_arrived": ttp + backlog, "backlog_samples": backlog}
     found["tasks_ended_by_assumption"] = sum(fate.assumed and fate.completed is not None for fate in kept)
@@ -40,7 +45,7 @@ def figures(state: State, now: float, since: float) -> dict[str, Any]:
         found["samples_breached"] = sum(fate.breached for fate in fates)
     batches = _batches(state, now)
     found = found | batches if since == -math.inf else {k: v for k, v in found.items() if k not in batches}
-    return found | _forecasts_held(kept, ends, now)
+    return found | _forecasts_held([f for f in kept if f.order not in withdrawn], ends, now)
 
 
 def _in_real_minutes(tasks: pd.DataFrame, clock: LabClock, now: float) -> pd.DataFrame:

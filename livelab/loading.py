@@ -59,7 +59,7 @@ def start_data(
     machines = state.machines_of(unit, machine)
     free = [each for each in machines if each.is_free]
     if planned and not loads:
-        chosen = list(loads_now(state, planned.loads, planned.after))
+        chosen = list(loads_now(state, planned))
         require(chosen, f"Every order in {name} was cancelled or has gone on without it. Make a new plan.")
     else:
         chosen = _read_loads(state, (free or machines)[0], loads)

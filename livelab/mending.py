@@ -15,7 +15,7 @@ from typing import NamedTuple
 from labmodel.calendar import EPS
 from labmodel.errors import InputError
 from labmodel.machine import Machine
-from livelab.adapting import adapted
+from livelab.adapting import adapted, loads_now
 from livelab.log.events import Event
 from livelab.rules.applying import apply
 from livelab.state import Portion, State, portions
@@ -114,7 +114,11 @@ class Mending:
             return False
         loads = portions(data["loads"])
         if not data.get("synced") and (there := adapted(state, loads)) != loads:
-            event = event.amended(loads=there)
+            planned = state.planned().get(data["batch"]) if any(p.sample_ids for p in there) else None
+            # It must not make up for its missing samples with another batch's.
+            event = event.amended(
+                loads=loads_now(state, planned) if planned and planned.loads == loads else there
+            )
         return bool(event.data["loads"]) and self._try(event)
 
     def _assume_end(self, event: Event) -> bool:

@@ -119,7 +119,7 @@ def import_tasks(ledger: Ledger, path: Path, date_order: str | None, now: float)
         some = f"{count(len(differ), 'order')}, such as '{differ[0]}'"
         warnings.append(f"Kept as first received, though the file differs: {some}.")
     fates = {"rows": len(tasks), "imported": len(new), "filtered": len(tasks) - len(new), "unmapped": 0}
-    text = "Of {rows:,} rows: {imported:,} imported, {filtered:,} already there.".format(**fates)
+    text = f"Of {count(len(tasks), 'row')}: {len(new):,} imported, {fates['filtered']:,} already there."
     return Intake(
         orders=len({tests[0].get("order") or tests[0]["name"] for tests in new}),
         samples=sum(tests[0]["samples"] for tests in new),

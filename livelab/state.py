@@ -77,6 +77,7 @@ class Fate(NamedTuple):
     breached: int
     assumed: bool
     promised: Sequence[float] | None
+    closed: float | None
 
 
 class Planned(NamedTuple):

@@ -168,6 +168,7 @@ class TimeLimit:
         left = (self.deadline - now).total_seconds() / 60
         when = f"runs out in {span(left)}" if left >= 0 else f"ran out {span(-left)} ago"
         plan = f"planned for {self.planned:%a %H:%M}" if self.planned else "not in the plan"
+        plan += ", not yet started" if self.planned and self.planned < now else ""
         return f"{self.order}: the {limit} for {self.unit} {when}, {self.deadline:%a %H:%M} ({plan})."
 
 

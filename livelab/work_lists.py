@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from labmodel.calendar import EPS
 from labmodel.wording import machine_name
-from livelab.adapting import loads_now
+from livelab.adapting import loads_now, shares
 from livelab.state import Planned, Portion, Started, State, batches_of
 from livelab.views import Change, Duty, Job, WorkList, loads_text
 
@@ -54,7 +54,7 @@ class Jobs:
 
     def __init__(self, state: State, now: float) -> None:
         self._state, self._now, self._wall = state, now, state.clock.on_wall
-        self._elapsed = state.clock.elapsed
+        self._elapsed, self._shares = state.clock.elapsed, shares(state)
         self._plan = state.plans[-1].data if state.plans else {}
         self._people: dict[str, dict[str, None]] = defaultdict(dict)
         for person, batch, _, _ in self._plan.get("visits", ()):
@@ -69,7 +69,7 @@ class Jobs:
             ids = {parcel.sample_id for parcel in there}
             return sum(parcel.samples for parcel in there) >= load.samples and {*load.sample_ids} <= ids
 
-        loads = loads_now(state, batch.loads, batch.after)
+        loads = loads_now(state, batch, {} if advised else self._shares)
         return Job(
             id=batch.id,
             unit=batch.unit,

@@ -79,7 +79,8 @@ def machine_line(each: MachineStatus, status: Status) -> str:
         needs = f" (needs {after_text(job.after)})" if job.after else ""
         who = f", by {job.people[0]}" if job.people else ""
         what = f"{'Load' if each.load else 'Next is'} {job.id}".strip()
-        lines.append(f"{what} at {_time(job.start, status)}{who}{setup}{needs}: {_loads(job)}")
+        loads = count(job.samples, "sample") if running and not each.load else _loads(job)
+        lines.append(f"{what} at {_time(job.start, status)}{who}{setup}{needs}: {loads}")
     state = "ready" if each.load else "waiting" if each.status == "idle" and lines else each.status
     if each.status != "down" and (first := running or job) and first.overdue:
         state = "overdue"

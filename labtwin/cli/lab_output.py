@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from livelab.watching import WatchRound
 
 _CHANGES_SHOWN = 20
+_LIMITS_SHOWN = 10
 
 
 def created(lab: LiveLab, now: Status, json: bool) -> None:
@@ -82,9 +83,8 @@ def synced(result: Synced, json: bool) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
     if json:
         totals = {"batches": result.batches, "orders": result.orders, "filled_in": result.filled_in}
-        return print_json(
-            {"rows": len(result.rows), **result.counts, **totals, "conflicts": _plain(result.conflicts)}
-        )
+        lists = {"conflicts": _plain(result.conflicts), "unused_columns": list(result.unused)}
+        return print_json({"rows": len(result.rows), **result.counts, **totals, **lists})
     print(result.text)
 
 
@@ -147,6 +147,8 @@ def status(now: Status, figures: dict[str, Any], json: bool) -> None:
     print(now.staleness + " If all went as planned: labtwin lab confirm" * bool(now.overdue))
     print(*_so_far(figures), "", sep="\n")
     warnings = [each.text(now.at) for each in now.expiring if each.at_risk]
+    if (more := len(warnings) - _LIMITS_SHOWN) > 1:
+        warnings[_LIMITS_SHOWN:] = [f"{more:,} more time limits are in danger. --json lists them all."]
     for line in warnings + [f"{person} is away until {_when(until)}." for person, until in now.away]:
         print(f"Warning: {line}")
     rows = [
@@ -190,6 +192,11 @@ def status(now: Status, figures: dict[str, Any], json: bool) -> None:
     if orders:
         print()
         print_table(["Order", "Route", "State", "At", "Due", "Samples", "Done"], orders, 5)
+    _notes(
+        f"{machine_name(m.unit, m.machine)} should be back by now. If it is, record that with: labtwin lab up"
+        for m in now.machines
+        if m.status == "down" and m.back and m.back < now.at
+    )
     _notes(_by_reason("In no plan", {order.order: order.unplanned for order in now.orders}))
     _notes(_by_reason("Perhaps done", {order.order: order.doubt for order in now.orders}))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -156,11 +157,11 @@ class OrderDesk(LabAccess):
                 require(len(parts) == 1, f"'{name}' has several parts. Name one of {', '.join(parts)}.")
                 require(wanted != size or news, f"Order '{name}' already has {size:,} samples.")
                 require(wanted > size or not ids, "Ids name samples that join. To take some out, drop them.")
-            if wanted > size:
-                require(
-                    len(tests) == len(state.tests_of(name)),
-                    f"A test of '{name}' has ended. Receive the new samples as an order that is part of it.",
-                )
+            if wanted > size and len(tests) < len(state.tests_of(name)):
+                yield from [Event(now, "changed", {"order": name, "to": news})] if news else []
+                late = replace(tests[0].task, samples=wanted - size, arrival=now, **news)
+                yield from _late_part(log, state, late, tests[0].panel, ids)
+            elif wanted > size:
                 yield Event(
                     now, "changed", {"order": name, "to": news | {"samples": wanted}, "sample_ids": ids}
                 )
@@ -235,6 +236,17 @@ class OrderDesk(LabAccess):
             InputError: `at` is not a time.
         """
         return finding.find(self._ledger, text.strip(), self.clock.minutes(at))
+
+
+def _late_part(log: EventLog, state: State, like: Task, panel: str, ids: list[str]) -> list[Event]:
+    """Samples that join once a test has ended go through the whole panel, as a further part of the order."""
+    require(
+        panel, f"A test of '{like.order}' has ended. Receive the new samples as an order that is part of it."
+    )
+    names = (f"{like.panel_order}+{number}" for number in count(1))
+    name = next(name for name in names if not orders.logged(log, name))
+    part = replace(like, name=name, route=panel, panel_order=None, stage=1)
+    return orders.receipts(log, state, orders.tests_for(state.plant, part, ids), like.arrival)
 
 
 def _last_stage_first(state: State, loads: list[Portion]) -> list[Portion]:

@@ -24,6 +24,7 @@ class Synced:
     """Each of the file's rows is in `rows`. `batches` were recorded or completed, and `orders` received.
 
     `filled_in` counts the ends and steps that the log lacks but implies, which were recorded as assumed.
+    `unused` are the titles of the columns that were not read.
     """
 
     file: str
@@ -32,6 +33,7 @@ class Synced:
     orders: int
     filled_in: int
     warnings: tuple[str, ...]
+    unused: tuple[str, ...] = ()
 
     @property
     def conflicts(self) -> tuple[RowAccount, ...]:
@@ -58,6 +60,8 @@ class Synced:
             lines.append(
                 f"Assumed {count(self.filled_in, 'end or step', 'ends or steps')} that the rows imply."
             )
+        if self.unused:
+            lines.append(f"Columns not read: {', '.join(self.unused)}. If one matters, name it in a mapping.")
         lines += [f"{self.file}, row {each.row}: {each.detail}" for each in self.conflicts[:_CONFLICTS_SHOWN]]
         if (more := len(self.conflicts) - _CONFLICTS_SHOWN) > 0:
             lines.append(f"... and {count(more, 'more conflict')}.")

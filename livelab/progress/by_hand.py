@@ -53,7 +53,7 @@ def finish(ledger: Ledger, now: float, names: list[str], failed: bool, repeat: S
                 replacing.append(end)
             if not (begin := known.get("started")):
                 unstarted[name] = planned = loading.find_planned(state, log, name)
-                loads = loads_now(state, planned.loads, planned.after)
+                loads = loads_now(state, planned)
             else:
                 loads = portions(begin.data["loads"])
                 if begin.assumed and begin.at > now:

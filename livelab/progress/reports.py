@@ -83,7 +83,7 @@ class Matcher:
         self.rows_of: dict[str, list[int]] = defaultdict(list)  # Those that brought a task, or made it grow.
 
     def match(self, rows: list[StepRow], conflicts: dict[int, str]) -> list[Report]:
-        unknown, reports = defaultdict(list), []
+        rows, unknown, reports = list(map(self._sorted_out, rows)), defaultdict(list), []
         for row in rows:
             if (row.test or len(self._state.plant.routes) == 1) and not self._of_its_test(row):
                 unknown[row.order or row.sample].append(row)
@@ -100,15 +100,27 @@ class Matcher:
     def of_order(self, name: str) -> list[Subject]:
         return self._find("order", name)
 
+    def _sorted_out(self, row: StepRow) -> StepRow:
+        """One column may name the unit of the samples under way, and the status of the others."""
+        units = self._state.plant.units
+        if not row.unit and not _status(row.status) and self._state.unit_named(row.status) in units:
+            return row._replace(unit=row.status, status="")
+        if not row.status and _status(row.unit) and self._state.unit_named(row.unit) not in units:
+            return row._replace(unit="", status=row.unit) if (row.start, row.end) == (None, None) else row
+        return row
+
     def _reports(self, row: StepRow) -> list[Report]:
         state, name = self._state, row.order or row.sample
         subjects, unit = self._of_its_test(row), state.unit_named(row.unit)
         require(
             subjects, f"The lab has no order or sample '{name}'. Import it first, or add the column test."
         )
-        timed, status = row.start is not None or row.end is not None, _status(row)
+        timed, status = row.start is not None or row.end is not None, _status(row.status)
         if row.status and not (status or timed):
-            raise InputError(f"Unknown status '{row.status}'. Translate it under [statuses] in the mapping.")
+            raise InputError(
+                f"Unknown status '{row.status}'. Translate it under [statuses] in the mapping, into a unit's "
+                "name or into waiting, running, done or failed."
+            )
         if row.start is not None and row.start > self._now + _CLOCKS_DIFFER:
             raise InputError(
                 f"Its start, {state.clock.text(row.start)}, lies ahead. Export it once it has begun."
@@ -286,12 +298,12 @@ def _fewest_samples(rows: list[StepRow]) -> int:
     together = Counter[object]()
     for row in rows:
         if row.unit and row.start is None and row.end is None:
-            together[row.test, row.unit if _status(row) == "done" else ""] += row.samples or 0
+            together[row.test, row.unit if _status(row.status) == "done" else ""] += row.samples or 0
     return max(1, *together.values(), *(row.samples or 0 for row in rows))
 
 
-def _status(row: StepRow) -> str:
-    return _STATUS_OF.get(" ".join(re.findall(r"[^\W_]+", row.status)).lower(), "")
+def _status(text: str) -> str:
+    return _STATUS_OF.get(" ".join(re.findall(r"[^\W_]+", text)).lower(), "")
 
 
 def _names(test: dict[str, Any]) -> set[str]:

@@ -58,6 +58,7 @@ def sync(
         orders=len(orders),
         filled_in=_new_fill_ins(draft) if draft else 0,
         warnings=(*map(str, steps.warnings), *([missing_rows.warning(unheard)] if unheard else [])),
+        unused=tuple(use.column for use in steps.account if use.column and not use.read_as),
     )
 
 

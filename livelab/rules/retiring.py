@@ -60,6 +60,7 @@ def fate_of(order: LoggedOrder, overdue: Iterable[Breach] = ()) -> Fate:
         breached=min(task.samples, max(late.values(), default=0)),
         assumed=order.assumed,
         promised=order.promised,
+        closed=order.closed,
     )
 
 

@@ -48,6 +48,20 @@ def test_later_batches_adapt_to_another_load(lab):
     assert not lab.status(on("12:00")).orders
 
 
+@pytest.mark.parametrize("with_ids", [True, False])
+def test_batches_side_by_side_share_what_a_repeat_leaves_them(tmp_path, with_ids):
+    units = [Unit("Prep", 1, 6, 30), Unit("Oven", 2, 3, 120)]
+    lab = live_lab(tmp_path / "wide", make_plant(units, {"Ash": ["Prep", "Oven"]}), [])
+    lab.add_order("A", "Ash", 6, sample_ids=IDS * with_ids, at=on("08:00"))
+    lab.plan(at=on("08:00"))
+    lab.finish("B1", repeat="S-02" if with_ids else "A=1", at=on("08:30"))
+    listed = {job.id: job.loads for job in lab.work_list(on("08:30")).jobs if job.unit == "Oven"}
+    expected = [(2, ("S-01", "S-03")), (3, ("S-04", "S-05", "S-06"))] if with_ids else [(3, ()), (2, ())]
+    assert [loads[0][2:] for loads in listed.values()] == expected
+    lab.confirm(at=on("09:00"))
+    assert {job.id: job.loads for job in lab.work_list(on("09:00")).jobs if job.status == "running"} == listed
+
+
 def test_lost_samples_leave_from_a_queue_or_a_machine(lab):
     lab.drop(["S-02", "S-06"], at=on("08:10"))
     lab.drop("A=1", at=on("08:10"))

@@ -136,6 +136,16 @@ def test_a_log_may_give_only_the_present_step_or_status(tmp_path):
     assert lab.figures(EVENING)["ttp"] == 4 and not lab.status(EVENING).orders
 
 
+@pytest.mark.parametrize("column", ["status", "unit"])
+def test_one_column_may_hold_units_and_statuses_and_one_that_is_not_read_is_named(lab, column):
+    result = sync(lab, "A,oven,4", "C,Verified,2", header=f"order,{column},Qty")
+    assert [where(lab, name)[:27] for name in "AC"] == [
+        "4 samples: step 2 of 2, wai",
+        "Done on Mon 2026-03-02 18:0",
+    ]
+    assert "Columns not read: Qty." in result.text
+
+
 def test_an_entry_in_the_minute_of_a_sync_leaves_that_sync_whole(lab):
     sync(lab, "A,Oven,running", header="order,unit,status")
     (synced,) = (entry for entry in lab.history() if entry.kind == "synced")

@@ -115,6 +115,17 @@ def test_a_whole_order_is_changed_dropped_from_and_cancelled(lab):
     assert (len(status.orders), status.order_count) == (4, 1)
 
 
+def test_once_logged_in_an_order_can_still_grow_and_a_cancelled_one_is_not_completed(lab):
+    lab.start(unit="Log-in desk", loads=["W-1/Log-in"], at=on("07:30"))
+    lab.finish("B1", at=on("07:45"))
+    lab.change_order("W-1", samples=6, priority=1, at=on("08:00"))
+    tests = {o.order: (o.samples, o.priority) for o in lab.status(on("08:00")).orders if o.part_of == "W-1"}
+    assert (len(tests), tests["W-1/Nitrate"], tests["W-1+1/Log-in"]) == (7, (4, 1), (2, 1))
+    lab.cancel_order("W-1", at=on("08:10"))
+    figures = lab.figures(on("08:20"))
+    assert (figures["ttp"], figures["orders_arrived"], figures["orders_completed"]) == (4, 1, 0)
+
+
 def test_forecasts_and_quotes_are_for_whole_orders(lab):
     effort = {"days": 9, "workers": 1, "policy": "expiry", "at": on("07:30")}
     found = {order.order: order for order in lab.forecast(10, **effort).orders}

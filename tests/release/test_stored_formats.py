@@ -132,7 +132,8 @@ def corrected(released, time):
     """Three of the release's results were wrong.
 
     It counted backlog ages up to midnight, not up to now. It forgot the 2 finished samples of an order that
-    was cancelled at 09:00. And at 08:10 it still listed those 2 in a batch, though another had taken them.
+    was cancelled at 09:00. And at 08:10 it still listed samples in two batches, though others had taken them:
+    those 2, and 8 of the 30 of '=1+1'.
     """
     figures, to_midnight = released["figures"], (24 - int(time[:2])) * 60 - int(time[3:])
     figures["backlog_mean_age_minutes"] -= to_midnight
@@ -143,6 +144,8 @@ def corrected(released, time):
     else:
         for job in (released["status"]["machines"][3]["next"], released["work_list"]["jobs"][8]):
             job["samples"], job["loads"][0]["samples"], job["status"] = 18, 1, "ready"
+        job = released["work_list"]["jobs"][9]
+        job["samples"] = job["loads"][0]["samples"] = 30 - 8 - 17
     return released
 
 
