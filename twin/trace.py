@@ -153,6 +153,10 @@ def _horizons(records: Records) -> pd.DataFrame:
 def _table(name: str, rows: Iterable[tuple]) -> pd.DataFrame:
     rows, parts, columns = iter(rows), list[pd.DataFrame](), (COLUMNS | OPTIONAL_COLUMNS)[name]
     while not parts or len(parts[-1]) == ROWS_AT_A_TIME:
-        part = pd.DataFrame(list(islice(rows, ROWS_AT_A_TIME)), columns=list(columns))
-        parts.append(part.astype(columns))
-    return pd.concat(parts, ignore_index=True)
+        cells = list(zip(*islice(rows, ROWS_AT_A_TIME), strict=True)) or [()] * len(columns)
+        typed = {
+            title: pd.array(own, TEXT) if kind == TEXT else np.array(own, kind)
+            for (title, kind), own in zip(columns.items(), cells, strict=True)
+        }
+        parts.append(pd.DataFrame(typed))
+    return pd.concat(parts, ignore_index=True) if parts[1:] else parts[0]
