@@ -217,9 +217,10 @@ def doubts(status: Status) -> list[Block]:
 
 def quote(found: Quote, status: Status) -> list[Block]:
     order, beyond = found.order, f"after {found.reach:%d %b}"
+    median, p90 = (f"{when:%a %d %b %H:%M}" if when else beyond for when in (order.median, order.p90))
     shown = [
-        Card("Likely done", _time(order.median, status) or beyond, "an even chance"),
-        Card("90% sure by", _time(order.p90, status) or beyond, "the date to give a client"),
+        Card("Likely done", median, "an even chance"),
+        Card("90% sure by", p90, "the date to give a client"),
     ]
     if order.due:
         shown.append(Card("On time", share(order.on_time), f"for {_time(order.due, status)}"))

@@ -21,7 +21,7 @@ _ROUTES = "\n[routes]\n"
 
 
 def export_form(scenario: Scenario, take_in: Callable[[Path, Mapping], None]) -> None:
-    workspace, routes = common.workspace(), tuple(scenario.lab.plant.routes)
+    workspace, routes = common.workspace(), (*scenario.lab.plant.routes, *scenario.lab.plant.panels)
     left, right = st.columns(2)
     export = left.file_uploader("Order export from your LIMS", [*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES])
     saved = right.file_uploader("Saved mapping, if you have one", [".toml"])

@@ -142,7 +142,7 @@ def _changes(steps: StepLog, fitted: Fitted) -> None:
     )
     found = fit_of(steps, fitted, existing)
     common.draw(section.changes(found))
-    if found.summary["changes"] and st.button("Keep a copy with these changes"):
+    if found.scenario.lab != existing.lab and st.button("Keep a copy with these changes"):
         _keep(found)
 
 

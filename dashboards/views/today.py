@@ -58,13 +58,15 @@ def show() -> None:
             today_batches.breakdown(desk)
         with st.popover("Add an order", key=f"order-{recorded()}"):
             today_orders.new_order(desk)
-        wanted = st.text_input("Find", placeholder="Scan or type an id", key="find", **plain)
+        st.text_input("Find", placeholder="Scan or type an id", key="find", on_change=_look_up, **plain)
         st.text_input("Record as of", placeholder="Record as of: now", key="as-of", **plain)
         st.text_input(
             "Your name", placeholder="Your name", max_chars=60, key="by", bind="query-params", **plain
         )
-    if wanted.strip():
-        common.draw(section.trails(wanted.strip(), lab.find(wanted, at)))
+    with st.container(key="today-found", gap="xsmall"):
+        if wanted := st.session_state.get("sought"):
+            st.button("Close the search", icon=":material/close:", on_click=_look_up)
+            common.draw(section.trails(wanted, lab.find(wanted, at)))
     views: dict[str, Callable[[], object]] = {
         "Machines": partial(today_batches.machines, desk, forecast),
         "Batches": partial(today_batches.batches, desk),
@@ -79,6 +81,11 @@ def show() -> None:
     }
     common.tabs("view", views)
     st.fragment(_follow, run_every=_REFRESH_SECONDS)(lab, latest, lab.clock.minutes(None))
+
+
+def _look_up() -> None:
+    """Empties the field, as a scanner would add the next id to this one."""
+    st.session_state["sought"], st.session_state["find"] = st.session_state["find"].strip(), ""
 
 
 def _as_of(lab: LiveLab) -> tuple[float | None, str]:

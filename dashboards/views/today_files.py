@@ -18,6 +18,7 @@ from livelab.views import WorkList
 from livelab.watching import ORDER_MAPPING, STEP_MAPPING, inbox_of
 from scenarios.catalog import workbook_bytes
 from scenarios.tables.reading import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
+from scenarios.tables.writing import csv_bytes
 
 _PRINT_BUTTON = (
     "<style>@media print { button { display: none } }</style><button onclick='print()' "
@@ -70,7 +71,11 @@ def _progress(desk: Desk) -> None:
             )
             result = desk.lab.sync(path or "", mapping_path, at=desk.at)
             common.tell("warning" if result.conflicts else "info", "\n".join([result.text, *result.warnings]))
+            st.session_state["synced"] = desk.name, result
             st.rerun()
+    name, last = st.session_state.get("synced", (None, None))
+    if name == desk.name:
+        st.download_button("What became of each row", lambda: csv_bytes(*last.table), "rows.csv", **_DOWNLOAD)
 
 
 def _watched_folder(desk: Desk) -> None:

@@ -40,9 +40,7 @@ def sync(
     result = open_lab(db, by).sync(file, mapping, date_order=date_order, at=at)
     if rows:
         with new_file(rows) as draft:
-            write_table(
-                draft, (["row", "outcome", "detail"], [[r.row, r.outcome, r.detail] for r in result.rows])
-            )
+            write_table(draft, result.table)
     show.synced(result, json)
 
 

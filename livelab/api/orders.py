@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from labmodel.errors import require
 from labmodel.plant import Task
@@ -142,7 +142,9 @@ class OrderDesk(LabAccess):
             InputError: There is no such open order, or nothing is given.
         """
         now = self.clock.minutes(at)
-        news = {k: v for k, v in (("due", self._due(due, now)), ("priority", priority)) if v is not None}
+        news: dict[str, Any] = {
+            k: v for k, v in (("due", self._due(due, now)), ("priority", priority)) if v is not None
+        }
         require(
             news or samples is not None or sample_ids, "Give a new due date, priority or number of samples."
         )

@@ -1,6 +1,7 @@
 """What a sync made of a step log."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from labmodel.wording import count
 
@@ -45,6 +46,11 @@ class Synced:
         """The number of rows with each outcome."""
         outcomes = "recorded", "known", "conflict", "filtered", "duplicate", "unreadable"
         return {outcome: sum(row.outcome == outcome for row in self.rows) for outcome in outcomes}
+
+    @property
+    def table(self) -> tuple[list[str], list[list[Any]]]:
+        """The `rows` as a header and cells, to write to a file."""
+        return ["row", "outcome", "detail"], [[each.row, each.outcome, each.detail] for each in self.rows]
 
     @property
     def text(self) -> str:

@@ -348,7 +348,13 @@ def test_a_morning_on_a_tablet_with_ticks_a_step_log_a_quote_and_an_absence(page
     page.get_by_label("Step log", exact=True).locator("input[type=file]").set_input_files(steps)
     press(page, "Take its progress")
     expect(page.get_by_text(re.compile("1 recorded, 1 in conflict.*row 3: .* 'Z'", re.S))).to_be_visible()
-    assert lab.find("C")[0].status == "done"
+    assert b"2,recorded,C" in download(page, "What became of each row")
+    for scanned, answer in (("C", "Done on"), ("W", "waiting for Scale")):
+        page.get_by_role("textbox", name="Find").press_sequentially(f"{scanned}\n")
+        expect(page.get_by_text(answer)).to_be_visible()
+        expect(page.get_by_role("textbox", name="Find")).to_be_empty()
+    press(page, "Close the search")
+    expect(page.get_by_text("waiting for Scale")).to_be_hidden()
 
     open_tab(page, "Quote", "Nothing is recorded")
     page.get_by_role("textbox", name="Wanted by").fill("+30 min")
