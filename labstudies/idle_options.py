@@ -91,12 +91,12 @@ def warn_of_idle_in_solve(lab: Lab, goal: Goal, method: str, asked: Resources, c
         warn("The tasks' weights have no effect on the objective 'makespan' without due dates.")
     simulated_only = {
         "generated arrivals": lab.arrivals,
-        "random durations, breakdowns or repeats": lab.plant.is_random,
+        "random events": lab.plant.is_random,
         "unplanned outages": not all(outage.planned for outage in lab.outages),
         "unplanned absences": not all(absence.planned for absence in lab.absences),
     }
     if left_out := [name for name, there in simulated_only.items() if there]:
-        warn(f"A solve knows only what is certain. Simulate the lab to include its {'; '.join(left_out)}.")
+        warn(f"A solve knows only what is certain. Simulate the lab to include its {' and '.join(left_out)}.")
 
 
 def warn_of_idle_overwrite(out: str | Path | None, overwrite: bool) -> None:

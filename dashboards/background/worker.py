@@ -27,7 +27,7 @@ from scenarios.folders import read_versioned, write_json
 
 _GRACE_SECONDS = 10  # For a cancelled job to end its solvers and workers itself.
 _FUTURES = 100
-_NOTES_KEPT = 20
+_NOTES_KEPT = 20  # The last ones, as those about the files come first and are on the Scenario page too.
 
 
 def work(folder: Path) -> None:
@@ -47,7 +47,7 @@ def work(folder: Path) -> None:
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
             _carry_out(order["kind"], source, out, order["arguments"], progress)
         notes = dict.fromkeys(str(each.message) for each in caught if each.category is InputWarning)
-        write("outcome", state="done", message="\n".join(list(notes)[:_NOTES_KEPT]))
+        write("outcome", state="done", message="\n".join(list(notes)[-_NOTES_KEPT:]))
     except KeyboardInterrupt:
         write("outcome", state="stopped")
     except (LabtwinError, OSError) as error:

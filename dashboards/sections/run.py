@@ -212,7 +212,9 @@ def _solved(shown: Analysis) -> list[Block]:
         result = Card("All work done in", f"{s['objective']:,.0f} min", "the makespan")
     elif s["goal"] == "turnaround":
         text = f"An order takes {span(s['objective'])} on average, and the work takes {batches}."
-        result = Card("Order turnaround", f"{s['objective']:,.0f} min", "the mean over all orders")
+        result = Card(
+            "Order turnaround", _precise(s["objective"]), f"{s['objective']:,.0f} min, the mean of all orders"
+        )
     else:
         text = f"Within {span(s['horizon'])} the schedule starts {batches} and scores {s['objective']:,.2f}."
         result = Card("Score", f"{s['objective']:,.2f}", f"weighted samples {s['goal']}")
@@ -226,11 +228,12 @@ def _solved(shown: Analysis) -> list[Block]:
         )
         for row in s["late"]
     ]
+    dated = int(shown.run.tasks["due"].notna().sum())
     figures = [
         result,
         Card("Quality", proof, bound + ("" if s["gap"] is None else f", gap {s['gap']:.2%}")),
-        Card("Due dates missed", f"{len(late):,}", f"of {count(len(shown.run.tasks), 'order')}"),
+        Card("Due dates missed", f"{len(late):,}", f"of {count(dated, shown.task_noun)} with one"),
         Card("Solve time", f"{s['seconds']:,.1f} s", s["solver"] or ""),
     ]
-    missed = listing("late", ["Late order", "Due", "Late by"], late, pd.DataFrame(s["late"]), 2)
+    missed = listing("late", [f"Late {shown.task_noun}", "Due", "Late by"], late, pd.DataFrame(s["late"]), 2)
     return [lead(text), cards(figures), *([missed] if late else [])]

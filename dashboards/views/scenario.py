@@ -255,7 +255,7 @@ def _account(draft: Draft) -> None:
     if not draft.account:
         return common.say("info", "Mend the problems first. Then each column's meaning shows here.")
     uses = sorted(draft.account, key=lambda use: use.read_as is not None)
-    st.html(note("Each column of the saved scenario, and every sheet, file or column that is not used."))
+    st.html(note(f"All {len(uses):,} columns, sheets and files as saved, the unused first. Scroll for more."))
     rows = [(use.file, use.column or "All of it", use.read_as or "Not used", use.how) for use in uses]
     data = pd.DataFrame(rows, columns=["file", "column", "read_as", "how"])
     common.draw([listing("columns", ["Sheet or file", "Column", "Read as", "How"], rows, data, 4)])
@@ -264,16 +264,15 @@ def _account(draft: Draft) -> None:
 def _loads(scenario: Scenario | None) -> None:
     if not scenario:
         return common.say("info", "Mend the problems first. Then each unit's load shows here.")
-    found, said = checking.check(scenario), set(map(str, idle_settings(scenario.lab)))
-    warnings = [warning for warning in found.warnings if warning not in said]  # The others stand above.
+    found, said = checking.check(scenario), {*map(str, idle_settings(scenario.lab)), checking.ABOUT_SKILLS}
+    warnings = [warning for warning in found.warnings if warning not in said]  # The others stand elsewhere.
     troubled = found.overloaded or found.overloaded_skills or found.obstacles
     common.say("warning" if troubled else "good", "\n".join([*found.verdict, *warnings]))
     common.draw([listing("loads", checking.UNIT_HEADER, checking.unit_rows(found), found.loads)])
     if len(found.skills):
-        about = checking.ABOUT_SKILLS
         common.draw(
             [
-                heading("Load on each skill", about),
+                heading("Load on each skill", checking.ABOUT_SKILLS),
                 listing("skills", checking.SKILL_HEADER, checking.skill_rows(found), found.skills),
             ]
         )

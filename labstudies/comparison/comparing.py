@@ -241,6 +241,8 @@ def _verdict(means: pd.DataFrame, differences: pd.DataFrame, turnaround: str) ->
     named = [name for name in leading if name in unbeaten]
     named += [f"{len(unbeaten) - len(named)} more"] * (len(unbeaten) > len(named))
     overall, *pairs = verdict(means[means["policy"].isin(leading)], differences, turnaround)
+    among = differences[differences["policy"].isin(leading) & differences["against"].isin(leading)]
+    pairs = pairs if among["better"].any() else []  # They would only repeat that nothing differs.
     return [
         f"Of {len(means)} policies, none beats {listed(named, 'or')} on both mean throughput and turnaround.",
         f"The {len(leading)} leading ones are judged pair by pair. {overall}",

@@ -105,7 +105,7 @@ def best_remedy(ranked: list[Answer], clear_lead: bool) -> Answer:
     tried = [verb for kind, verb in verbs.items() if any(row["change"] == kind for row in ranked)]
     question = f"Whether to {listed(tried, 'or')}"
     if not top["clear"] or top["effect_minutes"] > 0:
-        text = f"{question} is not clear: the greatest gain is nil or within chance."
+        text = f"{question} is not clear: the greatest gain, with '{top['case']}', is nil or within chance."
     else:
         rival = "" if clear_lead else f" or {verbs[second['change']]}, with no clear difference"
         gains = [

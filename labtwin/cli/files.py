@@ -10,7 +10,7 @@ import typer
 
 from labmodel.errors import require, warn
 from labtwin.cli.options import Json, ScenarioName
-from labtwin.cli.output import print_json
+from labtwin.cli.output import as_argument, print_json
 
 Target = Annotated[Path, typer.Argument(help="A name that ends in .xlsx for a workbook, or else a folder.")]
 
@@ -25,7 +25,7 @@ def init(
     from scenarios.format.example import write_example
 
     write_example(path, empty=empty)
-    name = f'"{path}"' if " " in str(path) else path
+    name = as_argument(path)
     print(f"Wrote {path}. Put your own lab into it, then try:\n  labtwin check {name}\n  labtwin run {name}")
 
 

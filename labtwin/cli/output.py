@@ -1,10 +1,13 @@
 """Results on standard output, progress on standard error. Users' text is never read as markup."""
 
 import json
+import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labmodel.errors import InputWarning
@@ -35,6 +38,13 @@ def warnings_as_notes() -> Iterator[None]:
     with warnings.catch_warnings(action="always", category=InputWarning):
         warnings.showwarning = show
         yield
+
+
+def as_argument(path: Path) -> str:
+    """Quoted for this platform's shell. Windows takes a single quote for a part of the name."""
+    if sys.platform != "win32":
+        return shlex.quote(str(path))
+    return str(path) if re.fullmatch(r"[\w.:\\/-]+", str(path)) else f'"{path}"'
 
 
 def print_json(content: Any) -> None:

@@ -1,7 +1,6 @@
 """What `compare`, `stress` and `check` print."""
 
 import math
-import shlex
 import textwrap
 from dataclasses import asdict
 from pathlib import Path
@@ -12,7 +11,7 @@ from labstudies.capacity.checking import SKILL_HEADER, UNIT_HEADER, Check, skill
 from labstudies.comparison.relative import in_words, is_thesis_study
 from labstudies.comparison.verdict import amount
 from labstudies.study_results import Comparison, StressStudy, Study, extent, records
-from labtwin.cli.output import print_table
+from labtwin.cli.output import as_argument, print_table
 from scenarios.tables.account import account_lines
 from scenarios.tables.problems import ProblemsError
 
@@ -147,7 +146,7 @@ def _print_ending(study: Study, out: Path | None) -> None:
         print()
         _print_sentences([f"Note: {note}" for note in notes])
     if out:
-        print(f"\nSaved in {out}. See it with: labtwin dashboard {shlex.quote(str(out))}")
+        print(f"\nSaved in {out}. See it with: labtwin dashboard {as_argument(out)}")
     else:
         print("\nAdd --out DIR to keep the tables, and to be able to resume a stopped study.")
 

@@ -1,12 +1,11 @@
 """What `run` and `solve` print for a person."""
 
-import shlex
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labmodel.wording import count, hours, moment, share, span
-from labtwin.cli.output import print_table
+from labtwin.cli.output import as_argument, print_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -124,7 +123,7 @@ def print_solution(s: dict[str, Any], start: date | None, out: Path | None) -> N
     print(f"{s['scenario']} by {s['method']}{engine}\n")
     solver = f" with {s['solver']} {s['solver_version']}" if s["solver"] else ""
     lines = {
-        f"Objective ({s['goal']})": _number(s["objective"]),
+        f"Objective ({s['goal']})": _number(s["objective"]) + " min" * (s["horizon"] is None),
         "Bound": _number(s["bound"]) + ("" if s["gap"] is None else f" (gap {s['gap']:.2%})"),
         "Status": s["status"] + (f"; fell back: {s['fallback']}" if s["fallback"] else ""),
         "Batches": f"{s['batches']:,}",
@@ -154,7 +153,7 @@ def _print_ending(summary: dict[str, Any], out: Path | None) -> None:
     for warning in summary["warnings"]:
         print(f"\nNote: {warning}")
     if out:
-        print(f"\nSaved in {out}. See it with: labtwin dashboard {shlex.quote(str(out))}")
+        print(f"\nSaved in {out}. See it with: labtwin dashboard {as_argument(out)}")
     else:
         print("\nAdd --out DIR to keep the tables and see them on the dashboard.")
 

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
+from labmodel.wording import count
 from scenarios.tables.account import Use, account_lines
 from scenarios.tables.problems import Problem
 
@@ -76,8 +77,8 @@ class Imported:
         }
 
     def summary(self) -> str:
-        lines = ["Of {rows:,} rows: {imported:,} imported, {filtered:,} filtered, {unmapped:,} unmapped."]
-        lines[0] = lines[0].format(**self.counts())
+        fates = f"{self.imported:,} imported, {self.filtered:,} filtered, {self.unmapped:,} unmapped"
+        lines = [f"Of {count(self.rows, 'row')}: {fates}."]
         if self.orders:
             samples, arrivals = sum(o.samples for o in self.orders), [o.arrival for o in self.orders]
             span = f"{min(arrivals):%Y-%m-%d} to {max(arrivals):%Y-%m-%d}"
@@ -86,9 +87,9 @@ class Imported:
         for outcome in outcomes:
             reasons = self.reasons(outcome).most_common()
             lines += [f"{outcome.capitalize()}:"] if reasons else []
-            lines += (f"{count:>9,}  {reason}" for reason, count in reasons[:_REASONS_SHOWN])
+            lines += (f"{rows:>9,}  {reason}" for reason, rows in reasons[:_REASONS_SHOWN])
             if rest := reasons[_REASONS_SHOWN:]:
-                lines.append(f"{sum(count for _, count in rest):>9,}  for {len(rest):,} other such reasons")
+                lines.append(f"{sum(rows for _, rows in rest):>9,}  for {len(rest):,} other such reasons")
         return "\n".join([*lines, *understood(self.account)])
 
 

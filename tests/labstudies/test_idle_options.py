@@ -106,7 +106,13 @@ def test_a_solve_says_what_it_leaves_out():
     said = " ".join(
         told(labtwin.solve, busy, "makespan", method="search:rigid=true,iterations=1", solver="highs")
     )
-    for words in ("called none", "'rigid'", "priorities", "weights", "generated arrivals; unplanned outages"):
+    for words in (
+        "called none",
+        "'rigid'",
+        "priorities",
+        "weights",
+        "generated arrivals and unplanned outages",
+    ):
         assert words in said
 
 

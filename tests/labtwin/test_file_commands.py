@@ -3,10 +3,12 @@
 import csv
 import json
 import sys
+from pathlib import PurePath
+from types import SimpleNamespace
 
 import pytest
 
-from labtwin.cli import main
+from labtwin.cli import main, output
 from scenarios.catalog import load_scenario, read_scenario
 
 
@@ -80,3 +82,16 @@ def test_bad_tables_exit_with_2(labtwin, tmp_path):
 
 def test_cases_name_their_sources(labtwin):
     assert "section 4.4.1" in json.loads(labtwin("cases --json"))["semiconductor-1"]
+
+
+@pytest.mark.parametrize(
+    ("platform", "name", "typed"),
+    [
+        ("win32", r"runs\first", r"runs\first"),
+        ("win32", "R&D lab", '"R&D lab"'),
+        ("linux", "R&D lab", "'R&D lab'"),
+    ],
+)
+def test_a_suggested_command_is_quoted_for_its_shell(monkeypatch, platform, name, typed):
+    monkeypatch.setattr(output, "sys", SimpleNamespace(platform=platform))
+    assert output.as_argument(PurePath(name)) == typed
