@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import is_dataclass
@@ -12,7 +11,7 @@ from textwrap import indent
 from typing import TYPE_CHECKING, Any
 
 from labmodel.wording import count, share, span
-from labtwin.cli.output import print_json, print_table
+from labtwin.cli.output import as_argument, print_json, print_table
 
 if TYPE_CHECKING:
     from livelab.entries import Entry
@@ -32,7 +31,7 @@ def created(lab: LiveLab, now: Status, json: bool) -> None:
     if json:
         return print_json({"db": str(lab.path), "day_1": str(lab.clock.start), "orders": now.order_count})
     size = f"{count(len(now.machines), 'machine')} and {count(now.order_count, 'order')}"
-    db = "" if lab.path == Path("lab.db") else f" --db {shlex.quote(str(lab.path))}"
+    db = "" if lab.path == Path("lab.db") else f" --db {as_argument(lab.path)}"
     print(f"Created {lab.path} with {size}. Day 1 is {lab.clock.start}. Next:")
     if not now.orders:
         print(f"  labtwin lab order NAME ROUTE SAMPLES{db}   or   labtwin lab import FILE{db}")
