@@ -1,12 +1,11 @@
 """What has no effect, and what was not used, is told on every path."""
 
 import json
-import subprocess
-import sys
 import warnings
 from dataclasses import replace
 
 import pytest
+from typer.testing import CliRunner
 
 import labtwin
 from dashboards.drafts import Draft
@@ -14,6 +13,7 @@ from labmodel.calendar import Calendar
 from labmodel.errors import InputWarning
 from labstudies.comparison.sweeps import spread_policies
 from labstudies.stress.suites import read_suite
+from labtwin.cli import app
 from scenarios.catalog import read_scenario
 from scenarios.lims.draft import draft_mapping
 from scenarios.lims.mapping import load_mapping
@@ -37,7 +37,7 @@ def write(folder, toml="", **tables):
 
 
 def command(*words):
-    return subprocess.run([sys.executable, "-m", "labtwin", *map(str, words)], capture_output=True, text=True)
+    return CliRunner().invoke(app, list(map(str, words)))
 
 
 @pytest.mark.parametrize(
