@@ -34,6 +34,13 @@ def analytical(spread: bool, cv: float = 0) -> Scenario:
     return replace(scenario, lab=replace(lab, plant=plant, arrivals=replace(lab.arrivals, spread=spread)))
 
 
+def water_lab(demand: float) -> Scenario:
+    scenario = labtwin.load_scenario("water-lab")
+    assert (arrivals := scenario.lab.arrivals)
+    arrivals = replace(arrivals, samples_per_day=demand * arrivals.samples_per_day)
+    return replace(scenario, lab=replace(scenario.lab, arrivals=arrivals))
+
+
 def example() -> Scenario:
     with TemporaryDirectory() as folder:
         write_example(Path(folder, "lab"), date(2026, 3, 2))
@@ -48,7 +55,8 @@ LABS: dict[str, Callable[[], Scenario]] = {
     "all-day-cv-replayed": lambda: analytical(True, 0.1),
     "analytical-lab": lambda: analytical(False),
     "opening-cv": lambda: analytical(False, 0.1),
-    "water-lab": lambda: labtwin.load_scenario("water-lab"),
+    "water-lab": lambda: water_lab(1),
+    "water-lab-busy": lambda: water_lab(1.25),
     "example": example,
     "large-lab": lambda: labtwin.load_scenario("large-lab"),
 }

@@ -11,7 +11,6 @@ import csv
 import json
 import subprocess
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from math import isclose
 from pathlib import Path
@@ -134,8 +133,9 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", default="*", help="A pattern of file names, such as *j70*r0.")
     parser.add_argument("--proved", action="store_true", help="Only the instances with a proved optimum.")
-    parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--cpsat", metavar="PYTHON", help="Run CP-SAT at the same time, with this Python.")
+    parser.add_argument("--seconds", type=float, default=20, help="For `search`.")
+    parser.add_argument("--cpsat-seconds", type=float, default=60)
+    parser.add_argument("--cpsat", metavar="PYTHON", help="Run CP-SAT afterwards, with this Python.")
     parser.add_argument("--parameters", type=json.loads, default=CPSAT, help="CP-SAT's, as JSON.")
     arguments = parser.parse_args()
     known = {row["instance"]: row for row in csv.DictReader((arguments.data / "best-known.csv").open())}
@@ -144,13 +144,10 @@ def main() -> None:
     by_search(read_jobs(paths[0]), 0.01)  # Compiles.
 
     def row(path: Path) -> list[object]:
-        jobs, seconds, optimum = read_jobs(path), arguments.seconds, optima.get(path.name)
-        with ThreadPoolExecutor(1) as pool:
-            rival = arguments.cpsat and pool.submit(
-                by_cpsat, jobs, seconds, arguments.cpsat, arguments.parameters
-            )
-            ours = by_search(jobs, seconds)
-        theirs = rival.result() if rival else None
+        jobs, optimum = read_jobs(path), optima.get(path.name)
+        ours, theirs = by_search(jobs, arguments.seconds), None
+        if arguments.cpsat:
+            theirs = by_cpsat(jobs, arguments.cpsat_seconds, arguments.cpsat, arguments.parameters)
         against = optimum or (theirs and theirs.hours)
         difference = f"{round(ours.hours / against - 1, 6) + 0:+.1%}" if against else ""
         return [path.stem.removeprefix("ex_"), optimum or "", ours, theirs or "", difference]
