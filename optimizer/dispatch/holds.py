@@ -1,4 +1,4 @@
-"""Whether a load should wait: for samples that would join it, or so that its next step can follow in time."""
+"""Whether a load should wait: for samples that would join it, or so that a time limit is kept."""
 
 import math
 from bisect import bisect_right
@@ -14,6 +14,7 @@ from labmodel.plant import Option
 from labmodel.wording import span
 from optimizer.dispatch.finish_times import STEP, Curve, FinishTimes
 from optimizer.dispatch.prospects import MARGIN, Prospects, risk_of_lateness, weight
+from optimizer.dispatch.standby import standby
 from optimizer.dispatch.traffic import Traffic
 
 AT_RISK = 1.2  # A task about to miss its date weighs this many times more.
@@ -49,6 +50,8 @@ class Holding:
                 for last, in_the_way in ahead:
                     latest, safe = min(latest, last), min(safe, last - IN_HAND * in_the_way)
             if hold := self._for_the_next_step(samples, latest):
+                return hold
+            if hold := standby(self._view, self._prospects, self._recipe, samples, latest, self._now):
                 return hold
         if samples == self._recipe.room or (self._unit.shares_machines and not self._recipe.skill):
             return None

@@ -10,6 +10,7 @@ from labmodel.floor import Floor
 from labmodel.lab import Arrivals, Lab, Surge
 from labmodel.observation import observe
 from labmodel.plant import Panel, Route, Task, Unit
+from labmodel.recipe import Span
 from labmodel.rehearsal import rehearse
 from labmodel.snapshot import Snapshot, UsualDemand
 from labmodel.staff import Person
@@ -142,13 +143,26 @@ def test_a_batch_is_trimmed_if_the_machine_can_then_start_again_today():
     assert batches[["start", "samples"]].to_numpy().tolist() == [[840, 10], [960, 20]]
 
 
-def test_no_trim_leaves_out_samples_that_would_expire_overnight():
-    plant = make_plant([Unit("A", 1, 20, 20, minutes_per_sample=10)], {"R": ["A"]}, calendar=HOURS)
+@pytest.mark.parametrize("holding_time, first_load", [(2000, 8), (600, 7)])
+def test_a_trim_allows_for_a_longer_overrun_if_the_rest_would_expire_overnight(holding_time, first_load):
+    """With 120 minutes left, 8 samples take 100 and may run 10% over. 7 take 90 and may run 30% over."""
+    plant = make_plant([Unit("A", 1, 20, 20, minutes_per_sample=10, cv=0.1)], {"R": ["A"]}, calendar=HOURS)
     ((way,),) = plant.routes["R"].steps
-    for holding_time, first_load in ((600, 20), (2000, 10)):
-        limited = replace(plant, routes={"R": Route("R", ((replace(way, holding_time=holding_time),),))})
-        batches = simulate(Lab(limited, (Task("t", "R", 20, 840),)), LOOKAHEAD, 2).batches
-        assert batches["samples"][0] == first_load
+    plant = replace(plant, routes={"R": Route("R", ((replace(way, holding_time=holding_time),),))})
+    assert simulate(Lab(plant, (Task("t", "R", 20, 840),)), LOOKAHEAD, 1).batches["samples"][0] == first_load
+
+
+def test_the_last_analyst_stays_free_for_a_machine_whose_queue_would_expire():
+    """The oven is free at 15:10. An hour at the bench from 15:00 would leave no time to load it again."""
+    oven = Unit("Oven", 1, 1, 70, skill="all", hands_on=(Span(0, 10),))
+    routes = {"Bake": ["Oven"], "Weigh": ["Bench"]}
+    plant = make_plant([oven, Unit("Bench", 1, 1, 60, skill="all")], routes, calendar=HOURS)
+    ((way,),) = plant.routes["Bake"].steps
+    routes = {**plant.routes, "Bake": Route("Bake", ((replace(way, holding_time=600),),))}
+    plant = replace(plant, routes=routes, staff={"Analyst": Person("Analyst", frozenset({"all"}))})
+    lab = Lab(plant, (Task("expiring", "Bake", 2, 840), Task("other", "Weigh", 1, 900)))
+    expiry = make_policy("expiry", Resources())
+    assert [len(simulate(lab, policy, 2).breaches) for policy in (expiry, LOOKAHEAD)] == [1, 0]
 
 
 def test_a_small_order_is_not_given_up_where_only_a_usual_one_would_expire():
