@@ -36,7 +36,8 @@ def analytical(spread: bool, cv: float = 0) -> Scenario:
 
 def water_lab(demand: float) -> Scenario:
     scenario = labtwin.load_scenario("water-lab")
-    assert (arrivals := scenario.lab.arrivals)
+    arrivals = scenario.lab.arrivals
+    assert arrivals
     arrivals = replace(arrivals, samples_per_day=demand * arrivals.samples_per_day)
     return replace(scenario, lab=replace(scenario.lab, arrivals=arrivals))
 
