@@ -28,7 +28,7 @@ QUICK_EVALUATIONS = (
 LARGE = 75  # Orders, open or expected within a week.
 FEWEST_LONG = 10
 # In a large lab, each share of the futures lasts until this share of the orders has its 90% date.
-TIERS = ((0.1, None), (0.2, 0.95), (0.4, 0.8), (1, 0.5))
+TIERS = ((0.1, None), (0.2, 0.9), (0.3, 0.75), (1, 0.5))
 _RULES = ("fifo", "shortest", "edd", "expiry")
 _WORTH_WORKERS = 1_000  # Orders times replications. Below it, starting processes costs more than it saves.
 
