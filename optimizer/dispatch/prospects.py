@@ -14,6 +14,7 @@ PRIORITY_FACTOR = 4  # Each level of priority multiplies a task's weight by this
 PAST_SAVING = 0.15  # The share of a due date's pull that is left once the task cannot be on time.
 MARGIN, FADING = 0.04, 0.09  # Shares of the time allowed: kept in hand, and over which the risk fades.
 IN_THE_WAY = 60  # The least minutes for which other work is thought to hold up a step with a time limit.
+MOST_ROUNDS = 3  # Of a longer queue, only so many rounds of batches count.
 
 
 def weight(task: Task) -> float:
@@ -33,6 +34,7 @@ class Prospects:
 
     def __init__(self, view: FloorView, times: FinishTimes, work: dict[str, float], now: float) -> None:
         self._view, self._floor, self._times, self._work, self._now = view, view.floor, times, work, now
+        self._rounds: dict[str, int] = {}
 
     def curve(self, task: Task, step: int, unit: str | None = None) -> Curve:
         return self._times.curve(task.route, step, unit, self._then(task) if task.panel_order else ())
@@ -63,7 +65,7 @@ class Prospects:
     def limits_ahead(self, task: Task, step: int, option: Option) -> Iterator[tuple[float, float]]:
         """For each time limit that has not run out, the last start here that keeps it.
 
-        With it come the minutes for which one other batch may take the limited step's machine or person.
+        With it come the minutes for which other batches may take the limited step's machine or person.
         """
         floor, limits = self._floor, []
         if option.max_wait is not None:
@@ -79,8 +81,17 @@ class Prospects:
             if end is not None:
                 curve = self._curve_to(task, step, option, test, number)
                 if (latest := self._latest(curve, end, test is task and number == step)) < math.inf:
-                    recipe, shared = floor.plant.recipe(way), floor.plant.units[way.unit].shares_machines
-                    yield latest, max(IN_THE_WAY, 0 if shared else recipe.duration(min(recipe.room, 100)))
+                    yield latest, self._in_the_way(way)
+
+    def _in_the_way(self, way: Option) -> float:
+        """A batch, and as many more as the queue there fills."""
+        recipe, unit = self._floor.plant.recipe(way), self._floor.plant.units[way.unit]
+        if unit.shares_machines:
+            return IN_THE_WAY
+        if way.unit not in self._rounds:
+            room = recipe.room * unit.machines
+            self._rounds[way.unit] = 1 + self._view.waiting_for(way.unit, MOST_ROUNDS * room) // room
+        return max(IN_THE_WAY, self._rounds[way.unit] * recipe.duration(min(recipe.room, 100)))
 
     def _curve_to(self, task: Task, step: int, option: Option, test: Task, limited: int) -> Curve:
         short = len(self._floor.plant.routes[test.route].steps) - limited + 1

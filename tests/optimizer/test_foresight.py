@@ -165,6 +165,16 @@ def test_the_last_analyst_stays_free_for_a_machine_whose_queue_would_expire():
     assert [len(simulate(lab, policy, 2).breaches) for policy in (expiry, LOOKAHEAD)] == [1, 0]
 
 
+def test_a_time_limit_draws_near_sooner_if_its_queue_is_long():
+    """The last of 4 samples starts 180 minutes after the first, so at most 2 quick tasks may go before."""
+    plant = make_plant([Unit("A", 1, 1, 60)], {"Quick": ["A"], "Limited": ["A"]})
+    ((way,),) = plant.routes["Limited"].steps
+    limited = Route("Limited", ((replace(way, holding_time=300),),))
+    plant = replace(plant, routes={**plant.routes, "Limited": limited})
+    tasks = (*(Task(f"q{number}", "Quick", 1, priority=1) for number in range(6)), Task("t", "Limited", 4))
+    assert [len(simulate(Lab(plant, tasks), policy, 1).breaches) for policy in (FIFO, LOOKAHEAD)] == [4, 0]
+
+
 def test_a_small_order_is_not_given_up_where_only_a_usual_one_would_expire():
     """At 15:20 there is just time to log 1 sample in and begin it. A usual load would be too late."""
     by_hand = {"minutes_per_sample": 4, "skill": "all"}
