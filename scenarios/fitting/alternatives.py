@@ -18,20 +18,24 @@ _NOISE = 0.02  # The share of jobs whose wrong rows may look as if one of the ro
 def stations(rows: pd.DataFrame, jobs: pd.DataFrame) -> pd.Series:
     """For each row its unit, or the usual unit of the step at which it stood in."""
     _, paths = find_visits(rows.assign(station=rows["unit"]), jobs["samples"])
-    own_rows: dict[int, list[JobRow]] = defaultdict(list)
-    columns = [rows[name].tolist() for name in ("job", "start", "end", "unit")]
-    for job, *cells in zip(*columns, rows["samples"].astype(int).tolist(), rows.index, strict=True):
-        own_rows[job].append(JobRow._make(cells))
+    places = rows.groupby("job").indices
+    cells = rows.assign(samples=rows["samples"].astype(int), label=rows.index)
+    columns = [cells[name].tolist() for name in JobRow._fields]
     listed, changed = jobs["listed"].dropna().astype(int).to_dict(), dict[int, str]()
-    for test, own in jobs[jobs.index.isin(own_rows)].groupby("test"):
+
+    def logged(job: int) -> LoggedJob:
+        own_rows = [JobRow._make(column[at] for column in columns) for at in places[job].tolist()]
+        return LoggedJob(own_rows, listed.get(job))
+
+    for test, own in jobs[jobs.index.isin(rows["job"])].groupby("test"):
         known = own.index[own["settled"] & ~own["early"]]
-        seen = {job: LoggedJob(own_rows[job], listed.get(job)) for job in known[:: len(known) // _JOBS + 1]}
+        seen = {job: logged(job) for job in known[:: len(known) // _JOBS + 1]}
         seen = {n: job for n, job in seen.items() if len(job.rows) <= _ROWS and job.counts.total() <= _PASSES}
         routes = _routes(list(seen.values()), Counter(paths[job] for job in seen), bool(test))
         if all(len(units) == 1 for ways in routes for units in ways):
             continue
         takers: dict[Ways, list[LoggedJob]] = defaultdict(list)
-        for job in (LoggedJob(own_rows[job], listed.get(job)) for job in own.index):
+        for job in map(logged, own.index):
             if fitting := [ways for ways in routes if job.keeps_to(ways)]:
                 takers[next((w for w in fitting[:-1] if job.is_possible(w)), fitting[-1])].append(job)
         for ways, taking in takers.items():
