@@ -14,6 +14,7 @@ from livelab.log.events import Event
 from livelab.log.tables import EventLog
 from livelab.rules.orders import task_of
 from livelab.state import State
+from scenarios.steplog.mapping import ASSUMED
 
 _CLOCKS_DIFFER = 5  # Minutes.
 _STATUSES = {
@@ -116,6 +117,10 @@ class Matcher:
             subjects, f"The lab has no order or sample '{name}'. Import it first, or add the column test."
         )
         timed, status = row.start is not None or row.end is not None, _status(row.status)
+        require(
+            row.status.lower() != ASSUMED,
+            "Its times were assumed, not measured. Record the step with `lab confirm`, or give real times.",
+        )
         if row.status and not (status or timed):
             raise InputError(
                 f"Unknown status '{row.status}'. Translate it under [statuses] in the mapping, into a unit's "

@@ -85,6 +85,12 @@ def test_a_conflict_has_a_cure_and_stops_no_other_row(lab):
     assert "still running" in sync(lab, "C,Prep,08:10,08:40,2").conflicts[0].detail
 
 
+def test_assumed_times_in_a_labs_own_export_are_not_taken_for_measured_ones(lab):
+    rows = "A,Prep,08:00,08:30,4,done", "C,Prep,08:30,09:00,2,Assumed"
+    result = sync(lab, *rows, header="order,unit,start,end,samples,status")
+    assert outcomes(result) == ["recorded", "conflict"] and "lab confirm" in result.conflicts[0].detail
+
+
 def test_a_row_that_would_spoil_a_later_entry_is_a_conflict(lab):
     lab.start(unit="Prep", loads=["C"], at=on("08:20"))
     (conflict,) = sync(lab, "A,Prep,08:00,08:30,4").conflicts
