@@ -1,6 +1,10 @@
 """What the History page and a back-test's report show."""
 
+from collections.abc import Callable
 from datetime import date
+from functools import partial
+
+import pandas as pd
 
 from dashboards.charts import fits as charts
 from dashboards.charts.base import TimeAxis
@@ -41,6 +45,23 @@ def fit(found: Fit) -> list[Block]:
         heading("What became of the rows"),
         _table(tables.rows_table(found), 2),
     ]
+
+
+def downloads(found: Fit) -> dict[str, Callable[[], pd.DataFrame]]:
+    """The tables of `fit`, with all their rows."""
+    makers = {
+        "fitted-units": tables.units_table,
+        "fitted-routes": tables.routes_table,
+        "fitted-demand": tables.demand_table,
+        "fitted-hours": tables.hours_table,
+        "log-rows": tables.rows_table,
+    }
+
+    def frame(name: str) -> pd.DataFrame:
+        header, rows = makers[name](found)
+        return pd.DataFrame(rows, columns=header)
+
+    return {name: partial(frame, name) for name in makers}
 
 
 def changes(found: Fit) -> list[Block]:

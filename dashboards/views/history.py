@@ -113,6 +113,7 @@ def _read_fit(log: Upload, bar: st.delta_generator.DeltaGenerator) -> None:
         st.download_button(
             "Mapping", log.mapping or "", "mapping.toml", icon=":material/download:", on_click="ignore"
         )
+        common.tables_button(section.downloads(found))
         with progress.launcher("Back-test", "history"):
             _new_backtest(log)
         if st.button("Keep the scenario", type="primary", icon=":material/save:"):
@@ -188,7 +189,9 @@ def _backtests(log: Upload | None) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         item = items[common.pick("Back-test", "backtest", list(items), width=420)]
         common.report_button(item)
-    common.draw(section.backtest(_open(common.workspace().path(item.name), item.changed)))
+        study = _open(common.workspace().path(item.name), item.changed)
+        common.tables_button({name: getattr(study, name).copy for name in study.text_columns})
+    common.draw(section.backtest(study))
 
 
 @st.cache_resource(max_entries=2, show_spinner="Reading the log…")

@@ -21,6 +21,11 @@ def test_a_log_is_fitted_tested_and_kept(page, tmp_path):
         press(page, "Fit the twin")
         expect(page.get_by_text("4 units and 2 routes")).to_be_visible()
         expect(page.get_by_role("cell", name="<b>Prep", exact=True)).to_be_visible()
+        press(page, "Tables")
+        with page.expect_download() as download:
+            page.get_by_role("button", name="fitted-units.csv").click()
+        assert "<b>Prep,2," in download.value.path().read_text()
+        page.keyboard.press("Escape")
         press(page, "Back-test")
         page.get_by_text("Also try lookahead").click()
         press(page, "Start")
