@@ -100,7 +100,8 @@ class Runner:
             warnings.append(f"{count(self._pool.lost, 'worker')} died. Unfinished work was given to another.")
         stall = min((o["stall"] for o in self._outcomes.values() if "stall" in o), default="")
         notes = {
-            "solves_cut": "a wall-clock limit cut planning short, so a repeat may differ. Raise --budget.",
+            "solves_cut": "a wall-clock limit cut planning short, so a repeat may differ. Try a larger "
+            "--budget.",
             "fallbacks": "a planning call fell back on the best valid schedule at hand.",
             "tasks_left_lying": "tasks lay far longer than the rest, which can flatter AMS. Try --drain.",
             "stalled": f"the lab never emptied: some tasks stayed stuck. {stall}".strip(),
