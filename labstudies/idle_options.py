@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from labmodel.errors import warn
 from labmodel.features import beyond_lists
 from labmodel.lab import Execution, Lab
+from labmodel.schedule import SolveRecord
 from labstudies.policies import PolicyLike, is_users_own, policy_file, policy_name
 from optimizer.dispatch.rules import Edd, Expiry, Rule
 from optimizer.goal import Goal, Resources
@@ -65,16 +66,20 @@ def warn_of_unused_means(
     lab: Lab, policies: Sequence[PolicyLike], asked: Resources, used: Collection[str]
 ) -> None:
     names, execution = _named(policies), lab.execution
-    if asked.solver != "auto" and "solver" not in used:
-        warn(f"The solver has no effect: none was called under {names}.")
-    if asked.budget is not None and "budget" not in used:
-        warn(f"The budget has no effect: it limits only a built-in search, and there was none under {names}.")
+    _warn_of_unused_resources(names, asked, used)
     told = execution.mode == "floor" or beyond_lists(lab.plant)  # With the scenario's own settings.
     if execution.patience != Execution.patience and "patience" not in used and not told:
         warn(
             f"execution.patience has no effect under {names}: on the floor, no batch waits by a list. "
             "It is for the execution 'plan'."
         )
+
+
+def warn_of_idle_in_plan(policy: PolicyLike, asked: Resources, record: SolveRecord) -> None:
+    """For one plan of the live lab."""
+    built_in = isinstance(policy, str) and not policy_file(policy)
+    used = {"solver": record.solver, "budget": record.status != "rule"} if built_in else {}
+    _warn_of_unused_resources(_named([policy]), asked, [name for name in used if used[name]])
 
 
 def warn_of_idle_in_solve(lab: Lab, goal: Goal, method: str, asked: Resources, called_solver: bool) -> None:
@@ -102,6 +107,13 @@ def warn_of_idle_in_solve(lab: Lab, goal: Goal, method: str, asked: Resources, c
 def warn_of_idle_overwrite(out: str | Path | None, overwrite: bool) -> None:
     if overwrite and out is None:
         warn("--overwrite has no effect without --out, and nothing is saved.")
+
+
+def _warn_of_unused_resources(names: str, asked: Resources, used: Collection[str]) -> None:
+    if asked.solver != "auto" and "solver" not in used:
+        warn(f"The solver has no effect: none was called under {names}.")
+    if asked.budget is not None and "budget" not in used:
+        warn(f"The budget has no effect: it limits only a built-in search, and there was none under {names}.")
 
 
 def _idle_in_spec(spec: str, chosen: Any, lab: Lab) -> Iterator[str]:

@@ -13,6 +13,7 @@ from labmodel.rehearsal import Rehearsal, rehearse
 from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
 from labmodel.wording import count, machine_name
+from labstudies.idle_options import warn_of_idle_in_plan
 from labstudies.policies import PolicyLike, policy_file, policy_name, resolve_policy
 from livelab import plans, snapshots
 from livelab.ledger import Ledger
@@ -93,7 +94,9 @@ def _try_plan(ledger: Ledger, now: float, state: State, policy: PolicyLike, reso
             data["visits"] = _visits(state, played, batches)
         yield Event(now, "planned", data | {"status": record.status, "seconds": record.seconds})
 
-    return bool(ledger.record_at(now, draft))
+    if recorded := bool(ledger.record_at(now, draft)):
+        warn_of_idle_in_plan(policy, resources, schedule.record)
+    return recorded
 
 
 def _visits(state: State, played: Rehearsal, batches: list[Planned]) -> list[tuple[str, str, float, float]]:

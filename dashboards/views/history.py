@@ -22,6 +22,7 @@ from scenarios.steplog.example import example_log
 from scenarios.steplog.mapping import MEANINGS, load_log_mapping
 from scenarios.steplog.reading import StepLog, read_step_log
 from scenarios.tables.cells import Cell
+from scenarios.tables.encodings import decode
 from scenarios.tables.reading import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 
 _NONE = "(none)"
@@ -93,7 +94,9 @@ def _confirm_columns(log: Upload) -> None:
         chosen |= {role: title} if title != _NONE else {}
     with st.expander("The mapping as text, for filters, dates and several steps in a row"):
         saved = st.file_uploader("Saved mapping, if you have one", [".toml"], width=480)
-        first = saved.getvalue().decode("utf-8-sig", "replace") if saved else mapping_text(columns, chosen)
+        first, inferred = decode(saved.getvalue()) if saved else (mapping_text(columns, chosen), None)
+        if inferred:
+            common.say("warning", inferred)
         mapping = st.text_area("Mapping", first, height=320)
     if st.button("Fit the twin", type="primary"):
         with common.explained():

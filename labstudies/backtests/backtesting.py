@@ -18,6 +18,7 @@ from labstudies.backtests.period import Period, known_at, period_of
 from labstudies.backtests.replaying import Shares, replay
 from labstudies.backtests.verdict import verdict
 from labstudies.backtests.what_if import alternatives
+from labstudies.idle_options import warn_of_idle_overwrite
 from labstudies.policies import PolicyLike, policy_name, resolve_policy
 from labstudies.statistics import interval
 from labstudies.study_results import FORMAT_VERSION, Backtest, records
@@ -89,6 +90,7 @@ def backtest(
     require(replications is None or 1 <= replications <= 1_000, "Give from 1 to 1,000 replications.")
     if out is not None:
         check_free(Path(out), overwrite)
+    warn_of_idle_overwrite(out, overwrite)
     planner = resolve_policy(policy, Resources())
     given = None if scenario is None else given_scenario(scenario)
     steps = read_and_warn_of(log, mapping, date_order, given)
@@ -110,11 +112,14 @@ def backtest(
         )
 
     scored, kept = _to_score(period, warnings)
+    varies = twin.lab.plant.is_random or any(len(own) > 1 for own in shares.values())
+    if not varies and (seed or (replications or 1) > 1):
+        warnings.append("The seed and the replications have no effect: nothing in this twin is random.")
     # A median of few replays is itself unsure, and a small period is cheap to replay.
     replications = replications or int(np.clip(10_000 // len(period.cases), 20, 100))
 
     first_ends, trace = replay(twin.lab, period, shares, planner, seed)
-    runs = replications if twin.lab.plant.is_random or any(len(own) > 1 for own in shares.values()) else 1
+    runs = replications if varies else 1
     others = alternatives(twin.lab, trace, policy_name(policy)) if what_if else []
     paired, done = min(runs, _WHAT_IF_RUNS), counting(2)
 

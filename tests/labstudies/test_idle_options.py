@@ -11,6 +11,7 @@ from labmodel.errors import InputWarning
 from labmodel.lab import Arrivals, Execution, Lab, Outage, Surge
 from labmodel.plant import Task, Unit
 from scenarios.scenario import Scenario
+from tests.live_labs import live_lab, on
 from tests.plants import make_plant
 
 PLANT = make_plant(
@@ -118,3 +119,11 @@ def test_a_solve_says_what_it_leaves_out():
 
 def test_the_warnings_stay_out_of_the_summary():
     assert labtwin.run(lab(), "fifo", seed=3, budget=5).summary["warnings"] == []
+
+
+def test_a_live_plan_tells_of_a_solver_or_budget_that_it_did_not_use(tmp_path):
+    live = live_lab(tmp_path)
+    assert told(live.plan, "fifo", at=on("08:00")) == []
+    solver, budget = told(live.plan, "fifo", solver="highs", budget=5, at=on("08:00"))
+    assert "The solver has no effect" in solver and "The budget has no effect" in budget
+    assert told(live.plan, "max-f1", solver="highs", budget=20, at=on("08:00")) == []
