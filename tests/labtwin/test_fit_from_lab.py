@@ -49,7 +49,10 @@ def test_a_back_test_scores_no_assumed_end(lab):
     study = labtwin.backtest(lab.path, cut="2026-03-23", replications=2, what_if=False)
     assert (study.forecasts["completed"] - study.forecasts["arrival"]).tolist() == [168] * 5
     assert study.scores["error_minutes"].tolist() == [0, 0]
-    assert study.warnings == ["Replayed but not scored: 5 tests with an assumed end."]
+    assert study.warnings == [
+        "Replayed but not scored: 5 tests with an assumed end.",
+        "The seed and the replications have no effect: nothing in this twin is random.",
+    ]
 
 
 def test_a_lab_that_only_confirms_proves_nothing(tmp_path):
