@@ -27,6 +27,7 @@ from labmodel.features import beyond_lists
 from labmodel.plant import Plant
 from labmodel.wording import moment
 from labstudies.runs.analysis import Analysis
+from labstudies.study_results import Study
 from optimizer.registry import POLICIES
 from scenarios.catalog import builtin_names, read_scenario
 from scenarios.format.build import Reading
@@ -184,6 +185,10 @@ def tables_button(tables: Mapping[str, Callable[[], pd.DataFrame]]) -> None:
     with st.popover("Tables", icon=":material/table:"), st.container(gap=None):
         for name, table in tables.items():
             _csv_button(f"`{name}.csv`", name, table)
+
+
+def study_tables_button(study: Study) -> None:
+    tables_button({name: getattr(study, name).copy for name in study.text_columns})
 
 
 def _csv_button(label: str, name: str, table: Callable[[], pd.DataFrame]) -> None:

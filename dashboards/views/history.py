@@ -193,7 +193,7 @@ def _backtests(log: Upload | None) -> None:
         item = items[common.pick("Back-test", "backtest", list(items), width=420)]
         common.report_button(item)
         study = _open(common.workspace().path(item.name), item.changed)
-        common.tables_button({name: getattr(study, name).copy for name in study.text_columns})
+        common.study_tables_button(study)
     common.draw(section.backtest(study))
 
 

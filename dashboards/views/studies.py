@@ -61,7 +61,7 @@ def _page(
         common.report_button(item)
     study = _open_study(common.workspace().path(item.name), item.changed)
     with bar:
-        common.tables_button({name: getattr(study, name).copy for name in study.text_columns})
+        common.study_tables_button(study)
     common.draw([note(section.settings(study)), *findings(study)])
 
 
