@@ -8,7 +8,7 @@ from labmodel.errors import warn
 from labmodel.features import beyond_lists
 from labmodel.lab import Execution, Lab
 from labmodel.schedule import SolveRecord
-from labstudies.policies import PolicyLike, is_users_own, policy_file, policy_name
+from labstudies.policies import PolicyLike, is_built_in, is_users_own, policy_name
 from optimizer.dispatch.rules import Edd, Expiry, Rule
 from optimizer.goal import Goal, Resources
 from optimizer.policy import Policy
@@ -37,7 +37,7 @@ def warn_before_simulating(lab: Lab, policies: Sequence[PolicyLike], seed: int, 
     """What can be told from the lab and the policies alone."""
     if seed and not is_random(lab):
         warn("The seed has no effect: nothing in this scenario is random.")
-    specs = [each for each in policies if isinstance(each, str) and not policy_file(each)]
+    specs = [each for each in policies if is_built_in(each)]
     built = {spec: build(spec, "policy", POLICIES) for spec in specs}
     for spec, policy in built.items():
         for message in _idle_in_spec(spec, policy, lab):
@@ -77,8 +77,7 @@ def warn_of_unused_means(
 
 def warn_of_idle_in_plan(policy: PolicyLike, asked: Resources, record: SolveRecord) -> None:
     """For one plan of the live lab."""
-    built_in = isinstance(policy, str) and not policy_file(policy)
-    used = {"solver": record.solver, "budget": record.status != "rule"} if built_in else {}
+    used = {"solver": record.solver, "budget": record.status != "rule"} if is_built_in(policy) else {}
     _warn_of_unused_resources(_named([policy]), asked, [name for name in used if used[name]])
 
 

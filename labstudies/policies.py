@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from importlib import invalidate_caches
 from pathlib import Path
 from types import ModuleType
+from typing import TypeGuard
 
 from labmodel.errors import InputError, LabtwinError, require, suggest
 from labmodel.schedule import Schedule
@@ -41,6 +42,11 @@ def policy_file(policy: PolicyLike) -> Path | None:
     if isinstance(policy, str) and (".py:" in policy or policy.endswith(".py")):
         return Path(policy.rpartition(".py")[0] + ".py")
     return None
+
+
+def is_built_in(policy: PolicyLike) -> TypeGuard[str]:
+    """A live lab remembers only such a policy, so that opening someone's lab never runs a file it names."""
+    return isinstance(policy, str) and not policy_file(policy)
 
 
 def resolve_policy(policy: PolicyLike, resources: Resources) -> Policy:

@@ -14,7 +14,7 @@ from labmodel.schedule import Schedule
 from labmodel.snapshot import Snapshot
 from labmodel.wording import count, machine_name
 from labstudies.idle_options import warn_of_idle_in_plan
-from labstudies.policies import PolicyLike, policy_file, policy_name, resolve_policy
+from labstudies.policies import PolicyLike, is_built_in, policy_name, resolve_policy
 from livelab import plans, snapshots
 from livelab.ledger import Ledger
 from livelab.log.events import Event
@@ -43,11 +43,6 @@ def setting(state: State, now: float) -> Setting:
     start, until = state.plant.next_horizon(now)
     snapshot, pins, notes = snapshots.with_pins(state, snapshots.snapshot(state, now, start, until))
     return Setting(snapshot, pins, notes + snapshots.repair_notes(state, now))
-
-
-def is_built_in(policy: PolicyLike) -> bool:
-    """Only such a policy is remembered, so that opening someone's lab never runs a file that it names."""
-    return isinstance(policy, str) and not policy_file(policy)
 
 
 def make_plan(

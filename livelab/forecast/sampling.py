@@ -10,7 +10,7 @@ import numpy as np
 
 from labmodel.calendar import DAY, day_of
 from labmodel.errors import InputError, LabtwinError, require
-from labstudies.policies import PolicyLike, resolve_policy
+from labstudies.policies import PolicyLike, is_built_in, resolve_policy
 from labstudies.trials.pools import LocalPool, Pool, cores
 from labstudies.trials.trial import SEED_STEP, Outcome, pack_policy
 from livelab import planning
@@ -146,7 +146,7 @@ def sample(
 
 def stand_in(policy: PolicyLike, evaluations: int) -> PolicyLike:
     """What plans inside the futures. They need thousands of plans, too many for a long search or a solver."""
-    if not isinstance(policy, str) or not planning.is_built_in(policy):
+    if not is_built_in(policy):
         return policy
     resolve_policy(policy, Resources())
     name, _, options = policy.lower().replace(" ", "").partition(":")
@@ -174,7 +174,7 @@ def _model(
 ) -> Future:
     """The first plan is the real policy's, with the pins, made once for all futures."""
     first, execution = None, present.lab.execution
-    if planning.is_built_in(policy) or state.pins:
+    if is_built_in(policy) or state.pins:
         snapshot = planning.setting(state, present.snapshot.now).snapshot
         schedule = planning.schedule_for(snapshot, policy, Resources())
         if guidance := floor_guidance(snapshot, schedule):
