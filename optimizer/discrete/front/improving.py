@@ -20,15 +20,15 @@ from optimizer.discrete.points import Point, Space
 ROUNDS = 6
 CALM_ROUNDS = 2  # The search ends after so many rounds in a row that move the front by less than CALM.
 CALM = 0.01
-WORK_PER_MOVE = 180  # Of one walk, for each move that a parcel might take.
+WORK_PER_MOVE = 360  # Of one walk, for each move that a parcel might take.
 MOST_WORK = 3e6
-HEAT = (0.002, 0.02)  # At the start of a walk, as a share of the mean charge in f2.
+HEAT = (0.001, 0.015)  # At the start of a walk, as a share of the mean charge in f2.
 COOLING = 30
 MOST_TILT = 8  # A walk on the steep part of the front weighs f1 up to 2 ** this times as much.
 STEEP = 1000  # At an end point, one range counts this much more than the other.
-# Where each of the two searches walks in a round.
-WHOLE_FRONT = (("high", "inc", "steep", "inc"), ("low", "middle", "low", "dec"))
-LOW_END = (("low",), ("low",))
+# Where each of the two searches walks in a round. "tie" is at the low end, and cold enough to feel f1 there.
+WHOLE_FRONT = (("high", "inc", "steep", "inc"), ("low", "tie", "middle", "dec"))
+LOW_END = (("low", "tie"), ("low", "tie"))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -104,6 +104,8 @@ class _Walker:
             self.draft.whole[:] = start.whole
             self.bench.score[:] = start.f1, start.f2
             heat = self.charge * HEAT[0] * (HEAT[1] / HEAT[0]) ** self.random.random()
+            if place == "tie":
+                heat /= STEEP
             walk = FrontWalk(
                 rate=aim.w1 / aim.w2,
                 work=0.0 if idle else self.work,
@@ -120,9 +122,8 @@ class _Walker:
         if place in ("inc", "dec") and len(front) > 1:
             direction: tradeoff.Direction = "inc" if place == "inc" else "dec"
             return tradeoff.one_norm_eps(front, direction, self.random.uniform(0.1, 0.9)).aims[-1]
-        tilt = {"high": STEEP, "low": 1 / STEEP, "steep": 2 ** self.random.uniform(0, MOST_TILT)}.get(
-            place, 1
-        )
+        steep = 2 ** self.random.uniform(0, MOST_TILT)
+        tilt = {"high": STEEP, "low": 1 / STEEP, "tie": 1 / STEEP, "steep": steep}.get(place, 1)
         return WeightedAim(w1=scale.w1 * tilt, w2=scale.w2)
 
 
