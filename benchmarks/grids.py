@@ -5,6 +5,7 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import fmean
+from typing import NamedTuple
 
 from benchmarks.measure import print_markdown
 from labmodel.calendar import DAY, Calendar
@@ -18,23 +19,36 @@ from optimizer.registry import solve
 from scenarios.catalog import load_scenario
 
 GRIDS = ("ud60", "ud30", "ud10", "nud60", "nud30", "dynamic")
-# Plant, days and samples. Stevenson et al. go up to 7 days and 30,000 samples, around the clock.
+
+
+class Size(NamedTuple):
+    case: str
+    days: int
+    samples: int
+    largest_task: int = 500
+
+
+# Stevenson et al. go up to 7 days, 30,000 samples and 3.4 million variables, around the clock.
 SIZES = (
-    ("backlog-100", 7, 30_000),
-    ("large-lab", 1, 30_000),
-    ("large-lab", 3, 30_000),
-    ("large-lab", 7, 30_000),
+    Size("large-lab", 1, 30_000),
+    Size("large-lab", 3, 30_000),
+    Size("large-lab", 7, 30_000),
+    Size("backlog-100", 7, 30_000),
+    Size("large-lab", 7, 90_000),
+    Size("backlog-100", 7, 30_000, largest_task=100),
 )
 
 
-def instance(seed: int, samples: int, days: float, case: str = "backlog-100") -> Snapshot:
-    """Section 3.3.1: tasks of 10 to 500 samples, each at a random step of a random route."""
+def instance(
+    seed: int, samples: int, days: float, case: str = "backlog-100", largest_task: int = 500
+) -> Snapshot:
+    """Section 3.3.1: tasks of 10 samples or more, each at a random step of a random route."""
     plant = replace(load_scenario(case).lab.plant, calendar=Calendar())
     rng = random.Random(seed)
     tasks: list[Task] = []
     while samples:
         route = rng.choice(list(plant.routes.values()))
-        size = min(samples, rng.randint(10, 500))
+        size = min(samples, rng.randint(10, largest_task))
         tasks.append(Task(f"T{len(tasks) + 1}", route.name, size, step=rng.randint(1, len(route.steps))))
         samples -= size
     return Snapshot.of_tasks(plant, tasks, days * DAY)
@@ -69,9 +83,9 @@ def printed_variables(snapshot: Snapshot) -> int:
     return 2 * sum(len(grid[option.unit]) for options in steps for option in options)
 
 
-def size_rows(sizes: Sequence[tuple[str, int, int]], resources: Resources) -> Iterator[list[str]]:
-    for case, days, samples in sizes:
-        snapshot = instance(0, samples, days, case)
+def size_rows(sizes: Sequence[Size], resources: Resources) -> Iterator[list[str]]:
+    for case, days, samples, largest_task in sizes:
+        snapshot = instance(0, samples, days, case, largest_task)
         cells, values = [], []
         for grid in ("nud60", "dynamic"):
             try:
@@ -85,7 +99,7 @@ def size_rows(sizes: Sequence[tuple[str, int, int]], resources: Resources) -> It
             ]
             values.append(r.f1 or 1)
         gain = f"{values[1] / values[0] - 1:+.2%}" if len(values) == 2 else ""
-        yield [case, str(days), f"{printed_variables(snapshot):,}", *cells, gain]
+        yield [case, str(days), f"{samples:,}", f"{printed_variables(snapshot):,}", *cells, gain]
 
 
 def main() -> None:
@@ -107,8 +121,8 @@ def main() -> None:
     if options.part != "grids":
         sizes = [SIZES[number - 1] for number in options.size] if options.size else SIZES
         print_markdown(
-            ["Plant", "Days", "Variables as printed", "NUD60", "Dynamic", "Gain"],
-            size_rows([("backlog-100", 2, 30_000)], Resources(options.solver, 3))
+            ["Plant", "Days", "Samples", "Variables as printed", "NUD60", "Dynamic", "Gain"],
+            size_rows([Size("backlog-100", 2, 30_000)], Resources(options.solver, 3))
             if options.quick
             else size_rows(sizes, Resources(options.solver, options.budget)),
         )

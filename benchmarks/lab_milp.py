@@ -8,6 +8,7 @@ from itertools import pairwise, product
 from benchmarks.measure import labtwin, print_markdown, python
 from labmodel.schedule import Schedule, SolveRecord
 from labmodel.snapshot import Snapshot
+from labstudies.statistics import interval
 from optimizer.goal import Resources
 from optimizer.policy import plan
 from optimizer.registry import make_policy
@@ -17,6 +18,7 @@ from twin.simulation import simulate
 METHODS = ["1nm", "mod-eps", "1nm-eps"]
 UPSILONS = (0, 0.25, 0.5, 0.75, 1)
 MID_MONTH = range(11, 21)
+FIRST_DRAW = 101
 
 
 def runs(options: argparse.Namespace, solvers: list[str]) -> Iterator[list[object]]:
@@ -42,6 +44,26 @@ def runs(options: argparse.Namespace, solvers: list[str]) -> Iterator[list[objec
             f"{found['ttp']:,}",
             f"{found['ams_minutes'] or 0:,.0f}",
         ]
+
+
+def draws(options: argparse.Namespace, solvers: list[str]) -> Iterator[list[object]]:
+    """One month's last day says little, so this pairs the releases on fresh draws of the lab's demand."""
+    settings = ["--days", 2 if options.quick else 30, "--budget", options.budget or 200, "--json"]
+    for policy, solver in product(options.policy or METHODS, solvers):
+        pairs = []
+        for seed in range(FIRST_DRAW, FIRST_DRAW + options.draws):
+            command = "run", "analytical-lab", "--policy", policy, "--solver", solver, "--seed", seed
+            earlier, this = (labtwin(*command, *settings, checkout=at).json for at in (options.beside, None))
+            if earlier["samples_arrived"] != this["samples_arrived"]:
+                raise RuntimeError(f"The two releases draw different demand from seed {seed}.")
+            pairs.append((earlier, this))
+        cells: list[object] = [policy, solver]
+        for figure in ("ttp", "ams_minutes"):
+            changes = [this[figure] / earlier[figure] - 1 for earlier, this in pairs]
+            found = interval(changes)
+            each = ", ".join(f"{change:+.2%}" for change in changes)
+            cells += [f"{found.mean:+.2%} ± {found.high - found.mean:.2%}", each]
+        yield cells
 
 
 def mornings(case: str, policy: str, resources: Resources, days: int) -> list[Snapshot]:
@@ -101,13 +123,14 @@ def large_days(solvers: list[str], day: int) -> Iterator[list[object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=["runs", "steering", "large"], default="runs")
+    parser.add_argument("part", nargs="?", choices=["runs", "draws", "steering", "large"], default="runs")
     parser.add_argument("--quick", action="store_true", help="only the first day")
     parser.add_argument("--solver", action="append", choices=["cbc", "highs"], help="default: both")
     parser.add_argument("--case", default="analytical-lab-month", help="for runs")
-    parser.add_argument("--policy", action="append", help="for runs; default: the three methods")
-    parser.add_argument("--budget", type=float, help="for runs")
-    parser.add_argument("--beside", metavar="DIR", help="for runs: a checkout of an earlier release")
+    parser.add_argument("--policy", action="append", help="for runs and draws; default: the three methods")
+    parser.add_argument("--budget", type=float, help="for runs and draws")
+    parser.add_argument("--draws", type=int, default=5, help="how many")
+    parser.add_argument("--beside", metavar="DIR", help="for runs and draws: an earlier checkout")
     parser.add_argument("--only-beside", action="store_true", help="leave this release's runs out")
     parser.add_argument("--large-day", type=int, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -117,6 +140,10 @@ def main() -> None:
     elif options.part == "runs":
         header = "Policy|Solver|Release|Seconds|CPU seconds|Mean gap|Fallbacks|Days cut|TTP|AMS, min"
         print_markdown(header.split("|"), runs(options, solvers))
+    elif options.part == "draws":
+        if not options.beside:
+            parser.error("draws needs --beside")
+        print_markdown(["Policy", "Solver", "TTP", "By draw", "AMS", "By draw"], draws(options, solvers))
     elif options.part == "steering":
         header = f"Day|f1 at Υ = {UPSILONS}|Monotone|From the best point|Further from utopia|Distance gap"
         days, effort = (range(1, 2), 2) if options.quick else (MID_MONTH, 20)
