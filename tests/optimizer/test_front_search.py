@@ -2,6 +2,7 @@
 
 import math
 import random
+import string
 from dataclasses import replace
 from itertools import pairwise
 
@@ -33,11 +34,11 @@ from twin.simulation import simulate
 HIGHS = Resources("highs", 600)
 
 
-def searched(snapshot, f1, f2, grid="nud60"):
+def searched(snapshot, f1, f2, grid="nud60", low_end_only=False):
     network = Network(snapshot, make_pools(snapshot, True), make_grid(snapshot, grid), math.inf)
     space = Space(network, Throughput.variant(snapshot, f1), Lateness(f2), math.inf)
     search = FrontSearch(space, [space.point(dispatch(network, space.throughput))])
-    search.improve(1, math.inf, low_end_only=False)
+    search.improve(1, math.inf, low_end_only)
     return space, search
 
 
@@ -71,6 +72,25 @@ def test_every_plan_of_the_front_is_valid_and_worth_what_the_search_says(seed):
         assert worth == pytest.approx((found.f1, found.f2))
         again = search.parcels.point(search.parcels.draft(point).whole)
         assert (again.f1, again.f2) == pytest.approx(worth)
+
+
+@pytest.mark.parametrize("low_end_only", [False, True])
+def test_the_low_end_has_the_most_f1_of_all_plans_that_tie_on_f2(low_end_only):
+    """Each unit ends one batch in time, and either small task then takes 120 off f2. The heavier earns more."""
+    names = string.ascii_letters
+    plant = make_plant([Unit(name, 1, 10, 60) for name in names], {name: name for name in names})
+    tasks = [
+        task
+        for name in names
+        for task in (
+            Task(f"old {name}", name, 10, arrival=-60),
+            Task(f"heavy {name}", name, 10, weight=2),
+            Task(f"large {name}", name, 30, weight=9),
+        )
+    ]
+    _, search = searched(Snapshot.of_tasks(plant, tasks, 60), 1, 1, low_end_only=low_end_only)
+    low = search.front[0]
+    assert (low.f1 / len(names), low.f2 / len(names)) == pytest.approx((2 * 10 + 9 * 10, 120 + 9 * 60))
 
 
 def test_upsilon_steers_along_one_front_on_any_number_of_cores(monkeypatch):
