@@ -3,7 +3,10 @@
 import argparse
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise, product
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from benchmarks.measure import labtwin, print_markdown, python
 from labmodel.schedule import Schedule, SolveRecord
@@ -12,7 +15,8 @@ from labstudies.statistics import interval
 from optimizer.goal import Resources
 from optimizer.policy import plan
 from optimizer.registry import make_policy
-from scenarios.catalog import load_scenario
+from scenarios.catalog import load_scenario, save_scenario
+from twin.arrivals import arriving_tasks
 from twin.simulation import simulate
 
 METHODS = ["1nm", "mod-eps", "1nm-eps"]
@@ -46,17 +50,24 @@ def runs(options: argparse.Namespace, solvers: list[str]) -> Iterator[list[objec
         ]
 
 
+def run_on_draw(seed: int, settings: list[object], checkout: str | None) -> dict[str, float]:
+    """The draw is saved as fixed tasks, because releases may draw differently from one seed."""
+    scenario = load_scenario("analytical-lab")
+    lab = replace(scenario.lab, tasks=tuple(arriving_tasks(scenario.lab, seed, 1, 30)), arrivals=None)
+    with TemporaryDirectory() as folder:
+        save_scenario(replace(scenario, lab=lab), Path(folder, "draw"))
+        return dict(labtwin("run", Path(folder, "draw"), *settings, "--json", checkout=checkout).json)
+
+
 def draws(options: argparse.Namespace, solvers: list[str]) -> Iterator[list[object]]:
     """One month's last day says little, so this pairs the releases on fresh draws of the lab's demand."""
-    settings = ["--days", 2 if options.quick else 30, "--budget", options.budget or 200, "--json"]
+    limits = "--days", 1 if options.quick else 30, "--budget", options.budget or 200
     for policy, solver in product(options.policy or METHODS, solvers):
-        pairs = []
-        for seed in range(FIRST_DRAW, FIRST_DRAW + options.draws):
-            command = "run", "analytical-lab", "--policy", policy, "--solver", solver, "--seed", seed
-            earlier, this = (labtwin(*command, *settings, checkout=at).json for at in (options.beside, None))
-            if earlier["samples_arrived"] != this["samples_arrived"]:
-                raise RuntimeError(f"The two releases draw different demand from seed {seed}.")
-            pairs.append((earlier, this))
+        settings: list[object] = ["--policy", policy, "--solver", solver, *limits]
+        pairs = [
+            (run_on_draw(seed, settings, options.beside), run_on_draw(seed, settings, None))
+            for seed in range(FIRST_DRAW, FIRST_DRAW + options.draws)
+        ]
         cells: list[object] = [policy, solver]
         for figure in ("ttp", "ams_minutes"):
             changes = [this[figure] / earlier[figure] - 1 for earlier, this in pairs]
@@ -129,7 +140,7 @@ def main() -> None:
     parser.add_argument("--case", default="analytical-lab-month", help="for runs")
     parser.add_argument("--policy", action="append", help="for runs and draws; default: the three methods")
     parser.add_argument("--budget", type=float, help="for runs and draws")
-    parser.add_argument("--draws", type=int, default=5, help="how many")
+    parser.add_argument("--draws", type=int, default=4, help="how many")
     parser.add_argument("--beside", metavar="DIR", help="for runs and draws: an earlier checkout")
     parser.add_argument("--only-beside", action="store_true", help="leave this release's runs out")
     parser.add_argument("--large-day", type=int, help=argparse.SUPPRESS)
