@@ -76,7 +76,7 @@ def test_every_plan_of_the_front_is_valid_and_worth_what_the_search_says(seed):
 
 @pytest.mark.parametrize("low_end_only", [False, True])
 def test_the_low_end_has_the_most_f1_of_all_plans_that_tie_on_f2(low_end_only):
-    """Each unit ends one batch in time, and either small task then takes 120 off f2. The heavier earns more."""
+    """Each unit ends one batch in time. Either small task takes 120 off f2, and the heavier earns more."""
     names = string.ascii_letters
     plant = make_plant([Unit(name, 1, 10, 60) for name in names], {name: name for name in names})
     tasks = [
